@@ -1,0 +1,1 @@
+"""SIMD kernels in Numba. Internal to odesweep, and independent of its engine."""

@@ -1,0 +1,129 @@
+"""A variable of codes, such as `status`: which runs fall in which category."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from odesweep.plots.canvas import LITERAL, MAX_PANELS, MISSING, add_legend, finish, label_y, new_panels
+from odesweep.plots.marks import MAX_LINE_POINTS, MAX_MAP_SIDE, draw_heat_map, draw_points
+from odesweep.plots.quantity import MAX_BARS, scatter_grid
+from odesweep.plots.view import View
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart, and then some darker tones.
+PALETTE = (
+    *("#0072b2", "#009e73", "#d55e00", "#cc79a7", "#e69f00", "#56b4e9", "#f0e442"),
+    *("#000000", "#882255", "#999933", "#332288", "#8c564b"),
+)
+TICK_MARKS = {"marker": "|", "s": 150, "linewidths": 1.5, "alpha": 1}
+
+
+@dataclass(frozen=True)
+class Categories:
+    """The codes that occur in a picture. Each keeps its colour whichever others occur."""
+
+    codes: np.ndarray
+    words: list[str]
+    colours: np.ndarray
+
+    @classmethod
+    def among(cls, view: View, values: list[np.ndarray]) -> Self:
+        attrs = view.data[view.variable].attrs
+        declared = np.atleast_1d(attrs["flag_values"]).tolist()
+        meanings = dict(zip(declared, attrs["flag_meanings"].split(), strict=True))
+        codes = np.unique(values)
+        codes = codes[np.isfinite(codes)]
+        words = [meanings.get(code, f"code {code:g}").replace("_", " ") for code in codes]
+        colours = [
+            MISSING if word == "not run" else PALETTE[(int(code) - 1) % len(PALETTE)]
+            for code, word in zip(codes, words, strict=True)
+        ]
+        return cls(codes, words, to_rgba_array(colours))
+
+    def rank(self, values: np.ndarray) -> np.ndarray:
+        """Each value's place among the codes, or NaN."""
+        return np.where(np.isnan(values), np.nan, np.searchsorted(self.codes, values))
+
+    def colours_of(self, values: np.ndarray) -> np.ndarray:
+        # NaN sorts after every code.
+        return np.vstack([self.colours, to_rgba_array(MISSING)])[np.searchsorted(self.codes, values)]
+
+    def label_rows(self, axes: Axes) -> None:
+        axes.set_yticks(range(len(self.codes)), self.words, **LITERAL)
+        axes.set_ylim(max(len(self.codes), 1) - 0.5, -0.5)
+
+    def add_legend(self, figure: Figure) -> None:
+        if self.words:
+            patches = [Patch(color=colour) for colour in self.colours]
+            add_legend(figure, list(zip(patches, self.words, strict=True)))
+
+
+def plot_categories(view: View) -> Figure:
+    if view.is_sample:
+        return _plot_sample(view.keep_design(1))
+    view = view.keep_design(2)
+    return (_plot_one_run, _plot_strips, _plot_maps)[len(view.design)](view)
+
+
+def _plot_one_run(view: View) -> Figure:
+    view, panels = view.split(MAX_BARS)
+    values = np.array([view.read(panel, []) for panel in panels])
+    categories = Categories.among(view, [values])
+    figure, (axes,) = new_panels(1)
+    figure.set_figheight(1.3 + 0.35 * len(panels))
+    axes.barh(range(len(panels)), 1, color=categories.colours_of(values))
+    axes.set_yticks(range(len(panels)), [panel.label for panel in panels], **LITERAL)
+    axes.set_xticks([])
+    axes.spines[:].set_visible(False)
+    categories.add_legend(figure)
+    return finish(figure, view)
+
+
+def _plot_strips(view: View) -> Figure:
+    view, panels = view.thin(view.design, MAX_LINE_POINTS).split(MAX_PANELS)
+    all_values = [view.read(panel, view.design) for panel in panels]
+    categories = Categories.among(view, all_values)
+    figure, all_axes = new_panels(len(panels))
+    if len(panels) == 1:
+        figure.set_figheight(1.8 + 0.4 * len(categories.codes))
+    for axes, panel, values in zip(all_axes, panels, all_values, strict=True):
+        x = view.coordinate(view.design[0])
+        draw_points(axes, x, categories.rank(values), categories.colours_of(values), **TICK_MARKS)
+        categories.label_rows(axes)
+        label_y(axes, panel.label if panel.index else "")
+    return finish(figure, view)
+
+
+def _plot_maps(view: View) -> Figure:
+    view, panels = view.thin(view.design, MAX_MAP_SIDE).split(MAX_PANELS)
+    all_values = [view.read(panel, view.design) for panel in panels]
+    categories = Categories.among(view, all_values)
+    figure, all_axes = new_panels(len(panels))
+    x, y = map(view.coordinate, view.design)
+    palette = ListedColormap(categories.colours if categories.words else [MISSING])
+    for axes, panel, values in zip(all_axes, panels, all_values, strict=True):
+        draw_heat_map(axes, x, y, categories.rank(values), cmap=palette, vmin=-0.5, vmax=palette.N - 0.5)
+        axes.set_title(panel.label if panel.index else "", **LITERAL)
+    categories.add_legend(figure)
+    return finish(figure, view)
+
+
+def _plot_sample(view: View) -> Figure:
+    view, figure, rows = scatter_grid(view)
+    all_values = [view.read(panel, ["run"]) for panel, _ in rows]
+    categories = Categories.among(view, all_values)
+    # Spread each row's points so that their density shows; the seed keeps the picture the same.
+    spread = np.random.default_rng(0).uniform(-0.3, 0.3, view.run_count)
+    for (panel, row), values in zip(rows, all_values, strict=True):
+        for name, axes in row.items():
+            draw_points(
+                axes, view.data[name], categories.rank(values) + spread, categories.colours_of(values)
+            )
+            categories.label_rows(axes)
+            label_y(axes, panel.label if panel.index else "")
+            axes.label_outer()
+    return finish(figure, view)

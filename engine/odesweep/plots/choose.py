@@ -1,0 +1,66 @@
+"""Pick the picture that suits a result."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from odesweep.errors import InputError
+from odesweep.plots.categories import plot_categories
+from odesweep.plots.phase import check_phase, plot_phase
+from odesweep.plots.quantity import plot_quantity
+from odesweep.plots.selection import select
+from odesweep.plots.time_course import plot_time_course
+from odesweep.plots.view import View
+
+# The first of these that a result holds is its default. Other variables are drawn by their shape.
+PICTURES: dict[str, Callable[[View], Figure]] = {
+    "trajectory": plot_time_course,
+    "final": plot_quantity,
+}
+
+
+def plot(
+    result: xr.Dataset,
+    *,
+    variable: str | None = None,
+    state: str | Sequence[str] | None = None,
+    phase: Sequence[str] | None = None,
+    at: Mapping[str, float | str] | None = None,
+) -> Figure:
+    """Draw a result, reading only as much of it as the picture can show.
+
+    Parameters
+    ----------
+    variable
+        What to draw. By default the trajectory, or else the final values.
+    state
+        The state or states to draw, a panel for each. By default all, up to 12.
+    phase
+        Two or three states to draw against each other.
+    at
+        Values to hold fixed, such as ``{"beta": 0.4, "time": 10}``. The nearest stored value is taken.
+    """
+    if variable is None:
+        variable = _default_variable(result)
+    if phase is not None:
+        check_phase(phase)
+        if state is not None and len(state):
+            raise InputError("`phase` already names the states to draw. Give `phase` or `state`, not both.")
+        return plot_phase(select(result, variable, phase, at))
+    view = select(result, variable, state, at)
+    if variable in PICTURES:
+        return PICTURES[variable](view)
+    if "flag_meanings" in result[variable].attrs:
+        return plot_categories(view)
+    return plot_time_course(view) if "time" in view.dims else plot_quantity(view)
+
+
+def _default_variable(result: xr.Dataset) -> str:
+    filled = [str(name) for name, array in result.data_vars.items() if array.size]
+    if not filled:
+        raise InputError("The result holds nothing to plot. Give one that odesweep computed.")
+    design = result["status"].dims if "status" in result else ()
+    listed = [name for name in PICTURES if name in filled]
+    measured = [name for name in filled if result[name].ndim > len(design)]
+    return (listed or measured or filled)[0]

@@ -1,0 +1,204 @@
+"""Write a result as tidy CSV, a block of rows at a time."""
+
+import math
+import os
+import secrets
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+import xarray as xr
+
+from odesweep.errors import InputError, StorageError, suggest
+
+CELLS_PER_BLOCK = 200_000
+# A spreadsheet runs a cell that begins with one of these, or with its full-width form.
+FORMULA_STARTS = tuple("=+-@＝＋－＠")
+
+Block = Mapping[str, slice]
+
+
+@dataclass(frozen=True)
+class Column:
+    """Where a column's values come from: a variable or coordinate, and which state of it."""
+
+    header: str
+    source: str
+    index: Mapping[str, int] = field(default_factory=dict)
+
+
+def export_csv(result: xr.Dataset, out: Path | TextIO, variables: Sequence[str] | None = None) -> None:
+    """Write `variables` with a column for each state and a row for each entry of every other dimension.
+
+    The default is the first variable that needs several rows for a run, such as a trajectory, with all that
+    share its dimensions; without one, every variable. The coordinates and `status` are always written.
+    """
+    names = _checked(result, variables) if variables else _default_variables(result)
+    dims = _row_dims(result, names)
+    columns = _columns(result, names, dims)
+    text = _csv_text(result, columns, dims)
+    if isinstance(out, str | os.PathLike):
+        _write_file(Path(out), text)
+    else:
+        out.writelines(text)
+
+
+def _design_dims(result: xr.Dataset) -> tuple[str, ...]:
+    return tuple(map(str, result["status"].dims)) if "status" in result else ()
+
+
+def _inner_dims(result: xr.Dataset, name: str) -> tuple[str, ...]:
+    """The dimensions along which a variable needs several rows for one run."""
+    return tuple(str(dim) for dim in result[name].dims if dim not in (*_design_dims(result), "state"))
+
+
+def _default_variables(result: xr.Dataset) -> list[str]:
+    inner = {str(name): _inner_dims(result, str(name)) for name in result.data_vars}
+    if not inner:
+        raise InputError("The result holds nothing to export. Give one that odesweep computed.")
+    first = next((dims for dims in inner.values() if dims), ())
+    return [name for name, dims in inner.items() if dims == first]
+
+
+def _checked(result: xr.Dataset, variables: Sequence[str]) -> list[str]:
+    names = [variables] if isinstance(variables, str) else list(variables)
+    stored = [str(name) for name in result.data_vars]
+    for name in names:
+        if name not in stored:
+            raise InputError(f"The result has no variable '{name}'. {suggest(name, stored)}")
+    return list(dict.fromkeys(names))
+
+
+def _row_dims(result: xr.Dataset, names: Sequence[str]) -> tuple[str, ...]:
+    widest = max(names, key=lambda name: len(_inner_dims(result, name)))
+    inner = _inner_dims(result, widest)
+    for name in names:
+        own = _inner_dims(result, name)
+        if not set(own) <= set(inner):
+            raise InputError(
+                f"'{widest}' has a row for each {' and '.join(inner)} and '{name}' for each "
+                f"{' and '.join(own)}, so they do not fit in one table. Export them one at a time."
+            )
+    return (*_design_dims(result), *inner)
+
+
+def _columns(result: xr.Dataset, names: Sequence[str], dims: Sequence[str]) -> list[Column]:
+    keys = [str(name) for name, coordinate in result.coords.items() if coordinate.ndim == 0]
+    for dim in dims:
+        keys += [dim, *(str(name) for name, coordinate in result.coords.items() if coordinate.dims == (dim,))]
+    keys += ["status"] if "status" in result else []
+    keys = list(dict.fromkeys(keys))
+    columns = [Column(key, key) for key in keys]
+
+    by_state = [name for name in names if "state" in result[name].dims]
+    states = [str(state) for state in result["state"].values] if by_state else []
+    # A swept initial value has its state's name, and then only a prefix tells the two apart.
+    bare = len(by_state) == 1 and _inner_dims(result, by_state[0]) and not {*keys, *names} & set(states)
+    for name in names:
+        if name in by_state:
+            prefix = "" if bare else f"{name}_"
+            columns += [Column(prefix + state, name, {"state": index}) for index, state in enumerate(states)]
+        elif name not in keys:
+            columns.append(Column(name, name))
+    return _with_distinct_headers(columns)
+
+
+def _with_distinct_headers(columns: Sequence[Column]) -> list[Column]:
+    distinct: dict[str, Column] = {}
+    for column in columns:
+        header = _defused(column.header)
+        while header in distinct:
+            header += "_"
+        distinct[header] = replace(column, header=header)
+    return list(distinct.values())
+
+
+def _csv_text(result: xr.Dataset, columns: Sequence[Column], dims: Sequence[str]) -> Iterator[str]:
+    yield ",".join(_quoted(column.header) for column in columns) + "\n"
+    sizes = {dim: result.sizes[dim] for dim in dims}
+    sources = {column.source: result[column.source].variable for column in columns}
+    for block in _blocks(sizes, max(1, CELLS_PER_BLOCK // len(columns))):
+        shape = {dim: part.stop - part.start for dim, part in block.items()}
+        # All of a variable's states are read together, because they lie together in the file.
+        loaded = {
+            name: source.isel(block, missing_dims="ignore").compute() for name, source in sources.items()
+        }
+        cells = [_cells(loaded[column.source].isel(column.index), shape) for column in columns]
+        yield "\n".join(map(",".join, zip(*cells, strict=True))) + "\n"
+
+
+def _blocks(sizes: Mapping[str, int], max_rows: int) -> Iterator[Block]:
+    """Boxes of at most `max_rows` rows that cover the table in order."""
+    if 0 in sizes.values():
+        return
+    steps, room = {}, max_rows
+    for dim in reversed(list(sizes)):
+        steps[dim] = min(sizes[dim], room)
+        room //= steps[dim]
+    counts = [math.ceil(size / steps[dim]) for dim, size in sizes.items()]
+    for number in range(math.prod(counts)):
+        places = map(int, np.unravel_index(number, counts)) if counts else ()
+        yield {
+            dim: slice(place * steps[dim], min((place + 1) * steps[dim], sizes[dim]))
+            for dim, place in zip(sizes, places, strict=True)
+        }
+
+
+def _cells(values: xr.Variable, shape: Mapping[str, int]) -> list[str]:
+    """The text of a column in each row of a block. A value that many rows repeat is formatted once."""
+    entries = values.values.ravel().tolist()
+    if "flag_meanings" in values.attrs:
+        codes = np.atleast_1d(values.attrs["flag_values"]).tolist()
+        meanings = (_quoted(_defused(word)) for word in values.attrs["flag_meanings"].split())
+        words = dict(zip(codes, meanings, strict=True))
+        texts = [words.get(code) or repr(code) for code in entries]
+    elif values.dtype.kind in "biuf":
+        # repr gives the shortest digits that read back as the same float.
+        texts = list(map(repr, entries))
+    else:
+        texts = [_quoted(_defused(str(entry))) for entry in entries]
+    cells = xr.Variable(values.dims, np.array(texts, dtype=object).reshape(values.shape), fastpath=True)
+    return cells.set_dims(shape).values.ravel().tolist()
+
+
+def _defused(text: str) -> str:
+    """`text`, behind an apostrophe if a spreadsheet would take it for a formula."""
+    return f"'{text}" if text.lstrip().startswith(FORMULA_STARTS) or text.startswith(("\t", "\r")) else text
+
+
+def _quoted(text: str) -> str:
+    # Some spreadsheets split at semicolons and tabs too.
+    return '"' + text.replace('"', '""') + '"' if any(mark in text for mark in ',;\t"\r\n') else text
+
+
+def _write_file(path: Path, text: Iterator[str]) -> None:
+    if path.is_dir():
+        raise InputError(f"'{path}' is a folder. Name a file to write, such as '{path / 'result.csv'}'.")
+    if not path.parent.is_dir():
+        raise InputError(f"The folder '{path.parent}' does not exist. Create it, or write somewhere else.")
+    try:
+        if path.exists() and not path.is_file():
+            # A rename would replace a pipe or a device, not write to it.
+            _write_text(path, "w", text)
+        else:
+            _write_then_rename(path.resolve(), text)
+    except OSError as error:
+        raise StorageError(
+            f"Cannot write '{path}': {error.strerror or error}. Check the free space and the permissions."
+        ) from error
+
+
+def _write_then_rename(path: Path, text: Iterator[str]) -> None:
+    temporary = path.with_name(f".{secrets.token_hex(8)}.csv.partial")
+    try:
+        _write_text(temporary, "x", text)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _write_text(path: Path, mode: str, text: Iterator[str]) -> None:
+    with path.open(mode, encoding="utf-8", newline="") as stream:
+        stream.writelines(text)

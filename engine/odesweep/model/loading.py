@@ -1,0 +1,66 @@
+"""Finding a model by name or by path."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import TypeAlias
+
+from ..checking import shown
+from ..errors import InputError, suggest
+from ..files import read_toml
+from .model import Model, from_tables
+
+ModelSource: TypeAlias = Model | str | os.PathLike[str]
+
+BUILTIN = Path(__file__).with_name("builtin")
+
+
+def builtin_names() -> list[str]:
+    return sorted(path.stem for path in BUILTIN.glob("*.toml"))
+
+
+def builtin_path(name: str) -> Path:
+    return BUILTIN / f"{name}.toml"
+
+
+@cache
+def _builtin(name: str) -> Model:
+    return from_tables(read_toml(builtin_path(name)))
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Put the file's name before any complaint about its content."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def is_builtin(source: object) -> bool:
+    return isinstance(source, str) and source in builtin_names()
+
+
+def locate(source: object, folder: Path = Path()) -> Path:
+    """The path that `source` gives, unless it is more likely a misspelt built-in name."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"Expected a Model, a built-in model's name or a path, got {shown(source)}.")
+    path = folder / os.path.expanduser(source)
+    if not path.suffix and len(Path(source).parts) <= 1 and not os.path.isfile(path):
+        nearest = suggest(source, [*builtin_names(), *(file.name for file in folder.glob("*.toml"))])
+        raise InputError(f"There is no built-in model or file named {shown(str(source))}. {nearest}")
+    return path
+
+
+def load_model(source: ModelSource) -> Model:
+    """The built-in model of that name, or the model in that file."""
+    if isinstance(source, Model):
+        return source
+    if is_builtin(source):
+        return _builtin(str(source))
+    path = locate(source)
+    tables = read_toml(path)
+    with reading(path):
+        return from_tables({"name": path.stem} | tables)

@@ -1,0 +1,167 @@
+"""A model: the tables that a modeller writes."""
+
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from types import MappingProxyType
+from typing import Any, NoReturn
+
+from .. import checking
+from ..errors import InputError, suggest
+from . import solver as solver_table
+from . import system
+from .parser import RESERVED, is_name
+from .system import Formula, System
+
+KEYS = ("name", "description", "parameters", "states", "define", "equations", "infection", "events", "solver")
+MAX_STATES = 500
+
+
+class Model:
+    """An immutable system of ordinary differential equations. The arguments are the tables of a model file."""
+
+    name: str
+    description: str
+    parameters: Mapping[str, Formula]
+    states: Mapping[str, Formula]
+    define: Mapping[str, Formula]
+    equations: Mapping[str, Formula]
+    _tables: dict[str, Any]
+    _system: System
+
+    def __init__(
+        self,
+        *,
+        states: Mapping[str, Formula] | None = None,
+        equations: Mapping[str, Formula] | None = None,
+        parameters: Mapping[str, Formula] | None = None,
+        define: Mapping[str, Formula] | None = None,
+        infection: Mapping[str, Any] | None = None,
+        events: Sequence[Mapping[str, Any]] | None = None,
+        solver: Mapping[str, Any] | None = None,
+        name: str = "model",
+        description: str = "",
+        **unknown: NoReturn,
+    ) -> None:
+        checking.table(unknown, "the model", KEYS)
+        if states is None or equations is None:
+            raise InputError(f"the model has no [{'states' if states is None else 'equations'}] table.")
+        if events:
+            raise InputError("[[events]] are not supported. Write a switch in time as step(t - t_on).")
+        labels = {"name": name, "description": description}
+        for key, label in labels.items():
+            if not isinstance(label, str):
+                raise InputError(f"the model's {key} must be text, got {checking.shown(label)}.")
+        given = {"parameters": parameters, "states": states, "define": define, "equations": equations}
+        tables = {key: _formulas(table, key) for key, table in given.items()}
+        _check_names(tables)
+        built = system.build(**tables)
+        extras = {"infection": _infection(infection, built), "solver": _solver(solver, built)}
+        views = {key: MappingProxyType(table) for key, table in tables.items()}
+        kept = labels | tables | {key: table for key, table in extras.items() if table}
+        vars(self).update(labels, **views, _tables=kept, _system=built)
+
+    def with_values(self, values: Mapping[str, Formula]) -> "Model":
+        """A copy with other parameters or initial values, each a number or a formula."""
+        tables = tables_of(self)
+        for name, value in checking.table(values, "the values").items():
+            check_settable(self, name, "cannot set")
+            tables["states" if name in self.states else "parameters"][name] = value
+        return Model(**tables)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("A Model cannot be changed. Use with_values to make a copy.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return from_tables, (self._tables,)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Model) and self._tables == other._tables and [*self.states] == [*other.states]
+        )
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.states.items()))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model {self.name}: states {', '.join(self.states)}; parameters {', '.join(self.parameters)}>"
+        )
+
+
+def from_tables(tables: Mapping[str, Any]) -> Model:
+    return Model(**checking.table(tables, "the model", KEYS))
+
+
+def tables_of(model: Model) -> dict[str, Any]:
+    return deepcopy(model._tables)
+
+
+def system_of(model: Model) -> System:
+    return model._system
+
+
+def check_settable(model: Model, name: str, complaint: str) -> None:
+    if name in model.define:
+        raise InputError(
+            f"{complaint} {name}: it is a definition. Move it to [parameters], or use its parts."
+        )
+    names = [*model.parameters, *model.states]
+    if name not in names:
+        raise InputError(
+            f"{complaint} {name}: {model.name} has no such parameter or state. {suggest(name, names)}"
+        )
+
+
+def _formulas(table: object, key: str) -> dict[str, Formula]:
+    return {
+        name: value if isinstance(value, str) else checking.number(value, f"[{key}]: {name}")
+        for name, value in checking.table(table, f"[{key}]").items()
+    }
+
+
+def _check_names(tables: dict[str, dict[str, Formula]]) -> None:
+    states, equations = tables["states"], tables["equations"]
+    if len(states) > MAX_STATES:
+        raise InputError(f"the model has {len(states):,} states, and the limit is {MAX_STATES}.")
+    homes: dict[str, str] = {}
+    for key in ("parameters", "states", "define"):
+        for name in tables[key]:
+            if name in RESERVED:
+                meaning = "the time" if name == "t" else "a built-in function or operator"
+                raise InputError(f"[{key}]: the name {name} is {meaning}. Choose another, such as {name}_.")
+            if not is_name(name):
+                raise InputError(f"[{key}]: {checking.shown(name)} is not a name. Use letters, digits and _.")
+            if homes.setdefault(name, key) != key:
+                raise InputError(f"{name} is in both [{homes[name]}] and [{key}]. Keep one.")
+    for name in equations:
+        if name not in states:
+            nearest = suggest(name, [state for state in states if state not in equations] or states)
+            raise InputError(f"[equations]: {name} is not a state. {nearest} Or give it a value in [states].")
+    for name in states:
+        if name not in equations:
+            raise InputError(f"the state {name} has no equation. Add one to [equations].")
+
+
+def _infection(given: object, built: System) -> dict[str, Any]:
+    table = checking.table(given, "[infection]", ("states", "new", "disease_free"))
+    if not table:
+        return {}
+    infected = table.get("states")
+    if not isinstance(infected, list | tuple) or not infected or not table.get("new"):
+        raise InputError('[infection] needs `states`, a list such as ["E", "I"], and the table `new`.')
+    for name in infected:
+        checking.choice(name, built.states, "[infection]: unknown state")
+    checked: dict[str, Any] = {"states": list(dict.fromkeys(infected))}
+    for key, allowed in (("new", infected), ("disease_free", built.states)):
+        if key in table:
+            checked[key] = _formulas(table[key], f"infection.{key}")
+            for name, text in checked[key].items():
+                checking.choice(name, allowed, f"[infection]: `{key}` cannot name")
+                built.expression(text, f"[infection] {key}.{name}")
+    return checked
+
+
+def _solver(given: object, built: System) -> dict[str, Any]:
+    table = checking.table(given, "[solver]")
+    checked = solver_table.merged([table], built.states)
+    return {key: getattr(checked, key) for key, value in table.items() if value is not None}

@@ -1,0 +1,72 @@
+"""The [solver] table, which a model and a study share."""
+
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any
+
+import msgspec
+
+from .. import checking
+from ..errors import InputError
+
+METHODS = ("auto", "rk45", "dop853", "rodas5p", "rk4")
+DEFAULT_ATOL = 1e-9
+
+Positive = Annotated[float, msgspec.Meta(gt=0)]
+
+
+class Solver(msgspec.Struct, frozen=True):
+    method: str = "auto"
+    rtol: Annotated[float, msgspec.Meta(ge=1e-15)] = 1e-6
+    atol: Any = DEFAULT_ATOL
+    t_start: float = 0.0
+    t_end: float | None = None
+    step: Positive | None = None
+    max_step: Positive | None = None
+    max_steps: int | None = None
+    chunk_size: int | None = None
+
+    def __post_init__(self) -> None:
+        checking.choice(self.method, METHODS, "unknown method")
+        for name in ("max_steps", "chunk_size"):
+            if getattr(self, name) is not None:
+                checking.count(getattr(self, name), name, 10**15)
+        if self.method == "rk4" and self.step is None:
+            raise InputError("the method rk4 takes fixed steps, so it needs `step`.")
+        if self.method != "rk4" and self.step is not None:
+            raise InputError(
+                f"the method {self.method} chooses its own steps. Use max_step, or the method rk4."
+            )
+
+
+KEYS = Solver.__struct_fields__
+
+
+def merged(layers: list[Mapping[str, Any]], states: Collection[str]) -> Solver:
+    """Each layer overrides those before it. In the result, `atol` is a table with every state."""
+    settings: dict[str, Any] = {}
+    atol = dict.fromkeys(states, DEFAULT_ATOL)
+    for layer in layers:
+        given = {
+            key: value for key, value in checking.table(layer, "[solver]", KEYS).items() if value is not None
+        }
+        if given.get("method", "rk4") != "rk4":
+            settings.pop("step", None)
+        if "atol" in given:
+            atol |= _tolerances(given["atol"], states)
+        settings |= given
+    return checking.options(Solver, settings | {"atol": atol}, "[solver]")
+
+
+def _tolerances(given: object, states: Collection[str]) -> dict[str, float]:
+    if not isinstance(given, Mapping):
+        return dict.fromkeys(states, _tolerance(given, "[solver]: atol"))
+    for name in given:
+        checking.choice(name, states, "[solver]: atol names the unknown state")
+    return {name: _tolerance(value, f"[solver]: atol for {name}") for name, value in given.items()}
+
+
+def _tolerance(given: object, what: str) -> float:
+    value = checking.number(given, what)
+    if value < 0:
+        raise InputError(f"{what} must be zero or more, got {value:g}.")
+    return value

@@ -1,0 +1,91 @@
+"""A model's text, parsed and checked, with its definitions written out."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
+
+from ..errors import InputError
+from .expression import Node, constant, rewrite, symbol, symbols, walk
+from .parser import parse
+
+Formula = float | str
+
+MAX_OPERATIONS = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Nodes here hold symbols for t, states and parameters only."""
+
+    states: tuple[str, ...]
+    parameters: tuple[str, ...]
+    rates: tuple[Node, ...]
+    definitions: dict[str, Node]
+    values: dict[str, float]
+    """The parameters and initial values that are plain numbers."""
+    formulas: dict[str, Node]
+    """The others, each after those that it uses. In these a state stands for its initial value."""
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.states, *self.definitions, *self.parameters]
+
+    def expression(self, text: Formula, where: str) -> Node:
+        return _expanded([_parsed(text, self.names, where)], self.definitions)[0]
+
+    def quantity(self, name: str) -> Node:
+        return self.definitions.get(name) or symbol(name)
+
+
+def _parsed(text: Formula, names: Collection[str], where: str) -> Node:
+    return parse(text, names, where) if isinstance(text, str) else constant(text)
+
+
+def _expanded(roots: list[Node], definitions: Mapping[str, Node]) -> list[Node]:
+    return rewrite(roots, lambda node, args: definitions.get(node.value) if node.op == "symbol" else None)
+
+
+def build(
+    parameters: Mapping[str, Formula],
+    states: Mapping[str, Formula],
+    define: Mapping[str, Formula],
+    equations: Mapping[str, Formula],
+) -> System:
+    names = dict.fromkeys([*states, *parameters, *define])
+    tables = {"the parameter": parameters, "the initial value of": states, "the definition of": define}
+    places = {name: f"{place} {name}" for place, table in tables.items() for name in table}
+    texts = {**parameters, **states, **define}
+    parsed = {name: _parsed(text, names, places[name]) for name, text in texts.items()}
+    rates = [_parsed(equations[name], names, f"the equation for {name}") for name in states]
+    if len(walk([*parsed.values(), *rates])) > MAX_OPERATIONS:
+        raise InputError(f"the model has more than {MAX_OPERATIONS:,} operations, which is the limit.")
+    try:
+        uses = {name: [used for used in symbols([node]) if used != "t"] for name, node in parsed.items()}
+        order = list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        circle = " uses ".join(reversed(error.args[1]))
+        raise InputError(f"circular definitions: {circle}. Give one of them a value.") from None
+
+    definitions: dict[str, Node] = {}
+    values, formulas = {}, {}
+    for name in order:
+        [node] = _expanded([parsed[name]], definitions)
+        if name in define:
+            definitions[name] = node
+        elif node.op != "number":
+            formulas[name] = node
+        elif math.isfinite(node.value):
+            values[name] = node.value
+        else:
+            raise InputError(f"{places[name]} must be finite, but comes to {node.value}.")
+    for name in parameters:
+        for used in symbols([formulas[name]] if name in formulas else []):
+            if used not in parameters:
+                raise InputError(
+                    f"{places[name]} depends on {used}, which changes in time. Move it to [define]."
+                )
+    definitions = {name: definitions[name] for name in define}
+    return System(
+        tuple(states), tuple(parameters), tuple(_expanded(rates, definitions)), definitions, values, formulas
+    )

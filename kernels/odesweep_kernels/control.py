@@ -1,0 +1,58 @@
+"""Choosing the next step, and the method that should take it."""
+
+from .elementary import rough_inverse_root
+from .jit import Part, inline
+from .lanes import Lanes, Mask, absolute, larger, smaller, where
+from .records import END, GROWTH, PATIENCE, STEP, STREAK, TIME
+from .rows import Rows
+from .systems import Method
+
+SAFETY, MIN_FACTOR, MAX_FACTOR = 0.92, 0.2, 6.0
+
+FIRST_PATIENCE, STIFF_PATIENCE, MOST_PATIENCE = 3.0, 8.0, 1e4
+FEW_STEPS = 60.0  # to the end: not worth a change of method
+
+
+def step_chooser(method: Method) -> Part:
+    """`choose(good, h, error, longest, record)` sets the next step from the squared error of this one."""
+    fixed = method.error_order == 0
+    inverse_root = rough_inverse_root(max(2 * method.error_order, 1))
+
+    @inline
+    def choose(good: Mask, h: Lanes, error: Lanes, longest: float, record: Rows) -> None:
+        if fixed:
+            record[STEP] = where(good, record[STEP], 0.0)
+            return
+        factor = smaller(larger(SAFETY * inverse_root(absolute(error)), MIN_FACTOR), record[GROWTH])
+        proposed = smaller(h, record[STEP]) * factor
+        # A step that was cut short to land on a time says nothing against the longer one.
+        cut_short = good & (h < 0.99 * record[STEP])
+        record[STEP] = smaller(where(cut_short, larger(proposed, record[STEP]), proposed), longest)
+        record[GROWTH] = where(good, MAX_FACTOR, 1.0)
+
+    return choose
+
+
+def switch_judge(method: Method) -> Part:
+    """`should_switch(good, h, k, new, weight, record)`: the lanes that the other method would serve better.
+
+    Near the boundary each method blames itself. So an explicit method multiplies its patience whenever it
+    hands over, and only a stiff step that clearly paid resets it.
+    """
+    stiffness, boundary, stiff = method.stiffness, method.boundary**2, method.stiff
+
+    @inline
+    def should_switch(good: Mask, h: Lanes, k: Rows, new: Rows, weight: Rows, record: Rows) -> Mask:
+        level = stiffness(h, k, new, weight)
+        misfit = level < boundary if stiff else level > boundary
+        misfit &= record[END] - record[TIME] > FEW_STEPS * h
+        streak = where(good, larger(record[STREAK] + where(misfit, 1.0, -1.0), 0.0), record[STREAK])
+        leaving = streak >= STIFF_PATIENCE if stiff else streak >= record[PATIENCE]
+        record[STREAK] = where(leaving, 0.0, streak)
+        if stiff:
+            record[PATIENCE] = where(good & (level > 16.0 * boundary), FIRST_PATIENCE, record[PATIENCE])
+        else:
+            record[PATIENCE] = where(leaving, smaller(4.0 * streak, MOST_PATIENCE), record[PATIENCE])
+        return leaving
+
+    return should_switch

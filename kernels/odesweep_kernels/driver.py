@@ -1,0 +1,173 @@
+"""The integration loop. Every lane has its own time and step, and a lane that falls free is refilled at once."""
+
+import numpy as np
+
+from . import explicit, rosenbrock, systems
+from .breaks import segment_opener
+from .control import step_chooser, switch_judge
+from .jit import Part, inline
+from .lanes import Lanes, absolute, bits, fma, larger, like, smaller, where
+from .records import (
+    ATOL,
+    BREAK,
+    END,
+    MAX_STEP,
+    MAX_STEPS,
+    RTOL,
+    STATE,
+    STATUS,
+    STEP,
+    STEPS,
+    STIFF,
+    STIFF_STEPS,
+    SWITCHING,
+    TIME,
+)
+from .rows import Numbers, Rows, after, first_lane, integers, is_raised, rows
+from .status import NOT_FINITE, OK, RUNNING, STEP_TOO_SMALL, TOO_MANY_STEPS
+from .systems import Generated, Method
+from .tableaus import TABLEAUS
+from .troughs import trough_watcher
+
+IDLE = -1.0  # the status of a lane without a run
+STRETCH = 1 + 1e-6  # a step grows by this much rather than leave a sliver
+SHORTEST_STEP = 2.0**-50  # relative to the time
+
+
+def _method(model: Generated) -> Method:
+    if model.method == "rodas5p":
+        return rosenbrock.method(model.states, model.rhs, systems.linear(model))
+    return explicit.method(model.states, model.rhs, TABLEAUS[model.method])
+
+
+def _lane_filler(model: Generated, queue: float) -> Part:
+    """`fill(lane, run, table, count, record)` loads the first waiting run from `run` on, and returns its index."""
+    height = model.layout.inputs
+
+    @inline
+    def fill(lane: int, run: int, table: np.ndarray, count: int, record: Rows) -> int:
+        while run < count and (table[STATUS, run] != RUNNING or table[STIFF, run] != queue):
+            run += 1
+        if run < count:
+            for row in range(height):
+                record[row, lane] = table[row, run]
+        return run
+
+    return fill
+
+
+def _error_measurer(n: int, method: Method) -> Part:
+    """`measure(h, y, k, new, rtol, atol, weight)` sets the weights, and returns the squared error."""
+    squared_error, slope = method.squared_error, method.slope
+
+    @inline
+    def measure(h: Lanes, y: Rows, k: Rows, new: Rows, rtol: float, atol: Rows, weight: Rows) -> Lanes:
+        # NaN if the new state or its slope is not finite, which an estimate can miss.
+        poison = like(0.0, h)
+        for i in range(n):
+            weight[i] = 1.0 / fma(rtol, larger(absolute(y[i]), absolute(new[i])), atol[i])
+            poison = fma(0.0, new[i] + k[slope + i], poison)
+        return squared_error(h, k, weight, 0, n) + poison
+
+    return measure
+
+
+def build(model: Generated) -> Part:
+    """The kernel that takes the waiting runs of one method to their END, or hands them to the other method.
+
+    It returns how many it handed over. `model.observer(model, method)` builds the measure's part,
+    `observe(good, h, t_new, record, k, new, runs, given, out)`, which sees each step before it is taken.
+    """
+    method = _method(model)
+    width, n, layout = model.width, model.states, model.layout
+    slope, switches, changing, height = layout.slope, layout.switches, layout.constants, layout.inputs
+    step, scratch, new_slope, stiff = method.step, method.scratch, method.slope, method.stiff
+    has_breaks, has_groups, adaptive = changing > switches, bool(model.groups), method.error_order > 0
+    queue = float(stiff)
+    fill, measure, observe = (
+        _lane_filler(model, queue),
+        _error_measurer(n, method),
+        model.observer(model, method),
+    )
+    choose_step, should_switch = step_chooser(method), switch_judge(method)
+    open_segment, watch_troughs = segment_opener(model), trough_watcher(model)
+
+    @inline
+    def advance(
+        record: Rows, atol: Rows, runs: Numbers, settings: np.ndarray, given: np.ndarray, out: np.ndarray
+    ) -> int:
+        """Try one step in every lane. Returns the lanes whose runs are leaving."""
+        y, f, p = after(record, STATE), after(record, slope), after(record, switches)
+        k, new, weight = rows(width, scratch), rows(width, n), rows(width, n)
+        t, busy = record[TIME], record[STATUS] == RUNNING
+        stop = smaller(record[BREAK], record[END]) if has_breaks else record[END]
+        t_new = where(stop - t <= STRETCH * record[STEP], stop, t + record[STEP])
+        h = t_new - t
+
+        error = step(t, h, t_new, y, f, p, k, new)
+        error += measure(h, y, k, new, settings[RTOL], atol, weight)
+        good = busy & (error <= 1.0)
+        choose_step(good, h, error, settings[MAX_STEP], record)
+        leaving = 0
+        if adaptive and settings[SWITCHING]:
+            leaving = bits(busy & should_switch(good, h, k, new, weight, record))
+        observe(good, h, t_new, record, k, new, runs, given, out)
+
+        record[TIME] = where(good, t_new, t)
+        for i in range(n):
+            y[i], f[i] = where(good, new[i], y[i]), where(good, k[new_slope + i], f[i])
+        record[STEPS] += where(good, 1.0, 0.0)
+        if stiff:
+            record[STIFF_STEPS] += where(good, 1.0, 0.0)
+        if has_breaks and bits(good & (t_new == record[BREAK])):
+            open_segment(good & (t_new == record[BREAK]), record)
+        if has_groups:
+            watch_troughs(good, atol, record)
+
+        done, exhausted = record[TIME] == record[END], record[STEPS] >= settings[MAX_STEPS]
+        stuck = record[STEP] <= fma(SHORTEST_STEP, absolute(t), 1e-300)
+        ending = busy & (done | exhausted | stuck | (record[STATUS] != RUNNING))
+        if bits(ending):
+            failure = where(stuck, where(error < np.inf, STEP_TOO_SMALL, NOT_FINITE), TOO_MANY_STEPS)
+            unmarked = ending & (record[STATUS] == RUNNING)
+            record[STATUS] = where(unmarked, where(done, OK, failure), record[STATUS])
+        return leaving | bits(ending)
+
+    @inline
+    def kernel(
+        table: np.ndarray,
+        count: int,
+        settings: np.ndarray,
+        given: np.ndarray,
+        out: np.ndarray,
+        cancel: np.ndarray,
+    ) -> int:
+        record, atol, runs = rows(width, height), rows(width, n), integers(width)
+        for row in range(height):
+            record[row] = 0.0
+        for i in range(n):
+            atol[i] = settings[ATOL + i]
+        record[STATUS] = IDLE
+        next_run = busy = handed_over = 0
+        leaving = (1 << width) - 1
+        while True:
+            while leaving:
+                lane = first_lane(leaving)
+                leaving &= leaving - 1
+                if record[STATUS, lane] != IDLE:
+                    if record[STATUS, lane] == RUNNING:
+                        record[STIFF, lane] = 1.0 - queue
+                        handed_over += 1
+                    for row in range(changing):
+                        table[row, runs[lane]] = record[row, lane]
+                    record[STATUS, lane] = IDLE
+                    busy -= 1
+                runs[lane] = fill(lane, next_run, table, count, record)
+                if runs[lane] < count:
+                    busy += 1
+                next_run = runs[lane] + 1
+            if not busy or is_raised(cancel):
+                return handed_over
+            leaving = advance(record, atol, runs, settings, given, out)
+
+    return kernel

@@ -1,0 +1,53 @@
+"""A run's record: everything needed to carry on with it.
+
+A batch is a table with a column for each run. A kernel copies a column into a free lane, and copies it
+back when the run ends, fails or changes method. So a run can be taken up by another kernel, and NumPy can
+look at a batch between two legs of an integration.
+
+Every kernel is `kernel(table, count, settings, given, out, cancel)`. The first `count` columns of `table`
+are runs, and its rows are padded to a whole number of vectors. `given` and `out` belong to the measure.
+"""
+
+from typing import NamedTuple
+
+TIME = 0
+STEP = 1  # the next step to try
+GROWTH = 2  # the largest factor by which the step may grow
+END = 3  # of this leg
+BREAK = 4  # the next time at which the equations switch
+STATUS = 5
+STEPS = 6
+STIFF_STEPS = 7
+STIFF = 8  # 1 while the run belongs to the stiff method
+STREAK = 9  # recent steps that spoke for the other method
+PATIENCE = 10  # the streak at which an explicit method hands over
+TROUGH = 11  # 1 + the group of states that sank below atol while able to grow, or 0
+STATE = 12
+
+# Positions in `settings`. One absolute tolerance for each state follows from ATOL on.
+RTOL, MAX_STEP, MAX_STEPS, SWITCHING, ATOL = range(5)
+
+# given[0] for the starting kernel: set a batch up, or only bring its outputs up to date.
+BEGIN, OBSERVE = 0.0, 1.0
+
+
+class Layout(NamedTuple):
+    """Where each part of a record starts. A lane holds the rows before `inputs`."""
+
+    slope: int
+    memory: int  # the measure's own
+    seeds: int  # the largest size so far of each group of states that grows only from itself
+    switches: int  # the present value of each switch in time
+    constants: int  # expressions of parameters alone; with the switches, the `p` of the model's functions
+    inputs: int  # parameters, then initial values; NaN stands for the model's formula
+    outputs: int  # the recorded quantities at TIME
+    size: int
+
+
+def layout(
+    *, states: int, memory: int, groups: int, switches: int, constants: int, inputs: int, outputs: int
+) -> Layout:
+    starts = [STATE]
+    for count in (states, states, memory, groups, switches, constants, inputs, outputs):
+        starts.append(starts[-1] + count)
+    return Layout(*starts[1:])

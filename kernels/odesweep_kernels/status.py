@@ -1,0 +1,19 @@
+"""How a run ended. The numbers are part of the result file's format."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    NOT_RUN = 0
+    OK = 1
+    STOPPED = 2
+    DIVERGED = 3
+    NOT_FINITE = 4
+    TOO_MANY_STEPS = 5
+    STEP_TOO_SMALL = 6
+
+
+# A kernel keeps a status in a row of floats.
+RUNNING, OK = float(Status.NOT_RUN), float(Status.OK)
+NOT_FINITE, TOO_MANY_STEPS = float(Status.NOT_FINITE), float(Status.TOO_MANY_STEPS)
+STEP_TOO_SMALL = float(Status.STEP_TOO_SMALL)

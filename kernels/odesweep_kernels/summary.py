@@ -1,0 +1,67 @@
+"""The integral and the extrema of each watched quantity."""
+
+import numpy as np
+
+from . import pieces
+from .jit import Part, inline
+from .lanes import Lanes, Mask, bits, fma, larger, smaller, where
+from .polynomials import MAX_TERMS, evaluate, hull_finder, turning_points
+from .records import TIME
+from .rows import Numbers, Rows, after, first_lane, floats, rows
+from .systems import Generated, Method
+
+INTEGRAL, MINIMUM, MAXIMUM, TIME_OF_MAXIMUM, MEMORY = range(5)  # rows for each quantity
+
+
+def _visitor(model: Generated, degree: int) -> Part:
+    width, m, memory, hull = model.width, model.watched_count, model.layout.memory, hull_finder(degree)
+
+    @inline
+    def search(lane: int, clock: Rows, c: Rows, kept: Rows) -> None:
+        own, found = floats(MAX_TERMS), floats(MAX_TERMS)
+        for j in range(degree + 1):
+            own[j] = c[j * m, lane]
+        for index in range(turning_points(own, degree, found)):
+            value = evaluate(own, degree, found[index])
+            kept[MINIMUM, lane] = min(kept[MINIMUM, lane], value)
+            if value > kept[MAXIMUM, lane]:
+                kept[MAXIMUM, lane] = value
+                kept[TIME_OF_MAXIMUM, lane] = clock[0, lane] + found[index] * clock[1, lane]
+
+    @inline
+    def visit(
+        taken: Mask,
+        start: Lanes,
+        length: Lanes,
+        h: Lanes,
+        pieces: Rows,
+        q: Rows,
+        record: Rows,
+        runs: Numbers,
+        out: np.ndarray,
+    ) -> None:
+        clock = rows(width, 2)
+        clock[0], clock[1] = fma(start, h, record[TIME]), length * h
+        for i in range(m):
+            c, kept = after(pieces, i), after(record, memory + i * MEMORY)
+            mean = c[0]
+            for j in range(1, degree + 1):
+                mean = fma(1.0 / (j + 1), c[j * m], mean)
+            kept[INTEGRAL] = where(taken, fma(clock[1], mean, kept[INTEGRAL]), kept[INTEGRAL])
+            # A piece's end is the next one's start, or the run's final value.
+            higher = taken & (c[0] > kept[MAXIMUM])
+            kept[MINIMUM] = where(taken & (c[0] < kept[MINIMUM]), c[0], kept[MINIMUM])
+            kept[MAXIMUM] = where(higher, c[0], kept[MAXIMUM])
+            kept[TIME_OF_MAXIMUM] = where(higher, clock[0], kept[TIME_OF_MAXIMUM])
+            least, greatest, end = hull(c, m)
+            beyond = (least < smaller(end, kept[MINIMUM])) | (greatest > larger(end, kept[MAXIMUM]))
+            lanes = bits(taken & beyond)
+            while lanes:
+                search(first_lane(lanes), clock, c, kept)
+                lanes &= lanes - 1
+
+    return visit
+
+
+def observer(model: Generated, method: Method) -> Part:
+    return pieces.observer(model, method, lambda degree: _visitor(model, degree))

@@ -1,0 +1,79 @@
+"""Saving the recorded quantities at given times, from the dense output."""
+
+import numpy as np
+
+from .jit import Part, inline
+from .lanes import Lanes, Mask, bits, fma, like, smaller
+from .records import STATE, TIME
+from .rows import Numbers, Rows, after, count_lanes, first_lane, load, rows, store_transposed
+from .systems import Generated, Method
+
+SLOT, DUE, MEMORY = range(3)  # the next row to save, and its time
+LOOKAHEAD = 8  # `times` ends with this many infinities
+MOST_SHUFFLED = 12  # recorded quantities; beyond this, shuffles take long to compile and gain little
+
+
+def observer(model: Generated, method: Method) -> Part:
+    """Fills out[run, slot] for the times before the end of each step. The time at the end is the next step's.
+
+    Runs reach their times at different moments, so here the lanes hold the next few times of one run.
+    """
+    width, n, recorded, layout = model.width, model.states, model.recorded, model.layout
+    memory, switches, constants = layout.memory, layout.switches, layout.inputs - layout.switches
+    degree, polynomial, outputs = method.degree, method.polynomial, layout.size - layout.outputs
+    terms, span = (degree + 1) * n, min(model.register_width, LOOKAHEAD)
+    shuffled = outputs if outputs <= MOST_SHUFFLED else 1
+
+    @inline
+    def save(
+        lane: int, clock: Rows, q: Rows, record: Rows, run: int, times: np.ndarray, out: np.ndarray
+    ) -> None:
+        y, p, values = rows(span, n), rows(span, constants), rows(span, outputs)
+        for i in range(constants):
+            p[i] = record[switches + i, lane]
+        slot, count, t_new = int(record[memory + SLOT, lane]), span, clock[0, lane]
+        while count == span:
+            t = load(span, times, slot)
+            count = count_lanes(bits(t < t_new))
+            t = smaller(t, t_new)
+            s = (t - record[TIME, lane]) * clock[1, lane]
+            for i in range(n):
+                value = like(q[degree * n + i, lane], s)
+                for j in range(1, degree + 1):
+                    value = fma(value, s, q[(degree - j) * n + i, lane])
+                y[i] = value
+            recorded(t, y, p, values)
+            if outputs == shuffled and slot + span <= out.shape[1]:
+                # Rows past `count` are written over later.
+                store_transposed(out, (run * out.shape[1] + slot) * outputs, values, shuffled)
+            else:
+                for row in range(count):
+                    for i in range(outputs):
+                        out[run, slot + row, i] = values[i, row]
+            slot += count
+        record[memory + SLOT, lane], record[memory + DUE, lane] = slot, times[slot]
+
+    @inline
+    def observe(
+        good: Mask,
+        h: Lanes,
+        t_new: Lanes,
+        record: Rows,
+        k: Rows,
+        new: Rows,
+        runs: Numbers,
+        times: np.ndarray,
+        out: np.ndarray,
+    ) -> None:
+        due = bits(good & (record[memory + DUE] < t_new))
+        if not due:
+            return
+        q, clock = rows(width, terms), rows(width, 2)
+        polynomial(record[TIME], h, after(record, STATE), after(record, switches), k, new, q)
+        clock[0], clock[1] = t_new, 1.0 / h
+        while due:
+            lane = first_lane(due)
+            due &= due - 1
+            save(lane, clock, q, record, runs[lane], times, out)
+
+    return observe

@@ -140,6 +140,7 @@ def test_what_has_one_meaning_is_read(saved, text, expected):
         ("beta,N,Beta\n1,2,3\n", "columns 1 and 3 both give 'beta'"),
         ('beta,N\n"1"5,2\n', "row 2: cannot split"),
         ('beta,N\n1,2\n"3,4\n5,6\n', "row 3: cannot split"),
+        pytest.param("beta,N\n" + "1," * 20_001, "over 20,000 columns", id="wide"),
         ("beta,N\n", "no rows"),
         ("1,2\n3,4\n", "no header"),
         ("", "no header"),

@@ -79,6 +79,8 @@ def _text_sheet(text: str, source: str, names: Names) -> Sheet:
     if below and _has_row_names(header, below[0], delimiter):
         header = ["", *header]
     body: Iterable[str] = chain(below, lines)
+    if len(header) == 1:
+        body = map(str.lstrip, body)  # or a line of spaces would pass for an empty cell
     if delimiter == " ":
         body = (line.replace("\t", " ") for line in body)
     elif '" ' in text:
@@ -87,13 +89,9 @@ def _text_sheet(text: str, source: str, names: Names) -> Sheet:
 
 
 def _lines(text: str) -> Iterator[str]:
-    """Split a megabyte at a time: a list of every line would double the memory."""
-    start = 0
-    while start < len(text):
-        stop = text.find("\n", start + 2**20) + 1 or len(text)
-        for line in io.StringIO(text[start:stop]):
-            yield "\n" if line.isspace() else line
-        start = stop
+    """Split a piece at a time: a list of every line would double the memory."""
+    pieces = re.finditer(r"(?s:.{1,65536}).*\n?", text)
+    return chain.from_iterable(io.StringIO(piece[0]).readlines() for piece in pieces)
 
 
 def _unpadded(line: str) -> str:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import islice, zip_longest
+from itertools import compress, islice, zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +15,8 @@ from .headers import Names, unnamed
 from .numerals import Cells, NumberReader, tidy
 from .sheets import Sheet, read_sheet
 
-CELLS_PER_BLOCK = 20_000
+ROWS_PER_BLOCK = 256  # larger blocks leave the cache and wake the garbage collector
+MOST_COLUMNS = 20_000
 IN_MEMORY = "The table"
 
 
@@ -49,9 +50,9 @@ def _values(
     for rows, columns in blocks:
         for position, cells in enumerate(columns):
             if position < len(labels):
-                labels[position] += filter(None, map(_label, cells))
+                labels[position] += filter(None, _labels(cells))
             elif position not in named:
-                for row in (row for row, cell in zip(rows, cells, strict=True) if _label(cell)):
+                for row in compress(rows, _labels(cells)):
                     raise unnamed(position, f"{source}, row {row}")
         for name, position in positions.items():
             cells = columns[position] if position < len(columns) else [None] * len(rows)
@@ -69,13 +70,14 @@ def _values(
 
 
 def _label(cell: object) -> str:
-    if isinstance(cell, str):
-        return cell.strip()
     return "" if isinstance(cell, float) and np.isnan(cell) else tidy(cell).removesuffix(".0")
 
 
 def _labels(cells: Cells) -> list[str]:
-    return list(map(_label, cells))
+    try:
+        return list(map(str.strip, cells))
+    except TypeError:
+        return list(map(_label, cells))
 
 
 def _place(source: str, rows: Sequence[int], name: str, position: int) -> str:
@@ -85,13 +87,21 @@ def _place(source: str, rows: Sequence[int], name: str, position: int) -> str:
 
 def _blocks(sheet: Sheet) -> Iterator[Block]:
     """The rows that are not blank, a few at a time, because cells take ten times the memory of floats."""
-    numbered = enumerate(sheet.rows, sheet.first_row)
     # In a file of one column, "" is how pandas writes a missing value.
     gap = [""] if len(sheet.header) == 1 else None
-    filled = ((row, cells) for row, cells in numbered if any(map(_label, cells)) or cells == gap)
-    while block := list(islice(filled, 1 + CELLS_PER_BLOCK // len(sheet.header))):
-        rows, records = zip(*block, strict=True)
-        yield Block(rows, list(zip_longest(*records)))
+    first = sheet.first_row
+    while records := list(islice(sheet.rows, ROWS_PER_BLOCK)):
+        if max(map(len, records)) > MOST_COLUMNS:
+            raise InputError(f"{sheet.source} has over {MOST_COLUMNS:,} columns. Give each run its own row.")
+        block = Block(range(first, first + len(records)), list(zip_longest(*records)))
+        if not any(all(_labels(cells)) for cells in block.columns):
+            filled = {
+                row: cells for row, cells in enumerate(records, first) if any(_labels(cells)) or cells == gap
+            }
+            block = Block(list(filled), list(zip_longest(*filled.values())))
+        if block.rows:
+            yield block
+        first += len(records)
 
 
 def _whole(columns: Sequence[tuple[object, Cells]]) -> Iterator[Block]:

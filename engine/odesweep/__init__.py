@@ -1,0 +1,38 @@
+"""Study an ODE model across its parameters. `__all__` is the whole public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError, SweepWarning
+from .version import __version__
+
+if TYPE_CHECKING:
+    from .api import open_result, plot, run, solve, summarize
+    from .model.loading import load_model
+    from .model.model import Model
+
+__all__ = [
+    "InputError",
+    "Model",
+    "SweepWarning",
+    "__version__",
+    "load_model",
+    "open_result",
+    "plot",
+    "run",
+    "solve",
+    "summarize",
+]
+
+_HOMES = {"Model": "model.model", "load_model": "model.loading"}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that the command line starts quickly.
+    if name not in __all__:
+        raise AttributeError(f"module 'odesweep' has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -80,7 +80,11 @@ def numbers(values: object, what: str) -> np.ndarray:
     if array.ndim != 1 or not len(array):
         raise InputError(f"{what} must be a flat list of one or more numbers, got {shown(values)}.")
     listed = isinstance(values, list | tuple)
-    if array.dtype.kind not in "iuf" or not np.isfinite(array).all() or (listed and bool in map(type, values)):  # type: ignore[call-overload]
+    if (
+        array.dtype.kind not in "iuf"
+        or not np.isfinite(array).all()
+        or (listed and bool in map(type, values))
+    ):  # type: ignore[call-overload]
         items: Any = values if listed else array.tolist()
         return np.array([number(item, f"{what}, entry {index + 1},") for index, item in enumerate(items)])
     return array.astype(float)

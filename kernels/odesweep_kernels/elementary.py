@@ -5,6 +5,7 @@ exp, log, power, sin, cos and tanh are vector code, within 4 ulp. The others go 
 
 import math
 from fractions import Fraction
+from functools import cache
 
 import numpy as np
 
@@ -203,6 +204,7 @@ def _wave(quarter_turns: float, library: Part) -> Part:
 sin, cos = _wave(0.0, library_sin), _wave(1.0, library_cos)
 
 
+@cache
 def rough_inverse_root(order: int) -> Part:
     """x**(-1/order) within 7% and never above, read off the float's bits: enough for step control.
 

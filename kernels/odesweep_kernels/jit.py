@@ -1,12 +1,15 @@
 """How the parts of a kernel are compiled and joined."""
 
-from collections.abc import Callable
-from types import SimpleNamespace
+from collections.abc import Callable, Hashable
+from functools import cache
 from typing import Any, TypeAlias
 
+import numpy as np
 from numba import njit, types
-from numba.core import cgutils, codegen, compiler
+from numba.core import cgutils
 from numba.extending import intrinsic
+
+from .pipeline import PartCompiler
 
 Part: TypeAlias = Callable[..., Any]
 """A compiled function that only other compiled functions can call."""
@@ -15,35 +18,33 @@ Part: TypeAlias = Callable[..., Any]
 # Kernels allocate nothing, so reference counting is off.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": False, "_nrt": False, "no_cfunc_wrapper": True}
 
-
-class PartLibrary(codegen.JITCodeLibrary):
-    """Code that is linked into a kernel and never run alone.
-
-    Numba would optimise it and turn it into machine code at every level of nesting. Doing both once, in
-    the finished kernel, cuts the compile time several times over.
-    """
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-    @property
-    def codegen(self) -> Any:
-        # There is no machine code for Numba to attach an environment to.
-        return SimpleNamespace(set_env=lambda name, environment: None)
+_parts: dict[Hashable, Part] = {}
 
 
-class PartCompiler(compiler.Compiler):
-    def __init__(self, *args: Any) -> None:
-        super().__init__(*args)
-        self.state.library = PartLibrary(self.state.targetctx.codegen(), "part")
+def _fingerprint(value: Any) -> Hashable:
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.shape, value.tobytes()
+    return value if callable(value) else repr(value)
+
+
+def _part(function: Any, forceinline: bool) -> Part:
+    """Equal code over equal constants is one part, so that the kernels of a process share its compiling."""
+    constants = tuple(_fingerprint(cell.cell_contents) for cell in function.__closure__ or ())
+    # Generated modules all see the same global names.
+    home = function.__module__ if function.__module__.startswith(f"{__package__}.") else None
+    key = home, function.__code__.replace(co_firstlineno=1), constants, forceinline
+    if key not in _parts:
+        options = {"forceinline": forceinline, "no_cpython_wrapper": True, "pipeline_class": PartCompiler}
+        part = _parts[key] = njit(**options, **OPTIONS)(function)
+        # Otherwise a call with a constant argument would compile a copy of its own.
+        typed = part.get_call_template
+        part.get_call_template = lambda args, keywords: typed(list(map(types.unliteral, args)), keywords)
+    return _parts[key]
 
 
 def inline(function: Callable[..., Any]) -> Part:
     """Compile a function into each of its callers."""
-    return njit(forceinline=True, no_cpython_wrapper=True, pipeline_class=PartCompiler, **OPTIONS)(function)
+    return _part(function, forceinline=True)
 
 
 def outline(function: Callable[..., Any], owner: str = "") -> Part:
@@ -52,9 +53,10 @@ def outline(function: Callable[..., Any], owner: str = "") -> Part:
     Cached kernels share one symbol table, where two closures of one name would be taken for each other.
     """
     function.__qualname__ += owner
-    return njit(no_cpython_wrapper=True, pipeline_class=PartCompiler, **OPTIONS)(function)
+    return _part(function, forceinline=False)
 
 
+@cache
 def repeated(body: Part, count: int, unroll: bool = True) -> Part:
     """A function of `*args` that calls `body(index, *args)` for each index below `count`.
 

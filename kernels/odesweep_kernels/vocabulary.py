@@ -1,27 +1,7 @@
 """Everything that a generated module may name."""
 
-from .elementary import (
-    INF,
-    NAN,
-    acos,
-    asin,
-    atan,
-    atan2,
-    cos,
-    cosh,
-    exp,
-    library_power,
-    log,
-    log10,
-    power,
-    sin,
-    sinh,
-    tan,
-    tanh,
-)
-from .jit import inline, outline
-from .lanes import Lanes, absolute, floor, fma, larger, like, smaller, sqrt, where
-from .records import Layout
+from .jit import inline
+from .lanes import Lanes, absolute, larger, smaller, where
 
 __all__ = [
     *("INF", "NAN", "Layout", "inline", "outline", "like", "where", "fma"),

@@ -1,0 +1,98 @@
+"""The functions that users call."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+
+import xarray as xr
+
+from .checking import shown
+from .errors import InputError, SweepWarning
+from .execution import sweep
+from .model.loading import ModelSource, load_model
+from .store.dataset import open_result
+from .store.reading import as_path
+from .study.loading import StudySource, load_study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Shared(TypedDict, total=False):
+    """The keywords of every function that runs a study."""
+
+    set: Mapping[str, float | str] | None
+    vary: Mapping[str, Any] | None
+    sample: Mapping[str, Any] | None
+    table: Any
+    record: str | Sequence[str] | None
+    method: str | None
+    rtol: float | None
+    atol: float | Mapping[str, float] | None
+    t_start: float | None
+    t_end: float | None
+    step: float | None
+    max_step: float | None
+    max_steps: int | None
+    chunk_size: int | None
+    workers: int | None
+    progress: bool | None
+    out: str | os.PathLike[str] | None
+    overwrite: bool
+
+
+def _run(source: StudySource, keywords: dict[str, Any]) -> xr.Dataset:
+    out, workers = keywords.pop("out", None), keywords.pop("workers", None)
+    overwrite, progress = keywords.pop("overwrite", False), keywords.pop("progress", None)
+    for name, value in (("overwrite", overwrite), ("progress", progress)):
+        if value not in (True, False, None):
+            raise InputError(f"{name} must be True or False, got {shown(value)}.")
+    study, progress = load_study(source, keywords), progress if progress is None else bool(progress)
+    if out is None:
+        result, report = sweep.into_memory(study, workers, progress)
+    else:
+        path = as_path(out, "out")
+        report = sweep.into_file(study, path, overwrite, workers, progress)
+        result = open_result(path)
+    for text in report.warnings:
+        warnings.warn(text, SweepWarning, stacklevel=3)
+    return result
+
+
+def run(study: StudySource, **keywords: Any) -> xr.Dataset:
+    """Run a study file, a study's tables, the study that a result file holds, or a model.
+
+    Keywords override the study: the shared ones, `measure` (a name or a list), and the measures' options.
+    """
+    return _run(study, keywords)
+
+
+def solve(model: ModelSource, *, times: Any = None, **shared: Unpack[Shared]) -> xr.Dataset:
+    """Each run's `trajectory` at `times`: a list, `{"from", "to", "count"}` or `{"every"}`.
+
+    The span ends at the last time unless `t_end` is given. The default is 201 times over the span.
+    """
+    return _run(load_model(model), {**shared, "measure": "trajectory", "times": times})
+
+
+def summarize(model: ModelSource, *, after: float | None = None, **shared: Unpack[Shared]) -> xr.Dataset:
+    """Each run's `final`, `minimum`, `maximum`, `time_of_maximum` and `time_mean`, from the time `after` on."""
+    return _run(load_model(model), {**shared, "measure": "summary", "after": after})
+
+
+def plot(
+    result: xr.Dataset | str | os.PathLike[str],
+    *,
+    variable: str | None = None,
+    state: str | Sequence[str] | None = None,
+    phase: Sequence[str] | None = None,
+    at: Mapping[str, float] | None = None,
+) -> "Figure":
+    """The picture that suits a result, or a result file, as a Matplotlib figure."""
+    from .plots import choose
+
+    if isinstance(result, xr.Dataset):
+        return choose.plot(result, variable=variable, state=state, phase=phase, at=at)
+    with open_result(result) as opened:
+        return choose.plot(opened, variable=variable, state=state, phase=phase, at=at)

@@ -1,0 +1,21 @@
+"""`odesweep models`."""
+
+from typing import Annotated
+
+import typer
+
+
+def models(
+    name: Annotated[str | None, typer.Argument(help="Print this model's file, to read or to copy.")] = None,
+) -> None:
+    """List the built-in models."""
+    from ..checking import choice
+    from ..model.loading import builtin_names, builtin_path, load_model
+
+    names = builtin_names()
+    if name is not None:
+        print(builtin_path(choice(name, names, "There is no built-in model")).read_text("utf-8"), end="")
+        return
+    width = max(map(len, names))
+    for listed in names:
+        print(f"{listed:{width}}  {load_model(listed).description}")

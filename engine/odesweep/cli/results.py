@@ -1,0 +1,78 @@
+"""The commands that read a result: `info`, `plot` and `export`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError, StorageError, suggest
+from . import values
+
+Result = Annotated[str, typer.Argument(metavar="RESULT", help="A result file, finished or in progress.")]
+
+
+def info(result: Result) -> None:
+    """Describe a result: its study, its variables, and how its runs ended."""
+    from ..store.description import describe
+
+    print(describe(result))
+
+
+def _target(out: str | None, result: str, suffix: str) -> Path:
+    from ..store.reading import as_path, find_result
+    from ..store.stored_study import is_result
+
+    path = as_path(find_result(result).stem + suffix if out is None else out, "--out")
+    if path.is_file() and is_result(path):
+        raise InputError(f"{path} is a result file, and would be lost. Choose another --out.")
+    return path
+
+
+def plot(
+    result: Result,
+    out: Annotated[
+        str | None, typer.Option("--out", "-o", metavar="FILE", help="A .png, .pdf or .svg file.")
+    ] = None,
+    variable: Annotated[str | None, typer.Option(metavar="NAME", help="What to draw.")] = None,
+    state: Annotated[list[str] | None, typer.Option(metavar="NAMES", help="The states to show.")] = None,
+    phase: Annotated[list[str] | None, typer.Option(metavar="X,Y", help="Draw a phase portrait.")] = None,
+    at: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Keep the nearest value along a dimension.")
+    ] = None,
+) -> None:
+    """Draw the picture that suits a result."""
+    from ..plots import choose
+    from ..store.dataset import open_result
+
+    path, place = _target(out, result, ".png"), values.assignments(at, "--at", values.number)
+    with open_result(result) as opened:
+        figure = choose.plot(
+            opened, variable=variable, state=values.names(state), phase=values.names(phase), at=place
+        )
+    formats = [f".{name}" for name in figure.canvas.get_supported_filetypes() if name != "pgf"]
+    if path.suffix.lower() not in formats:
+        raise InputError(f"--out: cannot write a picture as {path.name!r}. {suggest(path.suffix, formats)}")
+    try:
+        figure.savefig(path, dpi=150)
+    except OSError as error:
+        raise StorageError(f"Cannot write {path}: {error.strerror}.") from None
+    print(f"Wrote {path}.")
+
+
+def export(
+    result: Result,
+    out: Annotated[
+        str | None, typer.Option("--out", "-o", metavar="FILE", help="A .csv file. Default: standard output.")
+    ] = None,
+    variable: Annotated[list[str] | None, typer.Option(metavar="NAMES", help="What to write.")] = None,
+) -> None:
+    """Write a result as CSV."""
+    from ..store.dataset import open_result
+    from ..store.export import export_csv
+
+    path = None if out in (None, "-") else _target(out, result, ".csv")
+    with open_result(result) as opened:
+        export_csv(opened, path or sys.stdout, values.names(variable))
+    if path:
+        print(f"Wrote {path}.")

@@ -1,0 +1,128 @@
+"""`odesweep run`."""
+
+import sys
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from . import values
+
+
+def _flag(panel: str, help: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+DESIGN, MEASURES, SOLVER, RUNNING = "Which runs", "What to compute", "Solver", "Running"
+Many = list[str] | None
+
+
+def run(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="STUDY_OR_MODEL", help="A study file, a model file or a built-in model's name."
+        ),
+    ],
+    out: Annotated[
+        str | None,
+        _flag(RUNNING, "The result file. Default: the source's name with .h5.", "FILE", "--out", "-o"),
+    ] = None,
+    set_: Annotated[Many, _flag(DESIGN, "A parameter or an initial value.", "NAME=VALUE", "--set")] = None,
+    vary: Annotated[
+        Many, _flag(DESIGN, "An axis of the grid: 0.1,0.2,0.5 or 0:1:11 or log:0.001:10:100.", "NAME=VALUES")
+    ] = None,
+    sample: Annotated[
+        Many, _flag(DESIGN, "A range to sample: 0:1 or log:0.01:1 or normal:0.3:0.01.", "NAME=RANGE")
+    ] = None,
+    samples: Annotated[int | None, _flag(DESIGN, "How many points to sample.", "COUNT")] = None,
+    sampler: Annotated[str | None, _flag(DESIGN, "sobol, lhs or random.", "METHOD")] = None,
+    seed: Annotated[int | None, _flag(DESIGN, "The sample's seed. Default: 0.")] = None,
+    table: Annotated[
+        Path | None, _flag(DESIGN, "A CSV or .xlsx file with a run in each row.", "FILE")
+    ] = None,
+    measure: Annotated[Many, _flag(MEASURES, "trajectory (the default) or summary.", "NAME")] = None,
+    record: Annotated[
+        Many, _flag(MEASURES, "States, definitions or parameters. Default: the states.", "NAMES")
+    ] = None,
+    times: Annotated[
+        str | None, _flag(MEASURES, "trajectory: the times to save, as for --vary.", "VALUES")
+    ] = None,
+    after: Annotated[float | None, _flag(MEASURES, "summary: leave out what comes before this time.")] = None,
+    method: Annotated[str | None, _flag(SOLVER, "auto, rk45, dop853, rodas5p or rk4.", "NAME")] = None,
+    rtol: Annotated[float | None, _flag(SOLVER, "Relative tolerance. Default: 1e-6.")] = None,
+    atol: Annotated[
+        Many, _flag(SOLVER, "Absolute tolerance, or STATE=VALUE. Default: 1e-9.", "VALUE")
+    ] = None,
+    t_start: Annotated[float | None, _flag(SOLVER, "The time of the initial values. Default: 0.")] = None,
+    t_end: Annotated[float | None, _flag(SOLVER, "The end of the span.")] = None,
+    step: Annotated[float | None, _flag(SOLVER, "The step of rk4.")] = None,
+    max_step: Annotated[float | None, _flag(SOLVER, "The longest step.")] = None,
+    max_steps: Annotated[int | None, _flag(SOLVER, "The steps after which a run fails.")] = None,
+    chunk_size: Annotated[int | None, _flag(RUNNING, "Runs in a chunk. Default: by time and size.")] = None,
+    workers: Annotated[int | None, _flag(RUNNING, "Threads. Default: one for each core.")] = None,
+    overwrite: Annotated[bool, _flag(RUNNING, "Replace the result file.", None, "--overwrite")] = False,
+    progress: Annotated[bool, _flag(RUNNING, "Show how far the sweep is.")] = True,
+) -> None:
+    """Run a study or a model into an HDF5 file. Flags override the file, and the same command resumes."""
+    drawn = {
+        "ranges": values.assignments(sample, "--sample", values.spread),
+        "count": samples,
+        "method": sampler,
+        "seed": seed,
+    }
+    keywords = {
+        "set": values.assignments(set_, "--set", values.number_or_formula),
+        "vary": values.assignments(vary, "--vary", values.sequence),
+        "sample": {key: value for key, value in drawn.items() if value is not None} or None,
+        "table": table,
+        "measure": values.names(measure),
+        "record": values.names(record),
+        "times": None if times is None else values.sequence(times, "--times"),
+        "after": after,
+        "method": method,
+        "rtol": rtol,
+        "atol": values.tolerance(atol, "--atol"),
+        "t_start": t_start,
+        "t_end": t_end,
+        "step": step,
+        "max_step": max_step,
+        "max_steps": max_steps,
+        "chunk_size": chunk_size,
+    }
+    _sweep(source, keywords, out, overwrite, workers, progress)
+
+
+def _sweep(
+    source: str,
+    keywords: dict[str, Any],
+    out: str | None,
+    overwrite: bool,
+    workers: int | None,
+    progress: bool,
+) -> None:
+    from ..execution import sweep
+    from ..store.reading import as_path
+    from ..store.schema import readable_size
+    from ..study.loading import load_study
+
+    study, began = load_study(source, keywords), time.monotonic()
+    path = as_path(f"{Path(source).stem}.h5" if out is None else out, "--out")
+    try:
+        report = sweep.into_file(study, path, overwrite, workers, progress)
+    except KeyboardInterrupt:
+        print("Interrupted. The same command, without --overwrite, carries on from here.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    total = report.outcome.total
+    runs = f"{total:,} run{'s' * (total > 1)}"
+    if report.already_complete:
+        print(f"{path} is already complete, with {runs}. Use --overwrite to run it again.")
+    else:
+        print(
+            f"Wrote {path}: {runs}, {readable_size(path.stat().st_size)}, in {time.monotonic() - began:.1f} s."
+        )
+    for text in report.warnings:
+        print(f"Warning: {text}", file=sys.stderr)
+    if sum(report.outcome.failures.values()) == total:
+        raise typer.Exit(1)

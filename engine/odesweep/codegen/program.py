@@ -1,0 +1,164 @@
+"""A model's functions as kernels call them: on slots, forward in time, with constants worked out once."""
+
+from collections.abc import Sequence
+from functools import cached_property, reduce
+from typing import Any
+
+from odesweep_kernels import records
+
+from ..model.derivatives import along, jacobian
+from ..model.expression import ONE, TIME, ZERO, Node, apply, choose, fold, rewrite, substitute, symbol, walk
+from ..model.extinction import self_sustained
+from ..model.system import System
+from . import printing, switches
+from .printing import Slot, slots
+
+SAFE = {"number", "symbol", "+", "-", "*", "neg"}
+
+
+def _starting_values(system: System, time: Node) -> dict[Node, Node]:
+    """Each parameter and initial value in terms of the inputs, where NaN asks for the model's formula."""
+    names = [*system.parameters, *system.states]
+    values = dict(zip(map(symbol, names), slots("input", len(names)), strict=True)) | {TIME: time}
+    for name, formula in system.formulas.items():
+        given = values[symbol(name)]
+        values[symbol(name)] = choose(apply("==", given, given), given, substitute([formula], values)[0])
+    return values
+
+
+def _hoisted(roots: list[Node]) -> tuple[list[Node], list[Node]]:
+    """The roots with a slot for each largest expression of inputs alone, and those expressions."""
+
+    def changes(node: Node, below: list[bool]) -> bool:
+        return any(below) or node is TIME or (node.op == "symbol" and node.value.array != "input")
+
+    changing = fold(roots, changes)
+    used = [*(arg for node in walk(roots) if changing[node] for arg in node.args), *roots]
+    constants = list(dict.fromkeys(node for node in used if not changing[node] and node.op != "number"))
+    return substitute(roots, dict(zip(constants, slots("constant", len(constants)), strict=True))), constants
+
+
+def _finite_or_zero(entry: Node) -> Node:
+    """A slope may be infinite where the function is not, as for sqrt at 0. Error control makes up for it."""
+    if all(node.op in SAFE for node in walk([entry])):
+        return entry
+    return choose(apply("<", apply("abs", entry), float("inf")), entry, ZERO)
+
+
+class Program:
+    """`recorded` is evaluated at single times, and `watched` is followed through each step.
+
+    To run backward, t is replaced by -t throughout: kernels only know forward time.
+    """
+
+    def __init__(
+        self, system: System, recorded: Sequence[Node], watched: Sequence[Node], memory: int, backward: bool
+    ) -> None:
+        n, time = len(system.states), -TIME if backward else TIME
+        self.y = slots("y", n)
+        states = list(map(symbol, system.states))
+        starting = _starting_values(system, time)
+        self.initial = [starting[state] for state in states]
+        rates = [-rate for rate in system.rates] if backward else system.rates
+        roots = substitute([*rates, *watched, *recorded], starting | dict(zip(states, self.y, strict=True)))
+        roots, self.constants = _hoisted(roots)
+        followed = n + len(watched)
+        roots, self.switches = switches.find(roots, followed)
+        self.rates, self.watched = self.switches.frozen[:n], self.switches.frozen[n:]
+        self.recorded = roots[followed:]
+        self.groups = self_sustained(self.rates, self.y)
+        self.layout = records.layout(
+            states=n,
+            memory=memory,
+            groups=len(self.groups),
+            switches=len(self.switches.values),
+            constants=len(self.constants),
+            inputs=len(system.parameters) + n,
+            outputs=len(recorded),
+        )
+
+    def _function(self, name: str, results: Sequence[Node], once: bool = False) -> str:
+        places = {"input": ("p", 0), "switch": ("p", 0), "constant": ("p", len(self.switches.values))}
+        return printing.function(name, results, places, once)
+
+    def _part(self, facts: dict[str, Any], functions: dict[str, Sequence[Node]]) -> str:
+        lines = "".join(f"{name} = {value!r}\n" for name, value in facts.items())
+        return "\n".join([lines, *(self._function(name, results) for name, results in functions.items())])
+
+    @cached_property
+    def _common(self) -> str:
+        return self._part(
+            {"states": len(self.y), "layout": self.layout},
+            {
+                "rhs": self.rates,
+                "recorded": self.recorded,
+                "freeze": self.switches.values,
+                "next_break": [self.switches.next_break],
+            },
+        )
+
+    @cached_property
+    def _jacobian(self) -> dict[tuple[int, int], Node]:
+        return jacobian(self.rates, self.y)
+
+    @cached_property
+    def starting_source(self) -> str:
+        prepare, initial = (
+            self._function("prepare", self.constants, True),
+            self._function("initial", self.initial, True),
+        )
+        return "\n".join([self._common, prepare, initial])
+
+    @cached_property
+    def stepping_source(self) -> str:
+        return "\n".join([self._common, self._watching(), self._growth()])
+
+    @cached_property
+    def stiff_source(self) -> str:
+        return "\n".join([self.stepping_source, self._linear()])
+
+    def _linear(self) -> str:
+        drift = along(self.rates, {TIME: ONE})
+        return self._part(
+            {"pattern": list(self._jacobian), "forced": any(rate is not ZERO for rate in drift)},
+            {
+                "minus_jacobian": [_finite_or_zero(-entry) for entry in self._jacobian.values()],
+                "drift": list(map(_finite_or_zero, drift)),
+            },
+        )
+
+    def _watching(self) -> str:
+        """`spread` is how far each watched quantity moves with the tolerances, which follow the states in y."""
+        n = len(self.y)
+        spread = [ZERO] * len(self.watched)
+        for (i, j), entry in jacobian(self.watched, self.y).items():
+            spread[i] += apply("abs", _finite_or_zero(entry)) * symbol(Slot("y", n + j))
+        plain = all(node in self.y for node in self.watched)
+        positions = [self.y.index(node) for node in self.watched] if plain else None
+        facts = {"watched_count": len(self.watched), "watched_states": positions}
+        return self._part(facts, {"watched": self.watched, "spread": spread})
+
+    def _growth(self) -> str:
+        """Minus each group's Jacobian at zero, or the identity while one member holds another back.
+
+        Only without such terms does a negative pivot prove growth.
+        """
+        entries, first = {}, 0
+        for group in self.groups:
+            members = [self.y[i] for i in group]
+            block = jacobian([self.rates[i] for i in group], members)
+            block = dict(zip(block, _at_zero(list(block.values()), members), strict=True))
+            signs = [apply(">=", entry, 0) for (i, j), entry in block.items() if i != j]
+            cooperative = reduce(lambda a, b: apply("and", a, b), signs) if signs else ONE
+            for (i, j), entry in block.items():
+                entries[first + i, first + j] = choose(cooperative, -entry, ONE if i == j else ZERO)
+            first += len(group)
+        facts = {"groups": self.groups, "growth_pattern": list(entries)}
+        return self._part(facts, {"minus_growth": list(entries.values())})
+
+
+def _at_zero(roots: list[Node], members: list[Node]) -> list[Node]:
+    def rule(node: Node, args: list[Node]) -> Node | None:
+        return ZERO if node in members else args[0] * args[1] if node.op == "*" else None
+
+    return rewrite(roots, rule)

@@ -1,0 +1,38 @@
+"""Cutting the runs that remain into chunks, sized by the time that earlier ones took."""
+
+import threading
+
+from ..store.schema import Store
+
+FIRST_SIZE = 128  # enough to keep the lanes full, since runs differ in length
+SHORTEST_SECONDS = 0.001
+MOST_BYTES = 32 << 20
+MOST_GROWTH = 32  # the next runs of a grid may cost far more than those timed
+
+
+class Chunks:
+    """Threads may share it."""
+
+    def __init__(self, store: Store, workers: int, run_bytes: int, seconds: float, size: int | None) -> None:
+        self.left = sum(stop - start for start, stop in store.pending())
+        self.workers, self.seconds, self.fixed = workers, seconds, size
+        self.most = max(1, MOST_BYTES // run_bytes)
+        self.least = self.size = min(FIRST_SIZE, -(-self.left // workers))
+        self._ranges, self._current, self._lock = store.pending(), (0, 0), threading.Lock()
+
+    def claim(self) -> tuple[int, int] | None:
+        with self._lock:
+            if not self.left:
+                return None
+            start, end = self._current if self._current[0] < self._current[1] else next(self._ranges)
+            # Chunks shrink toward the end, so that the workers finish together.
+            share = max(self.left // (2 * self.workers), self.least)
+            stop = min(start + (self.fixed or min(self.size, share, self.most)), end)
+            self._current, self.left = (stop, end), self.left - (stop - start)
+            return start, stop
+
+    def record(self, runs: int, seconds: float) -> None:
+        rate = runs / max(seconds, 1e-6)
+        with self._lock:
+            self.least = max(min(self.least, FIRST_SIZE), int(rate * SHORTEST_SECONDS))
+            self.size = max(self.least, min(int(rate * self.seconds), MOST_GROWTH * runs))

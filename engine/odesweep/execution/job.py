@@ -1,0 +1,82 @@
+"""A study as work: the variables of all its measures, and how a chunk of them is computed."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from odesweep_kernels.status import Status
+
+from .. import toml_text
+from ..measures.measure import STATUS, Batch, Variable
+from ..store.schema import FORMAT_VERSION, Buffers, Field, Labels, Schema
+from ..study.study import Study
+from ..version import __version__
+
+BATCH = 2048  # runs at a time, so that their records stay in the CPU's cache
+
+
+class Job:
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        several = len(study.measures) > 1
+        variables = (
+            {"status": replace(STATUS, description="the first failure among the measures")} if several else {}
+        )
+        self.stored_names: dict[str, dict[str, str]] = {}
+        for name, measure in study.measures.items():
+            own = {f"{name}_{v.name}" if several and v.common else v.name: v for v in measure.variables()}
+            self.stored_names[name] = {variable.name: stored for stored, variable in own.items()}
+            variables |= own
+        self.schema = _schema(study, variables)
+
+    def compile(self, on_compile: Callable[[], None]) -> None:
+        for measure in self.study.measures.values():
+            measure.compile(on_compile)
+
+    def compute(self, start: int, buffers: Buffers, cancel: np.ndarray) -> list[str]:
+        """Fill the buffers with the runs from `start` on. Returns the measures' notes on failures."""
+        count, notes = len(buffers["status"]), []
+        for first in range(0, count, BATCH):
+            last = min(first + BATCH, count)
+            batch = Batch(last - first, self.study.design.columns(start + first, start + last), cancel)
+            for name, measure in self.study.measures.items():
+                measure.fill(
+                    batch,
+                    {own: buffers[stored][first:last] for own, stored in self.stored_names[name].items()},
+                )
+            notes += batch.notes
+        if len(self.stored_names) > 1:
+            status = buffers["status"]
+            status[:] = Status.OK
+            for stored in self.stored_names.values():
+                np.maximum(status, buffers[stored["status"]], out=status, where=status <= Status.STOPPED)
+        return notes
+
+
+def _field(variable: Variable) -> Field:
+    attrs: dict[str, Any] = {"long_name": variable.description}
+    if variable.flags is not None:
+        attrs["flag_values"] = np.array(list(variable.flags), np.int8)
+        attrs["flag_meanings"] = " ".join(variable.flags.values())
+    attrs |= {f"warning_{code}": text for code, text in variable.warnings.items()}
+    return Field(variable.dims, variable.dtype, attrs)
+
+
+def _schema(study: Study, variables: dict[str, Variable]) -> Schema:
+    sizes = dict(study.design.sizes)
+    labels = {name: Labels(*coordinate) for name, coordinate in study.design.coordinates().items()}
+    for measure in study.measures.values():
+        for dim, values in measure.coordinates().items():
+            sizes[dim], labels[dim] = len(values), Labels(dim, values.__getitem__, {})
+    tables = study.describe()
+    attrs = {
+        "title": study.problem.model.name,
+        "format_version": FORMAT_VERSION,
+        "odesweep_version": __version__,
+        "model": toml_text.dumps(tables["model"]),
+        "study": toml_text.dumps(tables),
+    }
+    fields = {name: _field(variable) for name, variable in variables.items()}
+    return Schema(tuple(study.design.sizes), sizes, labels, fields, attrs)

@@ -1,0 +1,55 @@
+"""Running a job on Dask's threaded scheduler. Kernels release the GIL, and no port is opened."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import dask.threaded
+import numpy as np
+
+from ..store.schema import Store
+from .chunks import Chunks
+from .job import Job
+
+CHUNK_SECONDS = 0.25
+STACK_BYTES = 128 << 20  # kernels keep their work on the stack; only the pages that they touch count
+
+_stack_size_lock = threading.Lock()
+
+
+def kernel_pool(workers: int) -> ThreadPoolExecutor:
+    """A pool whose threads have all started, each with a stack that holds the largest kernel."""
+    pool, everyone = ThreadPoolExecutor(workers, "odesweep"), threading.Event()
+    with _stack_size_lock:
+        usual = threading.stack_size(STACK_BYTES)
+        try:
+            for _ in range(workers):
+                pool.submit(everyone.wait)
+        finally:
+            threading.stack_size(usual)
+            everyone.set()
+    return pool
+
+
+def run(job: Job, store: Store, chunks: Chunks, on_chunk: Callable[[int, list[str]], None]) -> None:
+    cancel = np.zeros(1, np.uint8)
+
+    def work() -> None:
+        # A chunk is claimed when a worker falls free, so the graph stays this small for any sweep.
+        while chunk := chunks.claim():
+            start, stop = chunk
+            buffers, began = store.buffers(start, stop), time.perf_counter()
+            notes = job.compute(start, buffers, cancel)
+            chunks.record(stop - start, time.perf_counter() - began)
+            store.commit(start, buffers)
+            on_chunk(stop - start, notes)
+
+    workers = max(1, min(chunks.workers, chunks.left))
+    graph = {("odesweep", worker): (work,) for worker in range(workers)}
+    # Dask leaves tasks running when one raises. They must end before the file is given up.
+    with kernel_pool(workers) as pool:
+        try:
+            dask.threaded.get(graph, list(graph), pool=pool)
+        finally:
+            cancel[0] = 1

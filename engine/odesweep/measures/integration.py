@@ -1,0 +1,178 @@
+"""Integrating a batch of runs, for every measure that does so."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from odesweep_kernels import records
+from odesweep_kernels.status import Status
+
+from ..codegen import cache, target
+from ..codegen.program import Program
+from ..errors import InputError
+from ..model.expression import Node
+from ..model.solver import Solver
+from ..model.system import System
+from .measure import STATUS, Batch, CancelledError, Problem, Variable
+
+DEFAULT_MAX_STEPS = 10_000_000
+HIGH_ORDER_BELOW = 1e-6  # the rtol at which auto's explicit method changes from rk45 to dop853
+SMALLEST_TOLERANCE = 1e-300  # added to atol, so that a state at exactly zero can be controlled relatively
+MOST_FLAGGED_GROUPS = 127
+
+NOTHING_GIVEN, NO_OUTPUT = np.zeros(1), np.zeros((0, 0, 0))
+
+
+def span_end(problem: Problem, needed_by: str) -> float:
+    if problem.solver.t_end is None:
+        raise InputError(f"{needed_by} needs an end time. Give t_end, here or in the model's [solver].")
+    return problem.solver.t_end
+
+
+def _methods(solver: Solver) -> list[str]:
+    if solver.method != "auto":
+        return [solver.method]
+    return ["dop853" if solver.rtol < HIGH_ORDER_BELOW else "rk45", "rodas5p"]
+
+
+_program = lru_cache(maxsize=32)(Program)
+
+
+class Integrator:
+    """A problem's kernels, with the observer of one measure: a module of odesweep_kernels."""
+
+    def __init__(
+        self, problem: Problem, end: float, observer: str, memory: int, watched: Sequence[Node] = ()
+    ) -> None:
+        system, solver = problem.system, problem.solver
+        self.system: System = system
+        self.observer, self.methods = observer, _methods(solver)
+        self.direction = -1.0 if end < solver.t_start else 1.0
+        self.start, self.end = self.direction * solver.t_start, self.direction * end
+        if not math.isfinite(self.end - self.start):
+            raise InputError("The span from t_start to t_end is too long to hold in a float.")
+        recorded = tuple(map(system.quantity, problem.record))
+        self.program = _program(system, recorded, tuple(watched), memory, self.direction < 0)
+        self.layout = self.program.layout
+        self.inputs = {name: row for row, name in enumerate([*system.parameters, *system.states])}
+        values = {**system.values, **problem.values}
+        self.defaults = np.array([values.get(name, np.nan) for name in self.inputs])
+        self.step = solver.step
+        self.settings = np.empty(records.ATOL + len(system.states))
+        self.settings[records.RTOL] = solver.rtol
+        self.settings[records.MAX_STEP] = solver.max_step or np.inf
+        self.settings[records.MAX_STEPS] = solver.max_steps or DEFAULT_MAX_STEPS
+        self.settings[records.SWITCHING] = len(self.methods) > 1
+        self.settings[records.ATOL :] = [solver.atol[name] + SMALLEST_TOLERANCE for name in system.states]
+
+    def variables(self) -> list[Variable]:
+        variables = [
+            STATUS,
+            Variable("steps", "steps taken", common=True),
+            Variable("stiff_steps", "steps taken with the stiff method", common=True),
+            Variable("t_last", "the time reached", common=True),
+        ]
+        groups = [
+            [self.system.states[i] for i in group] for group in self.program.groups[:MOST_FLAGGED_GROUPS]
+        ]
+        if groups:
+            flags = {0: "none"} | {code: "+".join(names) for code, names in enumerate(groups, 1)}
+            warnings = {code: _trough_warning(names) for code, names in enumerate(groups, 1)}
+            description = "states that sank below atol while able to grow"
+            variables.append(Variable("below_atol", description, flags=flags, warnings=warnings, common=True))
+        return variables
+
+    def compile(self, on_compile: Callable[[], None]) -> None:
+        self.width = target.width(len(self.system.states))
+        sizes = f"width = {self.width}\nregister_width = {min(self.width, target.register_width())}\n"
+        self.starter = cache.kernel("starting", sizes + self.program.starting_source, (), on_compile)
+        self.steppers = []
+        for method in self.methods:
+            choices = f"method = {method!r}\nobserver = {self.observer}.observer\n"
+            source = self.program.stiff_source if method == "rodas5p" else self.program.stepping_source
+            self.steppers.append(
+                cache.kernel("driver", sizes + choices + source, (self.observer,), on_compile)
+            )
+
+
+def _trough_warning(names: list[str]) -> str:
+    remedy = ", ".join(f"{name} = 0" for name in names)
+    return (
+        f"may be wrong: {' and '.join(names)} fell below atol while able to grow again. "
+        f"Set atol = {{ {remedy} }} for purely relative control."
+    )
+
+
+class Runs:
+    """A batch on its way through the integrator. Its times are the kernels', which always increase."""
+
+    def __init__(self, integrator: Integrator, batch: Batch) -> None:
+        self.integrator, self.batch = integrator, batch
+        layout, width = integrator.layout, integrator.width
+        # An odd number of vectors keeps the rows of one run from sharing a set of the CPU's cache.
+        self.padded = np.zeros((layout.size, (-(-batch.count // width) | 1) * width))
+        self.table = table = self.padded[:, : batch.count]
+        self.status, self.time = table[records.STATUS], table[records.TIME]
+        self.states, self.slopes = table[records.STATE : layout.slope], table[layout.slope : layout.memory]
+        self.memory, self.outputs = table[layout.memory : layout.seeds], table[layout.outputs :]
+        self.time[:], table[records.END] = integrator.start, integrator.end
+        table[layout.inputs : layout.outputs] = integrator.defaults[:, None]
+        for name, column in batch.columns.items():
+            table[layout.inputs + integrator.inputs[name]] = column
+        self._call(integrator.starter, np.array([records.BEGIN]))
+        table[records.STIFF] = integrator.methods[0] == "rodas5p"
+        if integrator.step:
+            table[records.STEP] = min(integrator.step, integrator.settings[records.MAX_STEP])
+
+    def _call(self, kernel: cache.Kernel, given: np.ndarray, out: np.ndarray = NO_OUTPUT) -> int:
+        result = kernel(
+            self.padded, self.batch.count, self.integrator.settings, given, out, self.batch.cancel
+        )
+        if self.batch.cancel[0]:
+            raise CancelledError
+        return result
+
+    def advance(
+        self, end: float | np.ndarray, given: np.ndarray = NOTHING_GIVEN, out: np.ndarray = NO_OUTPUT
+    ) -> None:
+        """Take the runs that have not failed to `end`, and bring `outputs` up to date."""
+        self.table[records.END] = end
+        self.status[(self.status == Status.OK) & (self.time < end)] = Status.NOT_RUN
+        while not self.status.all():
+            for stepper in self.integrator.steppers:
+                self._call(stepper, given, out)
+        self._call(self.integrator.starter, np.array([records.OBSERVE]))
+
+    @property
+    def failed(self) -> np.ndarray:
+        return self.status > Status.STOPPED
+
+    def report(self, out: Mapping[str, np.ndarray]) -> None:
+        """Fill the integrator's own variables."""
+        if self.failed.any():
+            self._explain_failures()
+        out["status"][:], out["t_last"][:] = self.status, self.integrator.direction * self.time + 0.0
+        out["steps"][:], out["stiff_steps"][:] = self.table[records.STEPS], self.table[records.STIFF_STEPS]
+        if "below_atol" in out:
+            out["below_atol"][:] = np.minimum(self.table[records.TROUGH], MOST_FLAGGED_GROUPS)
+
+    def _explain_failures(self) -> None:
+        integrator = self.integrator
+        stuck = (self.status == Status.NOT_FINITE) | (self.status == Status.STEP_TOO_SMALL)
+        unstarted = stuck & ~np.isfinite(self.table[records.STATE : integrator.layout.memory]).all(axis=0)
+        with np.errstate(all="ignore"):
+            # Near a pole a state would double within a time that the clock can hardly tell.
+            doubling = self.states / self.slopes
+            instant = 1e-9 * np.maximum(np.abs(self.time), self.time - integrator.start)
+            large = np.abs(self.states) > integrator.settings[records.ATOL :, None]
+            runaway = (large & (doubling > 0) & (doubling < instant)) | (np.abs(self.states) > 1e150)
+        self.status[stuck & ~unstarted & runaway.any(axis=0)] = Status.DIVERGED
+        if unstarted.any():
+            run = int(np.argmax(unstarted))
+            states = integrator.system.states
+            names = [f"the {kind} of {name}" for kind in ("initial value", "derivative") for name in states]
+            finite = np.isfinite(self.table[records.STATE : integrator.layout.memory, run])
+            time = integrator.direction * self.time[run] + 0.0
+            self.batch.notes.append(f"{names[int(np.argmin(finite))]} is not finite at t = {time:g}")

@@ -1,0 +1,100 @@
+"""What a measure is: it declares its variables, and fills them for a batch of runs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import msgspec
+import numpy as np
+
+from odesweep_kernels.status import Status
+
+from ..model.model import Model, system_of
+from ..model.solver import Solver
+from ..model.system import System
+
+
+class CancelledError(Exception):
+    """The sweep was stopped, and this batch is incomplete."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What the runs of a study share."""
+
+    model: Model
+    values: Mapping[str, float]
+    """The study's own parameters and initial values."""
+    record: tuple[str, ...]
+    solver: Solver
+    end_is_given: bool
+    """Whether t_end is the study's own, and not the model's default."""
+
+    @property
+    def system(self) -> System:
+        return system_of(self.model)
+
+
+@dataclass(frozen=True)
+class Batch:
+    count: int
+    columns: Mapping[str, np.ndarray]
+    """The parameters and initial values that differ between runs."""
+    cancel: np.ndarray
+    """One byte, which another thread sets to stop the kernels."""
+    notes: list[str] = field(default_factory=list)
+    """What a measure can say about a failure beyond its status."""
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A value for each run, with `dims` after the design's dimensions."""
+
+    name: str
+    description: str
+    dims: tuple[str, ...] = ()
+    flags: Mapping[int, str] | None = None
+    """For a variable of codes, the word for each."""
+    warnings: Mapping[int, str] = field(default_factory=dict)
+    """For a code that users must hear of, what to say after "3 of 10 runs"."""
+    common: bool = False
+    """Whether other measures have it too. Among several measures it then takes its measure's name."""
+
+    @property
+    def dtype(self) -> type:
+        return np.float64 if self.flags is None else np.int8
+
+
+STATUS = Variable(
+    "status", "how the run ended", flags={code: code.name.lower() for code in Status}, common=True
+)
+
+
+class Measure(ABC):
+    """The constructor takes a Problem and an instance of `Options`, and refuses what it cannot do."""
+
+    Options: ClassVar[type[msgspec.Struct]]
+
+    @abstractmethod
+    def __init__(self, problem: Problem, options: Any) -> None: ...
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """The options in force, as they would stand in a study file."""
+
+    @abstractmethod
+    def coordinates(self) -> dict[str, np.ndarray]:
+        """The labels along each dimension that the variables use."""
+
+    @abstractmethod
+    def variables(self) -> list[Variable]:
+        """STATUS among them."""
+
+    @abstractmethod
+    def compile(self, on_compile: Callable[[], None]) -> None:
+        """Get ready to fill, calling `on_compile` before any wait."""
+
+    @abstractmethod
+    def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
+        """Write every value of each variable's contiguous array. Several threads may call this at once."""

@@ -1,0 +1,28 @@
+"""The names that a result keeps for itself, whichever measures are on. The list is part of the file format."""
+
+from collections.abc import Collection
+
+DIMENSIONS = "run time state exponent point root eigenvalue parameter branch along special factor multiplier"
+VARIABLES = """
+    trajectory final minimum maximum time_of_maximum time_mean state_last
+    lyapunov lyapunov_error kaplan_yorke regime orbit
+    equilibrium eigenvalue_real eigenvalue_imag stable steady_state r0 disease_free r0_elasticity
+    first_order total_order mu_star prcc p_value derivative elasticity
+"""
+COMMON = ("status", "steps", "stiff_steps", "t_last", "below_atol")
+MEASURES = ("trajectory", "summary", "lyapunov", "orbit", "equilibria", "steady_state", "r0", "continuation")
+PREFIXES = ("branch_", "special_", "cycle_", "curve_")
+
+RESERVED = frozenset(
+    [*DIMENSIONS.split(), *VARIABLES.split(), *COMMON, *(f"{m}_{name}" for m in MEASURES for name in COMMON)]
+)
+
+
+def in_result(name: str, others: Collection[str]) -> str:
+    """What a varied name is called in a result, beside the other varied names."""
+    if name not in RESERVED and not name.startswith(PREFIXES):
+        return name
+    name += "_"
+    while name in others:
+        name += "_"
+    return name

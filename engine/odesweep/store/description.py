@@ -1,0 +1,69 @@
+"""A result file, described for a person."""
+
+import tomllib
+from collections.abc import Iterator
+from typing import Any
+
+import h5py
+
+from .outcome import outcome
+from .reading import find_result, open_file
+from .schema import readable_size
+
+LISTED = 8
+
+
+def _labels(values: h5py.Dataset) -> str:
+    size = len(values)
+    if h5py.check_string_dtype(values.dtype):
+        return ", ".join(values.asstr()[: 4 * LISTED]) + f", ... ({size})" * (size > 4 * LISTED)
+    if size <= LISTED:
+        return ", ".join(f"{value:g}" for value in values[:])
+    scale = ", log scale" if values.attrs.get("scale") == "log" else ""
+    return f"{size:,} values from {values[0]:g} to {values[-1]:g}{scale}"
+
+
+def _settings(table: dict[str, Any]) -> str:
+    def spelt(value: Any) -> str:
+        if isinstance(value, dict):
+            return f"{{ {_settings(value)} }}"
+        return f"{value:g}" if isinstance(value, float) else str(value)
+
+    return ", ".join(f"{key} = {spelt(value)}" for key, value in table.items())
+
+
+def _sections(file: h5py.File) -> Iterator[tuple[str, list[str]]]:
+    study, ended = tomllib.loads(file.attrs["study"]), outcome(file)
+    model, solver = study["model"], study["solver"]
+    yield "Model", [": ".join(filter(None, (model["name"], model["description"])))]
+    if "set" in study:
+        yield "Set", [_settings(study["set"])]
+    if "sample" in study:
+        sample = study["sample"]
+        ranges = [_settings({name: spread}) for name, spread in sample.pop("ranges").items()]
+        yield "Sample", [_settings(sample), *ranges]
+    if "table" in study:
+        yield "Table", [", ".join(study["table"])]
+    if len(tolerances := set(solver["atol"].values())) == 1:
+        solver["atol"] = tolerances.pop()
+    yield "Solver", [_settings(solver)]
+    yield "Dimensions", [f"{name}: {_labels(item)}" for name, item in file.items() if item.is_scale]
+    variables = []
+    for name, item in file.items():
+        if not item.is_scale and name not in file["status"].attrs.get("coordinates", "").split():
+            dims = ", ".join(dim[0].name[1:] for dim in item.dims)
+            variables.append(f"{name}{f'({dims})' if dims else ''}: {item.attrs.get('long_name', '')}")
+    yield "Variables", variables
+    counts = ", ".join(f"{n:,} {status.name.lower().replace('_', ' ')}" for status, n in ended.counts.items())
+    yield "Runs", [f"{ended.total:,}: {counts}"]
+    yield "Warnings", list(filter(None, [ended.failure_line([]), *ended.warnings]))
+
+
+def describe(given: object) -> str:
+    path = find_result(given)
+    with open_file(path) as file:
+        origin = f"format {file.attrs['format_version']}, odesweep {file.attrs['odesweep_version']}"
+        sections = [("File", [f"{path}, {readable_size(path.stat().st_size)}, {origin}"]), *_sections(file)]
+    return "\n".join(
+        f"{title * (not row):12}{line}" for title, lines in sections for row, line in enumerate(lines)
+    )

@@ -1,0 +1,48 @@
+"""A result that stays in memory."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import psutil
+
+from ..errors import InputError
+from .schema import Buffers, Schema, readable_size
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MEMORY_SHARE = 0.8
+
+
+class MemoryStore:
+    def __init__(self, schema: Schema) -> None:
+        room = MEMORY_SHARE * psutil.virtual_memory().available
+        if schema.total_bytes > room:
+            raise InputError(
+                f"The result needs {readable_size(schema.total_bytes)}, and memory has room for "
+                f'{readable_size(room)}. Write it to a file with out="result.h5", or record less.'
+            )
+        self.schema, self.arrays = schema, schema.allocate(schema.runs)
+
+    def pending(self) -> Iterator[tuple[int, int]]:
+        yield 0, self.schema.runs
+
+    def buffers(self, start: int, stop: int) -> Buffers:
+        return {name: array[start:stop] for name, array in self.arrays.items()}
+
+    def commit(self, start: int, buffers: Buffers) -> None:
+        """The buffers were the result's own memory."""
+
+    def dataset(self) -> "xr.Dataset":
+        import xarray as xr
+
+        schema, variables = self.schema, {}
+        for name, field in schema.fields.items():
+            dims = schema.design + field.dims
+            variables[name] = (dims, self.arrays[name].reshape(schema.shape(dims)), dict(field.attrs))
+        coordinates = {
+            name: (labels.dim, labels.values(np.arange(schema.sizes[labels.dim])), dict(labels.attrs))
+            for name, labels in schema.labels.items()
+        }
+        return xr.Dataset(variables, coordinates, dict(schema.attrs))

@@ -1,0 +1,66 @@
+"""How the runs of a result ended, in words."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from odesweep_kernels.status import Status
+
+from .blocks import blocks
+
+BLOCK = 1 << 20
+ADVICE = {
+    Status.DIVERGED: "The solution grows without bound, and t_last says when.",
+    Status.NOT_FINITE: "An equation gave NaN or infinity: check its domain near t_last.",
+    Status.TOO_MANY_STEPS: "Raise max_steps, or use the method auto if the model is stiff.",
+    Status.STEP_TOO_SMALL: "The equations may be singular at t_last. Otherwise loosen rtol or atol.",
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    counts: Mapping[Status, int]
+    warnings: list[str]
+
+    @property
+    def total(self) -> int:
+        return sum(self.counts.values())
+
+    @property
+    def failures(self) -> dict[Status, int]:
+        return {status: count for status, count in self.counts.items() if status > Status.STOPPED}
+
+    def failure_line(self, notes: list[str]) -> str | None:
+        if not self.failures:
+            return None
+        causes = ", ".join(
+            f"{n:,} {status.name.lower().replace('_', ' ')}" for status, n in self.failures.items()
+        )
+        details = f" ({'; '.join(notes)})" if notes else ""
+        advice = ADVICE[max(self.failures, key=self.failures.__getitem__)]
+        return f"{sum(self.failures.values()):,} of {self.total:,} runs failed: {causes}{details}. {advice}"
+
+
+def _tally(codes: Any) -> dict[int, int]:
+    counts = np.zeros(128, np.int64)
+    for block in blocks(codes.shape, BLOCK):
+        counts += np.bincount(np.ravel(codes[block]), minlength=len(counts))
+    return {int(code): int(counts[code]) for code in np.flatnonzero(counts)}
+
+
+def outcome(result: Any) -> Outcome:
+    """Of an h5py file or an xarray Dataset. A variable's `warning_N` says what its code N means for users."""
+    counts = {Status(code): count for code, count in _tally(result["status"]).items()}
+    total, warnings = sum(counts.values()), []
+    for name in result:
+        attrs = result[name].attrs
+        if any(key.startswith("warning_") for key in attrs):
+            tally = _tally(result[name]).items()
+            warnings += [
+                f"{n:,} of {total:,} runs {attrs[f'warning_{c}']}"
+                for c, n in tally
+                if f"warning_{c}" in attrs
+            ]
+    return Outcome(counts, list(dict.fromkeys(warnings)))

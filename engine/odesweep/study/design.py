@@ -1,0 +1,117 @@
+"""Which runs a study makes: a grid, crossed with a sample or a table. Rows are made on demand."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import checking, names
+from ..errors import InputError
+from ..model.model import Model, check_settable
+from ..sequences import Spaced, described, sequence
+from .sample import Sample
+from .tables import read_table
+
+MOST_RUNS = 10**11
+MOST_DIMENSIONS = 24  # HDF5 allows 32, and a measure needs some
+
+
+@dataclass(frozen=True)
+class Table:
+    values: Mapping[str, np.ndarray]
+
+    @property
+    def scales(self) -> dict[str, str]:
+        return dict.fromkeys(self.values, "linear")
+
+    def __len__(self) -> int:
+        return len(next(iter(self.values.values())))
+
+    def columns(self, indices: np.ndarray) -> dict[str, np.ndarray]:
+        return {name: column[indices] for name, column in self.values.items()}
+
+
+class Coordinate(NamedTuple):
+    """Labels along a dimension, made on demand from their indices."""
+
+    dim: str
+    values: Callable[[np.ndarray], np.ndarray]
+    attrs: dict[str, str]
+
+
+class Design:
+    def __init__(self, model: Model, vary: object, sample: object, table: object) -> None:
+        given = checking.table(vary, "[vary]")
+        for name in given:
+            check_settable(model, name, "cannot vary")
+        self.axes = {name: sequence(values, f"[vary]: {name}") for name, values in given.items()}
+        if sample is not None and table is not None:
+            raise InputError("A study takes a [sample] or a table, not both.")
+        self.rows: Sample | Table | None = None
+        if sample is not None:
+            self.rows = Sample(model, sample)
+        elif table is not None:
+            self.rows = Table(read_table(table, [*model.parameters, *model.states]))
+        self.row_scales = {} if self.rows is None else self.rows.scales
+        self.names = [*self.axes, *self.row_scales]
+        self.labels = {name: names.in_result(name, self.names) for name in self.names}
+        self.sizes = {self.labels[name]: len(values) for name, values in self.axes.items()}
+        if self.rows is not None:
+            self.sizes["run"] = len(self.rows)
+        self.size = math.prod(self.sizes.values())
+        if self.size > MOST_RUNS:
+            raise InputError(
+                f"The design has {self.size:,} runs, and the limit is {MOST_RUNS:,}. Use a [sample]."
+            )
+        if len(self.axes) > MOST_DIMENSIONS:
+            raise InputError(
+                f"A grid varies at most {MOST_DIMENSIONS} names. Use [set], a [sample] or a table."
+            )
+
+    def columns(self, start: int, stop: int) -> dict[str, np.ndarray]:
+        """The values of runs `start` to `stop`, counted with the last dimension changing fastest."""
+        if not self.sizes:
+            return {}
+        indices = np.unravel_index(np.arange(start, stop), tuple(self.sizes.values()))
+        columns = {
+            name: values[index] for (name, values), index in zip(self.axes.items(), indices, strict=False)
+        }
+        return columns if self.rows is None else columns | self.rows.columns(indices[-1])
+
+    def coordinates(self) -> dict[str, Coordinate]:
+        found = {}
+        for name, values in self.axes.items():
+            scale = values.interval.scale if isinstance(values, Spaced) else "linear"
+            found[self.labels[name]] = Coordinate(self.labels[name], values.__getitem__, _attrs(name, scale))
+        if self.rows is not None:
+            found["run"] = Coordinate("run", np.asarray, {"design": type(self.rows).__name__.lower()})
+            for name, scale in self.row_scales.items():
+                found[self.labels[name]] = Coordinate(
+                    "run", partial(_column, self.rows, name), _attrs(name, scale)
+                )
+        return found
+
+    def describe(self) -> dict[str, Any]:
+        tables: dict[str, Any] = {}
+        if self.axes:
+            tables["vary"] = {
+                name: described(values, self.labels[name]) for name, values in self.axes.items()
+            }
+        if isinstance(self.rows, Sample):
+            tables["sample"] = self.rows.describe()
+        elif self.rows is not None:
+            tables["table"] = {
+                name: described(values, self.labels[name]) for name, values in self.rows.values.items()
+            }
+        return tables
+
+
+def _attrs(name: str, scale: str) -> dict[str, str]:
+    return {"long_name": name} | ({"scale": scale} if scale == "log" else {})
+
+
+def _column(rows: Sample | Table, name: str, indices: np.ndarray) -> np.ndarray:
+    return rows.columns(indices)[name]

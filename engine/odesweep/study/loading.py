@@ -1,0 +1,123 @@
+"""Making a Study from a file or a model, and the keywords or flags that override it."""
+
+import os
+from collections.abc import Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from .. import checking
+from ..errors import InputError
+from ..files import read_toml
+from ..measures import registry
+from ..model import solver
+from ..model.loading import ModelSource, is_builtin, load_model, locate, reading
+from ..model.model import Model, from_tables
+from ..store.stored_study import is_result, stored_study
+from .study import KEYS, Study
+
+StudySource: TypeAlias = ModelSource | Mapping[str, Any]
+
+DESIGN_KEYWORDS = ("set", "vary", "sample", "table", "record")
+
+
+def measure_keywords(measures: tuple[str, ...] = registry.NAMES) -> dict[str, list[str]]:
+    """Each option of these measures, with those that have it."""
+    owners: dict[str, list[str]] = {}
+    for name in measures:
+        for option in registry.measure_class(name).Options.__struct_fields__:
+            owners.setdefault(option, []).append(name)
+    return owners
+
+
+def load_study(source: StudySource, keywords: Mapping[str, Any]) -> Study:
+    """`source` is a study, as a file, a result or its tables, or else a model."""
+    given = {key: value for key, value in keywords.items() if value is not None}
+    if isinstance(source, Model) or is_builtin(source):
+        return Study(load_model(source), _overridden({}, given))  # type: ignore[arg-type]
+    path = None if isinstance(source, Mapping) else locate(source)
+    if path is None:
+        tables = checking.table(source, "the study")
+    else:
+        tables = stored_study(path) if is_result(path) else read_toml(path)
+        if "model" not in tables and ("states" in tables or "equations" in tables):
+            return Study(load_model(path), _overridden({}, given))
+    with reading(path) if path else nullcontext():
+        checking.table(tables, "the study", KEYS)
+        folder = path.parent if path else Path()
+        if isinstance(tables.get("table"), str | os.PathLike):
+            tables["table"] = folder / os.path.expanduser(tables["table"])
+        return Study(_model(tables.get("model"), folder), _overridden(tables, given))
+
+
+def _model(given: Any, folder: Path) -> Model:
+    if given is None:
+        raise InputError(
+            'the study names no model. Add a first line such as model = "sir" or model = "my.toml".'
+        )
+    if isinstance(given, Mapping):
+        return from_tables(given)
+    return load_model(given if isinstance(given, Model) or is_builtin(given) else locate(given, folder))
+
+
+def _overridden(tables: Mapping[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
+    own = (*DESIGN_KEYWORDS, *solver.KEYS, "measure")
+    merged = _with_design(tables, keywords)
+    settings = checking.table(tables.get("solver"), "[solver]")
+    if keywords.get("method", "rk4") != "rk4":
+        settings.pop("step", None)
+    merged["solver"] = settings | {key: value for key, value in keywords.items() if key in solver.KEYS}
+    if "measure" in keywords:
+        names = (
+            keywords["measure"] if isinstance(keywords["measure"], list | tuple) else [keywords["measure"]]
+        )
+        chosen = {
+            checking.choice(name, registry.NAMES, "unknown measure"): merged.get(name) for name in names
+        }
+        merged = {key: value for key, value in merged.items() if key not in registry.NAMES} | chosen
+    named = tuple(name for name in registry.NAMES if name in merged)
+    for key, value in keywords.items():
+        if key not in own:
+            for name in _owners(key, named, own):
+                merged[name] = checking.table(merged.get(name), f"[{name}]") | {key: value}
+    return merged
+
+
+def _owners(option: str, named: tuple[str, ...], other_keywords: tuple[str, ...]) -> list[str]:
+    """The measures that take an option. With none named, an option that only one has names it."""
+    if owners := measure_keywords(named).get(option):
+        return owners
+    known = measure_keywords()
+    checking.choice(
+        option, [*known, *other_keywords, "out", "overwrite", "workers", "progress"], "unknown option"
+    )
+    if named or len(known[option]) > 1:
+        raise InputError(
+            f"{option} is an option of the measure {' or '.join(known[option])}. Name it, or drop {option}."
+        )
+    return known[option]
+
+
+def _with_design(tables: Mapping[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """A name given by a keyword leaves whichever of the file's tables held it."""
+    merged = dict(tables) | {key: keywords[key] for key in ("record", "table") if key in keywords}
+    sample, new_sample = (checking.table(layer.get("sample"), "[sample]") for layer in (tables, keywords))
+    old, new = (
+        {key: checking.table(layer.get(key), f"[{key}]") for key in ("set", "vary")}
+        | {"ranges": checking.table(drawn.get("ranges"), "[sample]: ranges")}
+        for layer, drawn in ((tables, sample), (keywords, new_sample))
+    )
+    renamed = {name for table in new.values() for name in table}
+    kept = {
+        key: {n: v for n, v in (old[key] | new[key]).items() if n in new[key] or n not in renamed}
+        for key in old
+    }
+    merged |= {"set": kept["set"], "vary": kept["vary"]}
+    if "sample" in keywords:
+        merged["sample"] = sample | new_sample | {"ranges": kept["ranges"]}
+        merged["table"] = keywords.get("table")
+    elif old["ranges"]:
+        merged["sample"] = (
+            sample | {"ranges": kept["ranges"]} if kept["ranges"] and "table" not in keywords else None
+        )
+    return merged

@@ -1,0 +1,76 @@
+"""A study: a model, a design and measures."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+
+from .. import checking
+from ..errors import InputError
+from ..measures import registry
+from ..measures.measure import Measure, Problem
+from ..model import solver
+from ..model.model import Model, check_settable, system_of, tables_of
+from .design import Design
+
+KEYS = ("model", "record", "table", "set", "vary", "sample", "solver", *registry.NAMES)
+
+
+class Study:
+    """`tables` are those of a study file, apart from `model`."""
+
+    def __init__(self, model: Model, tables: Mapping[str, Any]) -> None:
+        values = checking.table(tables.get("set"), "[set]")
+        for name in values:
+            check_settable(model, name, "cannot set")
+        # Numbers stay outside the model, so that they never change its compiled code.
+        formulas = {name: value for name, value in values.items() if isinstance(value, str)}
+        numbers = {
+            name: checking.number(v, f"[set]: {name}") for name, v in values.items() if name not in formulas
+        }
+        model = model.with_values(formulas) if formulas else model
+        self.design = Design(model, tables.get("vary"), tables.get("sample"), tables.get("table"))
+        given = [*values, *self.design.names]
+        for name in given:
+            if given.count(name) > 1:
+                raise InputError(f"{name} is given twice. Keep it in one of set, vary, sample and table.")
+        own = checking.table(tables.get("solver"), "[solver]")
+        settings = solver.merged([tables_of(model).get("solver", {}), own], model.states)
+        record = _record(model, tables.get("record"))
+        self.problem = Problem(model, numbers, record, settings, own.get("t_end") is not None)
+        named = [name for name in registry.NAMES if name in tables] or ["trajectory"]
+        self.measures = {name: _measure(name, self.problem, tables.get(name)) for name in named}
+
+    def describe(self) -> dict[str, Any]:
+        """A study file's tables that give these same runs, with every default written out."""
+        problem = self.problem
+        settings = msgspec.structs.asdict(problem.solver)
+        skipped = ("chunk_size",) if problem.end_is_given else ("chunk_size", "t_end")
+        return {
+            "record": list(problem.record),
+            **({"set": dict(sorted(problem.values.items()))} if problem.values else {}),
+            **self.design.describe(),
+            "solver": {
+                key: value for key, value in settings.items() if value is not None and key not in skipped
+            },
+            **{name: measure.describe() for name, measure in self.measures.items()},
+            "model": tables_of(problem.model),
+        }
+
+
+def _measure(name: str, problem: Problem, given: object) -> Measure:
+    kind = registry.measure_class(name)
+    return kind(problem, checking.options(kind.Options, given, f"[{name}]"))
+
+
+def _record(model: Model, given: object) -> tuple[str, ...]:
+    if given is None:
+        given = list(model.states or model.define or model.parameters)
+    names = [given] if isinstance(given, str) else given
+    if not isinstance(names, list | tuple) or not names:
+        raise InputError(f"record must list states, definitions or parameters, got {checking.shown(given)}.")
+    for name in names:
+        checking.choice(name, system_of(model).names, "cannot record the unknown name")
+        if names.count(name) > 1:
+            raise InputError(f"record names {name} twice. Keep one.")
+    return tuple(map(str, names))

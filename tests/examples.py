@@ -1,0 +1,30 @@
+"""Models and helpers that several tests share. Sharing a model shares its compiling."""
+
+import tomllib
+from pathlib import Path
+
+import numpy as np
+
+from odesweep import Model
+
+CASES = Path(__file__).with_name("cases")
+TIGHT = {"rtol": 1e-8, "atol": 1e-12}
+
+DECAY = Model(states={"y": 1}, parameters={"k": 1}, equations={"y": "-k*y"})
+DECAY_TOML = '[parameters]\nk = 1.0\n[states]\ny = 1.0\n[equations]\ny = "-k*y"\n'
+
+
+def cases(kind):
+    return sorted(path.name for path in (CASES / kind).iterdir())
+
+
+def case(kind, name):
+    """The model's path, and what is expected of it."""
+    folder = CASES / kind / name
+    return folder / "model.toml", tomllib.loads((folder / "expected.toml").read_text())
+
+
+def words(codes):
+    """A variable of codes as its words."""
+    meanings = dict(zip(codes.flag_values.tolist(), codes.flag_meanings.split(), strict=True))
+    return np.vectorize(meanings.get)(codes.values).tolist()

@@ -7,13 +7,17 @@ import odesweep
 from examples import TIGHT, case, cases
 from odesweep_kernels.tableaus import TABLEAUS
 
-# Nonlinear and forced, so that no order condition drops out. x = exp(sin t), y = 2 + cos t.
+# Nonlinear and forced, so that no order condition drops out. x = cos t, y = sin t.
 CURVED = odesweep.Model(
-    states={"x": 1, "y": 3},
-    equations={"x": "x*(y - 2)", "y": "-sin(t) + 0.5*(log(x) - sin(t))*y"},
+    states={"x": 1, "y": 0},
+    equations={"x": "-y*(x^2 + y^2)", "y": "x + 0.5*(cos(t) - x)*exp(y)"},
 )
-STEPS = {"rk4": (4, [0.04, 0.02, 0.01]), "rk45": (5, [0.04, 0.02, 0.01]), "rodas5p": (5, [0.04, 0.02, 0.01])}
-STEPS["dop853"] = (8, [0.2, 0.15, 0.1])
+STEPS = {
+    "rk4": (4, [0.04, 0.02, 0.01]),
+    "rk45": (5, [0.014, 0.01, 0.007, 0.005]),
+    "rodas5p": (5, [0.04, 0.02, 0.01]),
+}
+STEPS["dop853"] = (8, [0.32, 0.16, 0.08])
 # A run steps exactly to its last time. Several, since the error at one may pass through zero.
 TIMES = {"at the end": np.linspace(0.5, 6, 12)[:, None], "dense output": [np.linspace(0, 3, 3001)]}
 
@@ -29,7 +33,7 @@ def test_tableaus_are_consistent(name):
 def errors_with_step(method, step, times):
     control = {"step": step} if method == "rk4" else {"max_step": step, "rtol": 1e3}
     result = odesweep.solve(CURVED, times=times, method=method, **control)
-    return result.trajectory.values - np.transpose([np.exp(np.sin(times)), 2 + np.cos(times)])
+    return result.trajectory.values - np.transpose([np.cos(times), np.sin(times)])
 
 
 @pytest.mark.parametrize("method", STEPS)
@@ -42,12 +46,24 @@ def test_order_as_a_slope(method, where):
     assert np.polyfit(np.log(steps), np.log(errors), 1)[0] == pytest.approx(order, abs=0.3)
 
 
+@pytest.mark.parametrize("where", TIMES)
+def test_the_explicit_method_of_auto_has_at_least_order_five(where):
+    # Its fifth-order error terms were made so small that the sixth rule until rounding takes over.
+    steps = [0.16, 0.08, 0.04]
+    errors = [
+        max(np.abs(errors_with_step("auto", step, times)).max() for times in TIMES[where]) for step in steps
+    ]
+    assert np.polyfit(np.log(steps), np.log(errors), 1)[0] > 5
+
+
 @pytest.mark.parametrize("method", ["auto", "rk45", "dop853", "rodas5p"])
 @pytest.mark.parametrize("rtol", [1e-4, 1e-7, 1e-10])
 def test_the_error_follows_the_tolerance(method, rtol):
     times = np.linspace(0, 3, 50)
     result = odesweep.solve(CURVED, times=times, method=method, rtol=rtol, atol=rtol)
-    np.testing.assert_allclose(result.trajectory.sel(state="x"), np.exp(np.sin(times)), rtol=50 * rtol)
+    np.testing.assert_allclose(
+        result.trajectory.sel(state="x"), np.cos(times), rtol=0, atol=100 * rtol
+    )  # SciPy's RK45 errs by 70
 
 
 @pytest.mark.parametrize(
@@ -89,6 +105,14 @@ def test_auto_switches_for_each_run_and_back_again():
     # The slow phases are stiff, and the three jumps between them are not.
     assert 100 < stiff.stiff_steps < stiff.steps - 100
     assert stiff.steps < 4000
+
+
+@pytest.mark.parametrize("rtol", [1e-6, 3e-7, 1e-8])
+def test_dense_output_keeps_its_accuracy_where_stability_limits_the_step(rtol):
+    model = odesweep.Model(states={"y": 2}, parameters={"k": 1}, equations={"y": "k*(1 - y)"})
+    rates, times = np.linspace(0.5, 2, 40), np.linspace(0, 100, 400)
+    result = odesweep.solve(model, vary={"k": rates}, times=times, rtol=rtol, method="dop853")
+    np.testing.assert_allclose(result.trajectory[..., 0], 1 + np.exp(-np.outer(rates, times)), rtol=5 * rtol)
 
 
 def test_a_stiff_sweep_takes_stiff_sized_steps():

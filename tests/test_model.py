@@ -82,7 +82,18 @@ def test_an_error_names_the_file(tmp_path):
 
 
 def test_every_built_in_model_loads_under_its_own_name():
-    names = ["blue-whale", "lorenz", "puarl", "robertson", "rossler", "sir", "social-media", "suc", "suc-counties", "van-der-pol"]
+    names = [
+        "blue-whale",
+        "lorenz",
+        "puarl",
+        "robertson",
+        "rossler",
+        "sir",
+        "social-media",
+        "suc",
+        "suc-counties",
+        "van-der-pol",
+    ]
     assert [odesweep.load_model(name).name for name in builtin_names()] == sorted(names)
     with pytest.raises(InputError, match="Did you mean 'blue-whale'"):
         odesweep.load_model("bluewhale")

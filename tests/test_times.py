@@ -23,9 +23,9 @@ def test_repeated_times_and_both_ends():
 
 @given(st.lists(st.floats(0, 3), min_size=1, max_size=40).map(sorted))
 def test_a_saved_value_does_not_depend_on_the_other_times(times):
-    values = decay(times=times, t_end=3)
+    values = decay(times=times, t_end=3, method="rk45")
     np.testing.assert_allclose(values, np.exp(-np.array(times)), rtol=1e-6)
-    assert values[-1] == decay(times=times[-1:], t_end=3)[0]
+    assert values[-1] == decay(times=times[-1:], t_end=3, method="rk45")[0]
 
 
 def test_the_first_time_is_not_the_start():

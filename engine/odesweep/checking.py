@@ -79,13 +79,9 @@ def numbers(values: object, what: str) -> np.ndarray:
         array = np.empty((0, 0))
     if array.ndim != 1 or not len(array):
         raise InputError(f"{what} must be a flat list of one or more numbers, got {shown(values)}.")
-    listed = isinstance(values, list | tuple)
-    if (
-        array.dtype.kind not in "iuf"
-        or not np.isfinite(array).all()
-        or (listed and bool in map(type, values))
-    ):  # type: ignore[call-overload]
-        items: Any = values if listed else array.tolist()
+    listed = values if isinstance(values, list | tuple) else ()
+    if array.dtype.kind not in "iuf" or not np.isfinite(array).all() or bool in map(type, listed):
+        items = listed or array.tolist()
         return np.array([number(item, f"{what}, entry {index + 1},") for index, item in enumerate(items)])
     return array.astype(float)
 

@@ -1,11 +1,13 @@
 """Writing TOML that keeps the order of every table, since that order is the grid's and the states'."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import tomli_w
 
 
+@lru_cache(maxsize=4096)
 def _key(name: str) -> str:
     return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
 
@@ -15,6 +17,8 @@ def _value(value: Any) -> str:
         return f"{{ {', '.join(f'{_key(name)} = {_value(item)}' for name, item in value.items())} }}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_value, value))}]"
+    if type(value) is float:
+        return repr(value)
     return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
 
 

@@ -1,8 +1,8 @@
-"""Choosing the next step, and the method that should take it."""
+"""Measuring the error, and choosing the next step, and the method that should take it."""
 
 from .elementary import rough_inverse_root
 from .jit import Part, inline
-from .lanes import Lanes, Mask, absolute, larger, smaller, where
+from .lanes import Lanes, Mask, absolute, fma, larger, like, smaller, where
 from .records import END, GROWTH, PATIENCE, STEP, STREAK, TIME
 from .rows import Rows
 from .systems import Method
@@ -11,6 +11,30 @@ SAFETY, MIN_FACTOR, MAX_FACTOR = 0.92, 0.2, 6.0
 
 FIRST_PATIENCE, STIFF_PATIENCE, MOST_PATIENCE = 3.0, 8.0, 1e4
 FEW_STEPS = 60.0  # to the end: not worth a change of method
+
+
+def error_measurer(n: int, method: Method) -> Part:
+    """`measure(h, y, k, new, rtol, atol, weight)` sets the weights, and returns the squared error."""
+    squared_error, slope, stiffness = method.squared_error, method.slope, method.stiffness
+    distrust = method.trusted_to**-2
+
+    @inline
+    def measure(h: Lanes, y: Rows, k: Rows, new: Rows, rtol: float, atol: Rows, weight: Rows) -> Lanes:
+        # NaN if the new state or its slope is not finite, which an estimate can miss.
+        poison = like(0.0, h)
+        for i in range(n):
+            weight[i] = 1.0 / fma(rtol, larger(absolute(y[i]), absolute(new[i])), atol[i])
+            poison = fma(0.0, new[i] + k[slope + i], poison)
+        error = squared_error(h, k, weight, 0, n)
+        if distrust:
+            # The shortfall grows as the eighth power. The cap is for jumps, which look infinitely stiff.
+            excess = smaller(larger(distrust * stiffness(h, k, new, weight), 1.0), 3.0)
+            excess *= excess
+            excess *= excess
+            error *= excess * excess
+        return error + poison
+
+    return measure
 
 
 def step_chooser(method: Method) -> Part:

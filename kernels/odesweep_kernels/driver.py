@@ -4,9 +4,9 @@ import numpy as np
 
 from . import explicit, rosenbrock, systems
 from .breaks import segment_opener
-from .control import step_chooser, switch_judge
+from .control import error_measurer, step_chooser, switch_judge
 from .jit import Part, inline
-from .lanes import Lanes, absolute, bits, fma, larger, like, smaller, where
+from .lanes import absolute, bits, fma, smaller, where
 from .records import (
     ATOL,
     BREAK,
@@ -56,26 +56,28 @@ def _lane_filler(model: Generated, queue: float) -> Part:
     return fill
 
 
-def _error_measurer(n: int, method: Method) -> Part:
-    """`measure(h, y, k, new, rtol, atol, weight)` sets the weights, and returns the squared error."""
-    squared_error, slope = method.squared_error, method.slope
+def _lane_emptier(model: Generated, queue: float) -> Part:
+    """`empty(lane, run, table, record)` stores the lane's run, if it has one, and says whether it had."""
+    changing = model.layout.constants
 
     @inline
-    def measure(h: Lanes, y: Rows, k: Rows, new: Rows, rtol: float, atol: Rows, weight: Rows) -> Lanes:
-        # NaN if the new state or its slope is not finite, which an estimate can miss.
-        poison = like(0.0, h)
-        for i in range(n):
-            weight[i] = 1.0 / fma(rtol, larger(absolute(y[i]), absolute(new[i])), atol[i])
-            poison = fma(0.0, new[i] + k[slope + i], poison)
-        return squared_error(h, k, weight, 0, n) + poison
+    def empty(lane: int, run: int, table: np.ndarray, record: Rows) -> bool:
+        if record[STATUS, lane] == IDLE:
+            return False
+        if record[STATUS, lane] == RUNNING:
+            record[STIFF, lane] = 1.0 - queue
+        for row in range(changing):
+            table[row, run] = record[row, lane]
+        record[STATUS, lane] = IDLE
+        return True
 
-    return measure
+    return empty
 
 
 def build(model: Generated) -> Part:
     """The kernel that takes the waiting runs of one method to their END, or hands them to the other method.
 
-    It returns how many it handed over. `model.observer(model, method)` builds the measure's part,
+    `model.observer(model, method)` builds the measure's part,
     `observe(good, h, t_new, record, k, new, runs, given, out)`, which sees each step before it is taken.
     """
     method = _method(model)
@@ -84,9 +86,10 @@ def build(model: Generated) -> Part:
     step, scratch, new_slope, stiff = method.step, method.scratch, method.slope, method.stiff
     has_breaks, has_groups, adaptive = changing > switches, bool(model.groups), method.error_order > 0
     queue = float(stiff)
+    empty = _lane_emptier(model, queue)
     fill, measure, observe = (
         _lane_filler(model, queue),
-        _error_measurer(n, method),
+        error_measurer(n, method),
         model.observer(model, method),
     )
     choose_step, should_switch = step_chooser(method), switch_judge(method)
@@ -148,26 +151,17 @@ def build(model: Generated) -> Part:
         for i in range(n):
             atol[i] = settings[ATOL + i]
         record[STATUS] = IDLE
-        next_run = busy = handed_over = 0
-        leaving = (1 << width) - 1
+        next_run, busy, leaving = 0, 0, (1 << width) - 1
         while True:
             while leaving:
                 lane = first_lane(leaving)
                 leaving &= leaving - 1
-                if record[STATUS, lane] != IDLE:
-                    if record[STATUS, lane] == RUNNING:
-                        record[STIFF, lane] = 1.0 - queue
-                        handed_over += 1
-                    for row in range(changing):
-                        table[row, runs[lane]] = record[row, lane]
-                    record[STATUS, lane] = IDLE
-                    busy -= 1
+                busy -= empty(lane, runs[lane], table, record)
                 runs[lane] = fill(lane, next_run, table, count, record)
-                if runs[lane] < count:
-                    busy += 1
+                busy += runs[lane] < count
                 next_run = runs[lane] + 1
             if not busy or is_raised(cancel):
-                return handed_over
+                return 0
             leaving = advance(record, atol, runs, settings, given, out)
 
     return kernel

@@ -74,7 +74,7 @@ def method(n: int, rhs: Part, tableau: Tableau) -> Method:
 
     @inline
     def stiffness(h: Lanes, k: Rows, new: Rows, weight: Rows) -> Lanes:
-        # The last two stages share their time, so their difference is the Jacobian times that of their states.
+        # The last two stages share their time, so they differ by the Jacobian times their states' difference.
         slopes, states = like(0.0, h), like(TINY, h)
         for i in range(n):
             change = (k[last * n + i] - k[(last - 1) * n + i]) * weight[i]
@@ -93,4 +93,5 @@ def method(n: int, rhs: Part, tableau: Tableau) -> Method:
         stiffness=stiffness,
         stiff=False,
         boundary=tableau.boundary,
+        trusted_to=tableau.trusted_to,
     )

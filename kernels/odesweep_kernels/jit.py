@@ -5,9 +5,8 @@ from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
-from numba import njit, types
+from numba import extending, njit, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from .pipeline import PartCompiler
 
@@ -17,6 +16,9 @@ Part: TypeAlias = Callable[..., Any]
 # A callee inherits what it does not set from its first caller, so every function sets all of these.
 # Kernels allocate nothing, so reference counting is off.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": False, "_nrt": False, "no_cfunc_wrapper": True}
+
+# Callers do not pass the first argument of an intrinsic, which its own annotations would ask of them.
+intrinsic: Any = extending.intrinsic
 
 _parts: dict[Hashable, Part] = {}
 
@@ -34,7 +36,11 @@ def _part(function: Any, forceinline: bool) -> Part:
     home = function.__module__ if function.__module__.startswith(f"{__package__}.") else None
     key = home, function.__code__.replace(co_firstlineno=1), constants, forceinline
     if key not in _parts:
-        options = {"forceinline": forceinline, "no_cpython_wrapper": True, "pipeline_class": PartCompiler}
+        options: dict[str, Any] = {
+            "forceinline": forceinline,
+            "no_cpython_wrapper": True,
+            "pipeline_class": PartCompiler,
+        }
         part = _parts[key] = njit(**options, **OPTIONS)(function)
         # Otherwise a call with a constant argument would compile a copy of its own.
         typed = part.get_call_template

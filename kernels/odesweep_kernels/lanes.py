@@ -98,7 +98,7 @@ def _comparison(symbol: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.fcmp_ordered(symbol, a, b)
 
 
-for _operators, _result, _emit in [
+_OPERATORS: list[tuple[Any, Any, Any]] = [
     ((operator.add, operator.iadd), LanesType, lambda builder, a, b: builder.fadd(a, b)),
     ((operator.sub, operator.isub), LanesType, lambda builder, a, b: builder.fsub(a, b)),
     ((operator.mul, operator.imul), LanesType, lambda builder, a, b: builder.fmul(a, b)),
@@ -113,7 +113,8 @@ for _operators, _result, _emit in [
     ((operator.and_, operator.iand), MaskType, lambda builder, a, b: builder.and_(a, b)),
     ((operator.or_, operator.ior), MaskType, lambda builder, a, b: builder.or_(a, b)),
     ((operator.invert,), MaskType, lambda builder, a: builder.not_(a)),
-]:
+]
+for _operators, _result, _emit in _OPERATORS:
     for _operator in _operators:
         operation(_result, _operator)(_emit)
 

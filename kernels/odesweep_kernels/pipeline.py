@@ -1,4 +1,4 @@
-"""A lean path through Numba's compiler for the parts of a kernel. It changes how long compiling takes, only."""
+"""A lean path through Numba's compiler for the parts of a kernel. It only shortens the compiling."""
 
 import gc
 import operator
@@ -26,7 +26,7 @@ PASSES = (
     typed_passes.NativeLowering,
     typed_passes.NoPythonBackend,
 )
-OPERATORS = ["getitem", "setitem", "add", "iadd", "sub", "mul", "imul", "truediv", "neg", "lt", "le", "gt", "ge", "eq", "ne", "and_", "or_"]
+OPERATORS = "getitem setitem add iadd sub mul imul truediv neg lt le gt ge eq ne and_ or_"
 
 
 class PartLibrary(codegen.JITCodeLibrary):
@@ -76,7 +76,7 @@ def hurried() -> Iterator[None]:
             restore.callback(gc.enable)
         cpu_target.target_context.refresh()
         cpu_target.typing_context.refresh()
-        for name in OPERATORS:
+        for name in OPERATORS.split():
             kind = cpu_target.typing_context.resolve_value_type(getattr(operator, name))
             kind.get_call_type = _remembering(kind.get_call_type)
             restore.callback(partial(delattr, kind, "get_call_type"))

@@ -66,9 +66,9 @@ def _root_between(c: Numbers, slope: Numbers, degree: int, low: float, high: flo
 
 @outline
 def sign_changes(c: Numbers, degree: int, found: Numbers) -> int:
-    """Write where the polynomial changes sign to `found`, in order, and return how many. Zero counts as positive.
+    """Write where the polynomial changes sign to `found`, in order, and return how many.
 
-    A polynomial is monotone between the roots of its derivative, so no pair of close roots is missed.
+    It is monotone between the roots of its derivative, so no close pair is missed. Zero counts as positive.
     """
     table = floats(DERIVATIVES)
     for j in range(degree + 1):

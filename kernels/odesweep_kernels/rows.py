@@ -10,8 +10,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model
 
+from .jit import intrinsic
 from .lanes import BIT, DOUBLE, I32, I64, LanesType, as_vector
 
 Rows: TypeAlias = Any
@@ -104,7 +105,7 @@ class SetRow(AbstractTemplate):
 
 @lower_builtin(operator.getitem, RowsType, types.Any)
 def _get(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.load(_address(builder, *args, signature.args[1]))
+    return builder.load(_address(builder, args[0], args[1], signature.args[1]))
 
 
 @lower_builtin(operator.setitem, RowsType, types.Any, types.Any)
@@ -163,7 +164,7 @@ def store_transposed(typing: Any, array: Any, offset: Any, block: Any, count: An
 
 @intrinsic
 def is_raised(typing: Any, flag: Any) -> Any:
-    """Whether another thread has set the first byte of `flag`. A plain read could be hoisted out of a loop."""
+    """Whether another thread has set the first byte of `flag`. A plain read could leave its loop."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         byte = builder.load_atomic(context.make_array(flag)(context, builder, args[0]).data, "monotonic", 1)

@@ -59,6 +59,11 @@ def build(model: Generated) -> Part:
     first_step, open_segment = _first_step(model), segment_opener(model)
 
     @inline
+    def load_rows(table: np.ndarray, first: int, start: int, stop: int, record: Rows) -> None:
+        for row in range(start, stop):
+            record[row] = load(width, table, row * table.shape[1] + first)
+
+    @inline
     def begin(record: Rows, settings: np.ndarray) -> None:
         t, y, given = record[TIME], after(record, STATE), after(record, inputs)
         prepare(t, y, given, after(record, constants))
@@ -85,12 +90,18 @@ def build(model: Generated) -> Part:
     ) -> int:
         record, stride = rows(width, size), table.shape[1]
         for first in range(0, count, width):
-            for row in range(outputs):
-                record[row] = load(width, table, row * stride + first)
+            record[TIME] = load(width, table, TIME * stride + first)
             if given[0] == BEGIN:
+                for row in range(TIME + 1, inputs):
+                    record[row] = 0.0
+                record[END] = load(width, table, END * stride + first)
+                load_rows(table, first, inputs, outputs, record)
                 begin(record, settings)
                 for row in range(inputs):
                     store(table, row * stride + first, record[row])
+            else:
+                load_rows(table, first, STATE, slope, record)
+                load_rows(table, first, switches, inputs, record)
             recorded(record[TIME], after(record, STATE), after(record, switches), after(record, outputs))
             for row in range(outputs, size):
                 store(table, row * stride + first, record[row])

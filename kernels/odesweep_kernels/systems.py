@@ -38,6 +38,7 @@ class Method(NamedTuple):
     stiffness: Part  # (h, k, new, weight): the square of h times the spectral radius, roughly
     stiff: bool
     boundary: float  # the value of h times the spectral radius that divides stiff from not
+    trusted_to: float = np.inf  # the value beyond which the error estimate is too low
 
 
 def linear(model: Generated) -> Linear:

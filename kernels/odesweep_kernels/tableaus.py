@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from . import coefficients as published
 from .systems import padded
@@ -21,6 +20,7 @@ class Tableau(NamedTuple):
     error_order: int
     dense: np.ndarray  # row j weighs the stages in the coefficient of s**(j + 1)
     boundary: float  # h times the spectral radius beyond which stability is what limits the step
+    trusted_to: float = np.inf  # the same product, beyond which the estimate falls short of the error
 
 
 def _tableau(
@@ -39,7 +39,7 @@ def _tableau(
     terms = [b, unit[0] - b, 2 * b - unit[0] - unit[last], *padded(corrections, stages)]
     dense, basis = np.zeros((len(terms) + 1, stages)), np.ones(1)
     for index, term in enumerate(terms):
-        basis = polynomial.polymul(basis, [1, -1] if index % 2 else [0, 1])
+        basis = np.convolve(basis, [1.0, -1.0] if index % 2 else [0.0, 1.0]).astype(float)
         dense[: len(basis)] += np.outer(basis, term)
     dense[1] = unit[0]  # what the sum gives, without its rounding
     return Tableau(matrix, np.array(c, float), last, padded(errors, stages), error_order, dense[1:], boundary)
@@ -84,6 +84,17 @@ RK45 = _tableau(
     boundary=1.5,
 )
 
+# Tsitouras (2011): the cost of RK45, with smaller errors.
+TSIT5 = _tableau(
+    a=published.TSIT5_A,
+    c=published.TSIT5_C,
+    last=6,
+    errors=[published.TSIT5_E],
+    error_order=5,
+    corrections=[published.TSIT5_D],
+    boundary=1.5,
+)
+
 DOP853 = _tableau(
     a=published.DOP853_A,
     c=published.DOP853_C,
@@ -92,6 +103,6 @@ DOP853 = _tableau(
     error_order=8,
     corrections=published.DOP853_D,
     boundary=3.0,
-)
+)._replace(trusted_to=4.0)  # on y' = -y the dense output errs by 1.5 times the estimate at h = 4, and 78 at 6
 
-TABLEAUS = {"rk4": RK4, "rk45": RK45, "dop853": DOP853}
+TABLEAUS = {"rk4": RK4, "rk45": RK45, "tsit5": TSIT5, "dop853": DOP853}

@@ -1,14 +1,12 @@
 """Everything that a generated module may name."""
 
-from .jit import inline
-from .lanes import Lanes, absolute, larger, smaller, where
-
-__all__ = [
-    *("INF", "NAN", "Layout", "inline", "outline", "like", "where", "fma"),
-    *("absolute", "floor", "maximum", "minimum", "sign", "step"),
-    *("exp", "log", "log10", "power", "library_power", "sqrt"),
-    *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh"),
-]
+# ruff: noqa: F401, I001
+from .elementary import (
+    INF, NAN, acos, asin, atan, atan2, cos, cosh, exp, library_power, log, log10, power, sin, sinh, tan, tanh,
+)  # fmt: skip
+from .jit import inline, outline
+from .lanes import Lanes, absolute, floor, fma, larger, like, smaller, sqrt, where
+from .records import Layout
 
 # These four pass a NaN on, so that a fault in a model cannot hide behind them.
 

@@ -1,5 +1,7 @@
 """The `odesweep` command. Each subcommand imports what is slow when it runs."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -47,3 +49,6 @@ def main() -> None:
     except (InputError, StorageError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        # Python would spend a fifth of a short run's time on collecting Numba's objects as it exits.
+        atexit.register(gc.freeze)

@@ -87,7 +87,8 @@ class _Body:
         sums = [node for node in order if node.op in ("+", "-")]
         # In a chain of terms the new one is on the right.
         self.fused = {node: arg for node in sums for arg in node.args if arg in fusable}
-        skipped, self.lines = set(self.fused.values()), []
+        skipped = set(self.fused.values())
+        self.lines: list[str] = []
         for node in order:
             if node.op == "number":
                 self.names[node] = _literal(node.value)

@@ -5,7 +5,7 @@ import threading
 from ..store.schema import Store
 
 FIRST_SIZE = 128  # enough to keep the lanes full, since runs differ in length
-SHORTEST_SECONDS = 0.001
+SHORTEST_SECONDS = 0.002
 MOST_BYTES = 32 << 20
 MOST_GROWTH = 32  # the next runs of a grid may cost far more than those timed
 
@@ -26,7 +26,7 @@ class Chunks:
                 return None
             start, end = self._current if self._current[0] < self._current[1] else next(self._ranges)
             # Chunks shrink toward the end, so that the workers finish together.
-            share = max(self.left // (2 * self.workers), self.least)
+            share = max(self.left // (2 * self.workers - 1), self.least)
             stop = min(start + (self.fixed or min(self.size, share, self.most)), end)
             self._current, self.left = (stop, end), self.left - (stop - start)
             return start, stop

@@ -18,7 +18,9 @@ from ..model.system import System
 from .measure import STATUS, Batch, CancelledError, Problem, Variable
 
 DEFAULT_MAX_STEPS = 10_000_000
-HIGH_ORDER_BELOW = 1e-6  # the rtol at which auto's explicit method changes from rk45 to dop853
+# The rtol below which auto takes dop853. Its dense output can miss the tolerance by two orders where
+# stability limits the step, so a measure that interpolates keeps to order 5 for longer.
+HIGH_ORDER_BELOW, HIGH_ORDER_BELOW_INTERPOLATED = 1e-6, 1e-8
 SMALLEST_TOLERANCE = 1e-300  # added to atol, so that a state at exactly zero can be controlled relatively
 MOST_FLAGGED_GROUPS = 127
 
@@ -31,10 +33,11 @@ def span_end(problem: Problem, needed_by: str) -> float:
     return problem.solver.t_end
 
 
-def _methods(solver: Solver) -> list[str]:
+def _methods(solver: Solver, interpolates: bool) -> list[str]:
     if solver.method != "auto":
         return [solver.method]
-    return ["dop853" if solver.rtol < HIGH_ORDER_BELOW else "rk45", "rodas5p"]
+    limit = HIGH_ORDER_BELOW_INTERPOLATED if interpolates else HIGH_ORDER_BELOW
+    return ["dop853" if solver.rtol < limit else "tsit5", "rodas5p"]
 
 
 _program = lru_cache(maxsize=32)(Program)
@@ -44,11 +47,17 @@ class Integrator:
     """A problem's kernels, with the observer of one measure: a module of odesweep_kernels."""
 
     def __init__(
-        self, problem: Problem, end: float, observer: str, memory: int, watched: Sequence[Node] = ()
+        self,
+        problem: Problem,
+        end: float,
+        observer: str,
+        memory: int,
+        watched: Sequence[Node] = (),
+        interpolates: bool = True,
     ) -> None:
         system, solver = problem.system, problem.solver
         self.system: System = system
-        self.observer, self.methods = observer, _methods(solver)
+        self.observer, self.methods = observer, _methods(solver, interpolates)
         self.direction = -1.0 if end < solver.t_start else 1.0
         self.start, self.end = self.direction * solver.t_start, self.direction * end
         if not math.isfinite(self.end - self.start):
@@ -112,13 +121,13 @@ class Runs:
         self.integrator, self.batch = integrator, batch
         layout, width = integrator.layout, integrator.width
         # An odd number of vectors keeps the rows of one run from sharing a set of the CPU's cache.
-        self.padded = np.zeros((layout.size, (-(-batch.count // width) | 1) * width))
+        self.padded = np.empty((layout.size, (-(-batch.count // width) | 1) * width))
         self.table = table = self.padded[:, : batch.count]
         self.status, self.time = table[records.STATUS], table[records.TIME]
         self.states, self.slopes = table[records.STATE : layout.slope], table[layout.slope : layout.memory]
         self.memory, self.outputs = table[layout.memory : layout.seeds], table[layout.outputs :]
-        self.time[:], table[records.END] = integrator.start, integrator.end
-        table[layout.inputs : layout.outputs] = integrator.defaults[:, None]
+        self.padded[records.TIME], self.padded[records.END] = integrator.start, integrator.end
+        self.padded[layout.inputs : layout.outputs] = integrator.defaults[:, None]
         for name, column in batch.columns.items():
             table[layout.inputs + integrator.inputs[name]] = column
         self._call(integrator.starter, np.array([records.BEGIN]))

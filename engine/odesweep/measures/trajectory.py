@@ -30,7 +30,8 @@ class Trajectory(Measure):
         if len(self.given) > MOST_TIMES:
             raise InputError(f"{WHAT}: {len(self.given):,} are more than the limit of {MOST_TIMES:,}.")
         self.times = self.given[np.arange(len(self.given))]
-        self.integrator = Integrator(problem, end, "trajectory", kernel.MEMORY)
+        inner = bool(np.any((self.times != problem.solver.t_start) & (self.times != end)))
+        self.integrator = Integrator(problem, end, "trajectory", kernel.MEMORY, interpolates=inner)
         self.due = _within_span(self.times, self.integrator)
         self.padded_due = np.append(self.due, [np.inf] * kernel.LOOKAHEAD)
 

@@ -35,8 +35,8 @@ def _closed_subsets(
 def self_sustained(rates: Sequence[Node], states: Sequence[Node]) -> list[tuple[int, ...]]:
     """The smallest such groups, as positions in `states`: {E, I} in an SEIR model, say."""
     order, n = walk(rates), len(states)
-    everywhere, groups = (1 << n) - 1, []
-    left = set(range(n))
+    everywhere, left = (1 << n) - 1, set(range(n))
+    groups: list[tuple[int, ...]] = []
     while True:
         # Trial j leaves state j out, so a state that then cannot stay zero needs j.
         survives = _closed_subsets(

@@ -6,7 +6,7 @@ from odesweep.measures import registry
 
 
 def test_every_name_in_a_result_is_reserved():
-    result = odesweep.run("blue-whale", measure=["trajectory", "summary"])
+    result = odesweep.run("blue-whale", measure=["trajectory", "summary", "lyapunov"], duration=1)
     assert {name for name in result.variables if names.in_result(name, ()) == name} == set()
     assert set(registry.NAMES) <= set(names.MEASURES)
 

@@ -72,7 +72,7 @@ def study(tmp_path):
     (tmp_path / "sets.csv").write_text("k\n1\n2\n")
     path = tmp_path / "study.toml"
     path.write_text(
-        'model = "decay.toml"\ntable = "sets.csv"\n[set]\ny = 2\n[solver]\nt_end = 1\nrtol = 1e-8\n'
+        'model = "decay.toml"\ntable = "sets.csv"\n[set]\ny = 2\n[solver]\nt_end = 1\nrtol = 1e-9\n'
         "[trajectory]\ntimes = [0, 1]\n[summary]\n"
     )
     return path

@@ -7,7 +7,7 @@ from .errors import InputError, SweepWarning
 from .version import __version__
 
 if TYPE_CHECKING:
-    from .api import open_result, plot, run, solve, summarize
+    from .api import lyapunov, open_result, orbits, plot, run, solve, summarize
     from .model.loading import load_model
     from .model.model import Model
 
@@ -17,7 +17,9 @@ __all__ = [
     "SweepWarning",
     "__version__",
     "load_model",
+    "lyapunov",
     "open_result",
+    "orbits",
     "plot",
     "run",
     "solve",

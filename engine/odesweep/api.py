@@ -81,6 +81,42 @@ def summarize(model: ModelSource, *, after: float | None = None, **shared: Unpac
     return _run(load_model(model), {**shared, "measure": "summary", "after": after})
 
 
+def lyapunov(
+    model: ModelSource,
+    *,
+    transient: float | None = None,
+    duration: float | None = None,
+    count: int | None = None,
+    **shared: Unpack[Shared],
+) -> xr.Dataset:
+    """Each run's Lyapunov exponents (all, or the largest `count`), their errors, `kaplan_yorke` and `regime`.
+
+    They are means over `duration`, which follows `transient`.
+    """
+    options = {"transient": transient, "duration": duration, "count": count}
+    return _run(load_model(model), {**shared, "measure": "lyapunov", **options})
+
+
+def orbits(
+    model: ModelSource,
+    *,
+    maxima_of: str | None = None,
+    section: str | None = None,
+    period: float | str | None = None,
+    transient: float | None = None,
+    duration: float | None = None,
+    count: int | None = None,
+    **shared: Unpack[Shared],
+) -> xr.Dataset:
+    """Each run's first `count` points after `transient`, as `orbit`. A run that settles gives its fixed point.
+
+    The points are the maxima of a quantity, the upward zeros of a `section`, or one in each `period`.
+    """
+    kind = {"maxima_of": maxima_of, "section": section, "period": period}
+    options = {"transient": transient, "duration": duration, "count": count}
+    return _run(load_model(model), {**shared, "measure": "orbit", **kind, **options})
+
+
 def plot(
     result: xr.Dataset | str | os.PathLike[str],
     *,

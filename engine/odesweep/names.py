@@ -5,13 +5,13 @@ from collections.abc import Collection
 DIMENSIONS = "run time state exponent point root eigenvalue parameter branch along special factor multiplier"
 VARIABLES = """
     trajectory final minimum maximum time_of_maximum time_mean state_last
-    lyapunov lyapunov_error kaplan_yorke regime orbit
+    lyapunov kaplan_yorke regime orbit
     equilibrium eigenvalue_real eigenvalue_imag stable steady_state r0 disease_free r0_elasticity
     first_order total_order mu_star prcc p_value derivative elasticity
 """
 COMMON = ("status", "steps", "stiff_steps", "t_last", "below_atol")
 MEASURES = ("trajectory", "summary", "lyapunov", "orbit", "equilibria", "steady_state", "r0", "continuation")
-PREFIXES = ("branch_", "special_", "cycle_", "curve_")
+PREFIXES = ("lyapunov_", "branch_", "special_", "cycle_", "curve_")
 
 RESERVED = frozenset(
     [*DIMENSIONS.split(), *VARIABLES.split(), *COMMON, *(f"{m}_{name}" for m in MEASURES for name in COMMON)]

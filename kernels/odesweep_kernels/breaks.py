@@ -1,5 +1,6 @@
 """Switches in time. Between two break points each one is a constant, so no step ever sees a jump."""
 
+from . import tangents
 from .jit import Part, inline
 from .lanes import Mask, absolute, fma, larger, smaller, where
 from .records import BREAK, END, STATE, TIME
@@ -11,7 +12,13 @@ RESOLUTION = 2.0**-50  # break points closer than this, relatively, are one
 
 def segment_opener(model: Generated) -> Part:
     """`open_segment(chosen, record)` finds the next break point, and sets the switches and the slope up to it."""
-    width, n, rhs, next_break, freeze = model.width, model.states, model.rhs, model.next_break, model.freeze
+    width, n, rhs, next_break, freeze = (
+        model.width,
+        tangents.size(model),
+        tangents.rhs(model),
+        model.next_break,
+        model.freeze,
+    )
     slope, switches = model.layout.slope, model.layout.switches
     count = model.layout.constants - switches
 

@@ -3,7 +3,7 @@
 from .elementary import rough_inverse_root
 from .jit import Part, inline
 from .lanes import Lanes, Mask, absolute, fma, larger, like, smaller, where
-from .records import END, GROWTH, PATIENCE, STEP, STREAK, TIME
+from .records import END, GROWTH, PATIENCE, STATE, STEP, STREAK, TIME
 from .rows import Rows
 from .systems import Method
 
@@ -14,16 +14,16 @@ FEW_STEPS = 60.0  # to the end: not worth a change of method
 
 
 def error_measurer(n: int, method: Method) -> Part:
-    """`measure(h, y, k, new, rtol, atol, weight)` sets the weights, and returns the squared error."""
+    """`measure(h, record, k, new, rtol, atol, weight)` sets the weights, and returns the squared error."""
     squared_error, slope, stiffness = method.squared_error, method.slope, method.stiffness
     distrust = method.trusted_to**-2
 
     @inline
-    def measure(h: Lanes, y: Rows, k: Rows, new: Rows, rtol: float, atol: Rows, weight: Rows) -> Lanes:
+    def measure(h: Lanes, record: Rows, k: Rows, new: Rows, rtol: float, atol: Rows, weight: Rows) -> Lanes:
         # NaN if the new state or its slope is not finite, which an estimate can miss.
         poison = like(0.0, h)
         for i in range(n):
-            weight[i] = 1.0 / fma(rtol, larger(absolute(y[i]), absolute(new[i])), atol[i])
+            weight[i] = 1.0 / fma(rtol, larger(absolute(record[STATE + i]), absolute(new[i])), atol[i])
             poison = fma(0.0, new[i] + k[slope + i], poison)
         error = squared_error(h, k, weight, 0, n)
         if distrust:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import explicit, rosenbrock, systems
+from . import explicit, lyapunov, rosenbrock, tangents
 from .breaks import segment_opener
 from .control import error_measurer, step_chooser, switch_judge
 from .jit import Part, inline
@@ -36,8 +36,8 @@ SHORTEST_STEP = 2.0**-50  # relative to the time
 
 def _method(model: Generated) -> Method:
     if model.method == "rodas5p":
-        return rosenbrock.method(model.states, model.rhs, systems.linear(model))
-    return explicit.method(model.states, model.rhs, TABLEAUS[model.method])
+        return rosenbrock.method(tangents.size(model), tangents.rhs(model), tangents.linear(model))
+    return explicit.method(tangents.size(model), tangents.rhs(model), TABLEAUS[model.method])
 
 
 def _lane_filler(model: Generated, queue: float) -> Part:
@@ -81,7 +81,7 @@ def build(model: Generated) -> Part:
     `observe(good, h, t_new, record, k, new, runs, given, out)`, which sees each step before it is taken.
     """
     method = _method(model)
-    width, n, layout = model.width, model.states, model.layout
+    width, n, layout = model.width, tangents.size(model), model.layout
     slope, switches, changing, height = layout.slope, layout.switches, layout.constants, layout.inputs
     step, scratch, new_slope, stiff = method.step, method.scratch, method.slope, method.stiff
     has_breaks, has_groups, adaptive = changing > switches, bool(model.groups), method.error_order > 0
@@ -89,7 +89,7 @@ def build(model: Generated) -> Part:
     empty = _lane_emptier(model, queue)
     fill, measure, observe = (
         _lane_filler(model, queue),
-        error_measurer(n, method),
+        lyapunov.error_measurer(model, method) if model.tangents else error_measurer(n, method),
         model.observer(model, method),
     )
     choose_step, should_switch = step_chooser(method), switch_judge(method)
@@ -108,7 +108,7 @@ def build(model: Generated) -> Part:
         h = t_new - t
 
         error = step(t, h, t_new, y, f, p, k, new)
-        error += measure(h, y, k, new, settings[RTOL], atol, weight)
+        error += measure(h, record, k, new, settings[RTOL], atol, weight)
         good = busy & (error <= 1.0)
         choose_step(good, h, error, settings[MAX_STEP], record)
         leaving = 0

@@ -7,6 +7,7 @@ from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 
 from .jit import Part, inline
 from .lanes import Lanes, Mask, absolute, bits, fma, larger, like, smaller, where
+from .polynomials import dense_value
 from .records import STATE, STATUS, TIME
 from .rows import Numbers, Rows, after, rows
 from .status import TOO_MANY_STEPS
@@ -31,7 +32,7 @@ def _interpolation(degree: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def _formula_follower(model: Generated, method: Method, degree: int, visit: Part) -> Part:
     """A step that resolves the states need not resolve a formula of them, so it is cut until it does."""
     width, n, m, watched, spread = model.width, model.states, model.watched_count, model.watched, model.spread
-    switches, dense_degree, terms = model.layout.switches, method.degree, (degree + 1) * m
+    switches, state, terms = model.layout.switches, dense_value(method.degree, n), (degree + 1) * m
     nodes, powers, tails = _interpolation(degree)
     both = 2 * n
 
@@ -65,9 +66,7 @@ def _formula_follower(model: Generated, method: Method, degree: int, visit: Part
             for node in range(degree + 1):
                 s = fma(length, nodes[node], start)
                 for i in range(n):
-                    value = q[dense_degree * n + i]
-                    for j in range(1, dense_degree + 1):
-                        value = fma(value, s, q[(dense_degree - j) * n + i])
+                    value = state(q, i, s)
                     y[i], y[n + i] = value, fma(given[RTOL], absolute(value), given[ATOL + i])
                 time = smaller(fma(s, h, t), t_new)
                 watched(time, y, p, after(values, node * m))

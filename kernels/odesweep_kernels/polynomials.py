@@ -12,6 +12,19 @@ MAX_TERMS = 10
 DERIVATIVES = MAX_TERMS * MAX_TERMS
 
 
+def dense_value(degree: int, n: int) -> Part:
+    """`value(q, i, s)`: component i of n of a dense output, at the fraction s of its step."""
+
+    @inline
+    def value(q: Rows, i: int, s: Lanes) -> Lanes:
+        total = q[degree * n + i]
+        for j in range(1, degree + 1):
+            total = fma(total, s, q[(degree - j) * n + i])
+        return total
+
+    return value
+
+
 def hull_finder(degree: int) -> Part:
     """`hull(c, stride)`: the least and greatest inner Bernstein coefficient, and the value at 1.
 

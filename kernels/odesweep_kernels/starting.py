@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from . import tangents
 from .breaks import segment_opener
 from .control import FIRST_PATIENCE, MAX_FACTOR
 from .elementary import rough_inverse_root
@@ -21,8 +22,8 @@ def _first_step(model: Generated) -> Part:
     """The estimate of Hairer, Norsett and Wanner, section II.4, with the span as the unit of time."""
     width, n, rhs, slope, switches = (
         model.width,
-        model.states,
-        model.rhs,
+        tangents.size(model),
+        tangents.rhs(model),
         model.layout.slope,
         model.layout.switches,
     )
@@ -52,11 +53,13 @@ def _first_step(model: Generated) -> Part:
 
 
 def build(model: Generated) -> Part:
-    width, n, layout = model.width, model.states, model.layout
-    rhs, prepare, initial, recorded = model.rhs, model.prepare, model.initial, model.recorded
+    width, n, layout = model.width, tangents.size(model), model.layout
+    rhs, prepare, initial, recorded = tangents.rhs(model), model.prepare, model.initial, model.recorded
     slope, switches, constants = layout.slope, layout.switches, layout.constants
     inputs, outputs, size = layout.inputs, layout.outputs, layout.size
     first_step, open_segment = _first_step(model), segment_opener(model)
+
+    frame = tangents.frame(model.dimension, model.tangents)
 
     @inline
     def load_rows(table: np.ndarray, first: int, start: int, stop: int, record: Rows) -> None:
@@ -68,6 +71,8 @@ def build(model: Generated) -> Part:
         t, y, given = record[TIME], after(record, STATE), after(record, inputs)
         prepare(t, y, given, after(record, constants))
         initial(t, y, given, y)
+        for i in range(len(frame)):
+            y[n - len(frame) + i] = frame[i]
         record[BREAK], record[GROWTH], record[PATIENCE] = math.inf, MAX_FACTOR, FIRST_PATIENCE
         if constants > switches:
             open_segment(t == t, record)

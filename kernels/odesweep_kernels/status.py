@@ -11,6 +11,7 @@ class Status(IntEnum):
     NOT_FINITE = 4
     TOO_MANY_STEPS = 5
     STEP_TOO_SMALL = 6
+    UNRESOLVED = 7
 
 
 # A kernel keeps a status in a row of floats.

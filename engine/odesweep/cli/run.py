@@ -42,7 +42,9 @@ def run(
     table: Annotated[
         Path | None, _flag(DESIGN, "A CSV or .xlsx file with a run in each row.", "FILE")
     ] = None,
-    measure: Annotated[Many, _flag(MEASURES, "trajectory (the default) or summary.", "NAME")] = None,
+    measure: Annotated[
+        Many, _flag(MEASURES, "trajectory (the default), summary, lyapunov or orbit.", "NAME")
+    ] = None,
     record: Annotated[
         Many, _flag(MEASURES, "States, definitions or parameters. Default: the states.", "NAMES")
     ] = None,
@@ -50,6 +52,20 @@ def run(
         str | None, _flag(MEASURES, "trajectory: the times to save, as for --vary.", "VALUES")
     ] = None,
     after: Annotated[float | None, _flag(MEASURES, "summary: leave out what comes before this time.")] = None,
+    transient: Annotated[
+        float | None, _flag(MEASURES, "lyapunov, orbit: the time to leave out first.")
+    ] = None,
+    duration: Annotated[
+        float | None, _flag(MEASURES, "lyapunov, orbit: the time to look at after that.")
+    ] = None,
+    count: Annotated[int | None, _flag(MEASURES, "How many exponents or points to keep.")] = None,
+    maxima_of: Annotated[str | None, _flag(MEASURES, "orbit: keep the maxima of this.", "NAME")] = None,
+    section: Annotated[
+        str | None, _flag(MEASURES, "orbit: keep the upward zeros of this.", "FORMULA")
+    ] = None,
+    period: Annotated[
+        str | None, _flag(MEASURES, "orbit: keep a point in each such period.", "FORMULA")
+    ] = None,
     method: Annotated[str | None, _flag(SOLVER, "auto, rk45, dop853, rodas5p or rk4.", "NAME")] = None,
     rtol: Annotated[float | None, _flag(SOLVER, "Relative tolerance. Default: 1e-6.")] = None,
     atol: Annotated[
@@ -81,6 +97,12 @@ def run(
         "record": values.names(record),
         "times": None if times is None else values.sequence(times, "--times"),
         "after": after,
+        "transient": transient,
+        "duration": duration,
+        "count": count,
+        "maxima_of": maxima_of,
+        "section": section,
+        "period": None if period is None else values.number_or_formula(period, "--period"),
         "method": method,
         "rtol": rtol,
         "atol": values.tolerance(atol, "--atol"),

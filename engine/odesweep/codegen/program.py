@@ -1,6 +1,6 @@
 """A model's functions as kernels call them: on slots, forward in time, with constants worked out once."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
 from typing import Any
 
@@ -49,10 +49,17 @@ class Program:
     """`recorded` is evaluated at single times, and `watched` is followed through each step.
 
     To run backward, t is replaced by -t throughout: kernels only know forward time.
+    With `tangents`, one more state integrates the divergence, and that many vectors follow the states.
     """
 
     def __init__(
-        self, system: System, recorded: Sequence[Node], watched: Sequence[Node], memory: int, backward: bool
+        self,
+        system: System,
+        recorded: Sequence[Node],
+        watched: Sequence[Node],
+        memory: int,
+        backward: bool,
+        tangents: int,
     ) -> None:
         n, time = len(system.states), -TIME if backward else TIME
         self.y = slots("y", n)
@@ -67,8 +74,12 @@ class Program:
         self.rates, self.watched = self.switches.frozen[:n], self.switches.frozen[n:]
         self.recorded = roots[followed:]
         self.groups = self_sustained(self.rates, self.y)
+        self.dimension, self.tangents = n, tangents
+        if tangents:
+            diagonal = [entry for (i, j), entry in jacobian(self.rates, self.y).items() if i == j]
+            self.y, self.rates = slots("y", n + 1), [*self.rates, sum(diagonal, ZERO)]
         self.layout = records.layout(
-            states=n,
+            states=len(self.y) + tangents * n,
             memory=memory,
             groups=len(self.groups),
             switches=len(self.switches.values),
@@ -81,15 +92,18 @@ class Program:
         places = {"input": ("p", 0), "switch": ("p", 0), "constant": ("p", len(self.switches.values))}
         return printing.function(name, results, places, once)
 
-    def _part(self, facts: dict[str, Any], functions: dict[str, Sequence[Node]]) -> str:
+    def _part(self, facts: dict[str, Any], functions: Mapping[str, Sequence[Node]]) -> str:
         lines = "".join(f"{name} = {value!r}\n" for name, value in facts.items())
         return "\n".join([lines, *(self._function(name, results) for name, results in functions.items())])
 
     @cached_property
     def _common(self) -> str:
+        jacobian = self._tangent_jacobian
+        sizes = {"states": len(self.y), "dimension": self.dimension, "tangents": self.tangents}
         return self._part(
-            {"states": len(self.y), "layout": self.layout},
+            {**sizes, "layout": self.layout, "tangent_pattern": list(jacobian)},
             {
+                "tangent_jacobian": list(jacobian.values()),
                 "rhs": self.rates,
                 "recorded": self.recorded,
                 "freeze": self.switches.values,
@@ -100,6 +114,11 @@ class Program:
     @cached_property
     def _jacobian(self) -> dict[tuple[int, int], Node]:
         return jacobian(self.rates, self.y)
+
+    @cached_property
+    def _tangent_jacobian(self) -> dict[tuple[int, int], Node]:
+        entries = self._jacobian.items() if self.tangents else ()
+        return {(i, j): entry for (i, j), entry in entries if i < self.dimension}
 
     @cached_property
     def starting_source(self) -> str:
@@ -115,7 +134,7 @@ class Program:
 
     @cached_property
     def stiff_source(self) -> str:
-        return "\n".join([self.stepping_source, self._linear()])
+        return "\n".join([self.stepping_source, self._linear(), self._bending()])
 
     def _linear(self) -> str:
         drift = along(self.rates, {TIME: ONE})
@@ -126,6 +145,17 @@ class Program:
                 "drift": list(map(_finite_or_zero, drift)),
             },
         )
+
+    def _bending(self) -> str:
+        """How the Jacobian, and df/dt, change along the vector that follows the states in y."""
+        vector = dict(zip(self.y, slots("y", self.dimension, len(self.y)), strict=False))
+        changes = zip(
+            self._tangent_jacobian, along(list(self._tangent_jacobian.values()), vector), strict=True
+        )
+        bend = {entry: _finite_or_zero(change) for entry, change in changes if change is not ZERO}
+        drift = along(along(self.rates[: self.dimension], {TIME: ONE}), vector) if self.tangents else []
+        functions = {"bend": list(bend.values()), "tangent_drift": list(map(_finite_or_zero, drift))}
+        return self._part({"bend_pattern": list(bend)}, functions)
 
     def _watching(self) -> str:
         """`spread` is how far each watched quantity moves with the tolerances, which follow the states in y."""

@@ -56,7 +56,7 @@ class Job:
 
 
 def _field(variable: Variable) -> Field:
-    attrs: dict[str, Any] = {"long_name": variable.description}
+    attrs: dict[str, Any] = {"long_name": variable.description, **variable.attrs}
     if variable.flags is not None:
         attrs["flag_values"] = np.array(list(variable.flags), np.int8)
         attrs["flag_meanings"] = " ".join(variable.flags.values())

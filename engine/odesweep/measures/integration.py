@@ -23,6 +23,7 @@ DEFAULT_MAX_STEPS = 10_000_000
 HIGH_ORDER_BELOW, HIGH_ORDER_BELOW_INTERPOLATED = 1e-6, 1e-8
 SMALLEST_TOLERANCE = 1e-300  # added to atol, so that a state at exactly zero can be controlled relatively
 MOST_FLAGGED_GROUPS = 127
+NOISE = 20  # tolerances
 
 NOTHING_GIVEN, NO_OUTPUT = np.zeros(1), np.zeros((0, 0, 0))
 
@@ -44,7 +45,7 @@ _program = lru_cache(maxsize=32)(Program)
 
 
 class Integrator:
-    """A problem's kernels, with the observer of one measure: a module of odesweep_kernels."""
+    """A problem's kernels, with the observer of one measure: a function in a module of odesweep_kernels."""
 
     def __init__(
         self,
@@ -52,8 +53,13 @@ class Integrator:
         end: float,
         observer: str,
         memory: int,
+        *,
         watched: Sequence[Node] = (),
+        recorded: Sequence[Node] | None = None,
+        tangents: int = 0,
         interpolates: bool = True,
+        max_steps: int = DEFAULT_MAX_STEPS,
+        max_step: float = np.inf,
     ) -> None:
         system, solver = problem.system, problem.solver
         self.system: System = system
@@ -62,19 +68,22 @@ class Integrator:
         self.start, self.end = self.direction * solver.t_start, self.direction * end
         if not math.isfinite(self.end - self.start):
             raise InputError("The span from t_start to t_end is too long to hold in a float.")
-        recorded = tuple(map(system.quantity, problem.record))
-        self.program = _program(system, recorded, tuple(watched), memory, self.direction < 0)
+        outputs = tuple(map(system.quantity, problem.record) if recorded is None else recorded)
+        self.program = _program(system, outputs, tuple(watched), memory, self.direction < 0, tangents)
         self.layout = self.program.layout
         self.inputs = {name: row for row, name in enumerate([*system.parameters, *system.states])}
         values = {**system.values, **problem.values}
         self.defaults = np.array([values.get(name, np.nan) for name in self.inputs])
-        self.step = solver.step
-        self.settings = np.empty(records.ATOL + len(system.states))
+        self.step, self.limit_is_given = solver.step, solver.max_steps is not None
+        self.settings = np.full(records.ATOL + self.layout.slope - records.STATE, solver.rtol)
         self.settings[records.RTOL] = solver.rtol
-        self.settings[records.MAX_STEP] = solver.max_step or np.inf
-        self.settings[records.MAX_STEPS] = solver.max_steps or DEFAULT_MAX_STEPS
+        self.settings[records.MAX_STEP] = min(solver.max_step or np.inf, max_step)
+        self.settings[records.MAX_STEPS] = solver.max_steps or max_steps
         self.settings[records.SWITCHING] = len(self.methods) > 1
-        self.settings[records.ATOL :] = [solver.atol[name] + SMALLEST_TOLERANCE for name in system.states]
+        self.atol = np.array([solver.atol[name] + SMALLEST_TOLERANCE for name in system.states])
+        self.settings[records.ATOL :][: len(self.atol)] = self.atol
+        self.tolerances = np.append(solver.rtol, self.atol)
+        """The `given` of an observer that follows its quantities in pieces."""
 
     def variables(self) -> list[Variable]:
         variables = [
@@ -99,10 +108,12 @@ class Integrator:
         self.starter = cache.kernel("starting", sizes + self.program.starting_source, (), on_compile)
         self.steppers = []
         for method in self.methods:
-            choices = f"method = {method!r}\nobserver = {self.observer}.observer\n"
+            choices = f"method = {method!r}\nobserver = {self.observer}\n"
             source = self.program.stiff_source if method == "rodas5p" else self.program.stepping_source
             self.steppers.append(
-                cache.kernel("driver", sizes + choices + source, (self.observer,), on_compile)
+                cache.kernel(
+                    "driver", sizes + choices + source, (self.observer.partition(".")[0],), on_compile
+                )
             )
 
 
@@ -118,13 +129,14 @@ class Runs:
     """A batch on its way through the integrator. Its times are the kernels', which always increase."""
 
     def __init__(self, integrator: Integrator, batch: Batch) -> None:
-        self.integrator, self.batch = integrator, batch
+        self.integrator, self.batch, self.settings = integrator, batch, integrator.settings.copy()
         layout, width = integrator.layout, integrator.width
         # An odd number of vectors keeps the rows of one run from sharing a set of the CPU's cache.
         self.padded = np.empty((layout.size, (-(-batch.count // width) | 1) * width))
         self.table = table = self.padded[:, : batch.count]
         self.status, self.time = table[records.STATUS], table[records.TIME]
-        self.states, self.slopes = table[records.STATE : layout.slope], table[layout.slope : layout.memory]
+        n = len(integrator.atol)
+        self.states, self.slopes = table[records.STATE :][:n], table[layout.slope :][:n]
         self.memory, self.outputs = table[layout.memory : layout.seeds], table[layout.outputs :]
         self.padded[records.TIME], self.padded[records.END] = integrator.start, integrator.end
         self.padded[layout.inputs : layout.outputs] = integrator.defaults[:, None]
@@ -136,9 +148,7 @@ class Runs:
             table[records.STEP] = min(integrator.step, integrator.settings[records.MAX_STEP])
 
     def _call(self, kernel: cache.Kernel, given: np.ndarray, out: np.ndarray = NO_OUTPUT) -> int:
-        result = kernel(
-            self.padded, self.batch.count, self.integrator.settings, given, out, self.batch.cancel
-        )
+        result = kernel(self.padded, self.batch.count, self.settings, given, out, self.batch.cancel)
         if self.batch.cancel[0]:
             raise CancelledError
         return result
@@ -149,14 +159,23 @@ class Runs:
         """Take the runs that have not failed to `end`, and bring `outputs` up to date."""
         self.table[records.END] = end
         self.status[(self.status == Status.OK) & (self.time < end)] = Status.NOT_RUN
+        self._step_all(given, out)
+        self._call(self.integrator.starter, np.array([records.OBSERVE]))
+
+    def _step_all(self, given: np.ndarray, out: np.ndarray) -> None:
         while not self.status.all():
             for stepper in self.integrator.steppers:
                 self._call(stepper, given, out)
-        self._call(self.integrator.starter, np.array([records.OBSERVE]))
 
     @property
     def failed(self) -> np.ndarray:
         return self.status > Status.STOPPED
+
+    @property
+    def noise(self) -> np.ndarray:
+        """The change in each state that the solver's errors could explain."""
+        rtol = self.integrator.settings[records.RTOL]
+        return NOISE * (self.integrator.atol[:, None] + rtol * np.abs(self.states))
 
     def report(self, out: Mapping[str, np.ndarray]) -> None:
         """Fill the integrator's own variables."""
@@ -175,13 +194,14 @@ class Runs:
             # Near a pole a state would double within a time that the clock can hardly tell.
             doubling = self.states / self.slopes
             instant = 1e-9 * np.maximum(np.abs(self.time), self.time - integrator.start)
-            large = np.abs(self.states) > integrator.settings[records.ATOL :, None]
+            large = np.abs(self.states) > integrator.atol[:, None]
             runaway = (large & (doubling > 0) & (doubling < instant)) | (np.abs(self.states) > 1e150)
         self.status[stuck & ~unstarted & runaway.any(axis=0)] = Status.DIVERGED
         if unstarted.any():
             run = int(np.argmax(unstarted))
             states = integrator.system.states
             names = [f"the {kind} of {name}" for kind in ("initial value", "derivative") for name in states]
-            finite = np.isfinite(self.table[records.STATE : integrator.layout.memory, run])
+            names.append("the Jacobian")
+            finite = np.isfinite([*self.states[:, run], *self.slopes[:, run], np.nan])
             time = integrator.direction * self.time[run] + 0.0
             self.batch.notes.append(f"{names[int(np.argmin(finite))]} is not finite at t = {time:g}")

@@ -58,6 +58,7 @@ class Variable:
     """For a variable of codes, the word for each."""
     warnings: Mapping[int, str] = field(default_factory=dict)
     """For a code that users must hear of, what to say after "3 of 10 runs"."""
+    attrs: Mapping[str, str] = field(default_factory=dict)
     common: bool = False
     """Whether other measures have it too. Among several measures it then takes its measure's name."""
 

@@ -4,7 +4,7 @@ from importlib import import_module
 
 from .measure import Measure
 
-CLASSES = {"trajectory": "Trajectory", "summary": "Summary"}
+CLASSES = {"trajectory": "Trajectory", "summary": "Summary", "lyapunov": "Lyapunov", "orbit": "Orbit"}
 NAMES = tuple(CLASSES)
 
 

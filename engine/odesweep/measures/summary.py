@@ -6,7 +6,6 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from odesweep_kernels import records
 from odesweep_kernels import summary as kernel
 from odesweep_kernels.status import Status
 
@@ -33,7 +32,9 @@ class Summary(Measure):
         if not min(start, end) <= self.after <= max(start, end):
             raise InputError(f"[summary]: after = {self.after:g} is outside the span [{start:g}, {end:g}].")
         watched = [problem.system.quantity(name) for name in self.record]
-        self.integrator = Integrator(problem, end, "summary", kernel.MEMORY * len(watched), watched)
+        self.integrator = Integrator(
+            problem, end, "summary.observer", kernel.MEMORY * len(watched), watched=watched
+        )
 
     def describe(self) -> dict[str, Any]:
         return {"after": self.after}
@@ -57,7 +58,7 @@ class Summary(Measure):
         )
         runs.advance(after)
         minimum[:], maximum[:], time_of_maximum[:] = runs.outputs, runs.outputs, after
-        runs.advance(end, np.append(integrator.settings[records.RTOL], integrator.settings[records.ATOL :]))
+        runs.advance(end, integrator.tolerances)
         final = runs.outputs
         values = {
             "final": final,

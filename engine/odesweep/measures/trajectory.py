@@ -31,7 +31,7 @@ class Trajectory(Measure):
             raise InputError(f"{WHAT}: {len(self.given):,} are more than the limit of {MOST_TIMES:,}.")
         self.times = self.given[np.arange(len(self.given))]
         inner = bool(np.any((self.times != problem.solver.t_start) & (self.times != end)))
-        self.integrator = Integrator(problem, end, "trajectory", kernel.MEMORY, interpolates=inner)
+        self.integrator = Integrator(problem, end, "trajectory.observer", kernel.MEMORY, interpolates=inner)
         self.due = _within_span(self.times, self.integrator)
         self.padded_due = np.append(self.due, [np.inf] * kernel.LOOKAHEAD)
 

@@ -4,7 +4,7 @@ Nothing is reordered or cancelled, so an equation is evaluated as it was written
 """
 
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
@@ -184,3 +184,16 @@ def substitute(roots: Iterable[Node], replacements: Mapping[Node, Node]) -> list
 
 def symbols(roots: Iterable[Node]) -> list[Any]:
     return [node.value for node in walk(roots) if node.op == "symbol"]
+
+
+def evaluate(roots: Sequence[Node], values: Mapping[Any, Any]) -> list[np.ndarray]:
+    """With NumPy, given a number or an array for the name of each symbol."""
+
+    def rule(node: Node, below: list[np.ndarray]) -> np.ndarray:
+        if not below:
+            return np.asarray(values[node.value] if node.op == "symbol" else node.value, float)
+        return np.asarray(OPERATIONS[node.op](*below), float)
+
+    with np.errstate(all="ignore"):
+        results = fold(roots, rule)
+    return [results[root] for root in roots]

@@ -16,6 +16,7 @@ ADVICE = {
     Status.NOT_FINITE: "An equation gave NaN or infinity: check its domain near t_last.",
     Status.TOO_MANY_STEPS: "Raise max_steps, or use the method auto if the model is stiff.",
     Status.STEP_TOO_SMALL: "The equations may be singular at t_last. Otherwise loosen rtol or atol.",
+    Status.UNRESOLVED: "The exponents do not sum to the mean divergence. Tighten rtol, or shorten the step.",
 }
 
 

@@ -1,0 +1,107 @@
+"""Naming a run's motion from its exponents. Arrays have the runs along their last axis.
+
+Zeros alone cannot do it: forcing takes one away, and each conserved quantity adds one. So what the states
+did in the second half of the run is heard too.
+"""
+
+import itertools
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from .window import Window
+
+SIGMAS = 3
+MARGIN = 3  # e-foldings over the whole duration, between a zero and an exponent with a sign
+LARGEST_SWING = 15  # of error times duration; beyond it a zero could hide weak chaos
+ENOUGH_RETURNS = 20
+LARGEST_DENOMINATOR = 64
+ESCAPE = 1e3  # growth of a state from the first half to the end that counts as leaving for infinity
+
+
+class Regime(IntEnum):
+    UNRESOLVED = 0
+    FIXED_POINT = 1
+    PERIODIC = 2
+    QUASI_PERIODIC = 3
+    CHAOTIC = 4
+    HYPERCHAOTIC = 5
+
+
+class Motion(NamedTuple):
+    states: np.ndarray  # by (time, state, run)
+    times: np.ndarray  # as fractions of the duration
+    noise: np.ndarray  # the change in each state that the solver's errors could explain
+    returns: np.ndarray  # to a plane across the run, in its second half
+    recurrent: np.ndarray  # whether one of those met the point that it left
+    push: np.ndarray  # how much time alone could change the rates over the duration
+    switching: np.ndarray  # whether switches in time still flip
+    frequencies: np.ndarray  # of the forcing
+    conserved: int  # linear conservation laws
+
+
+class Signs(NamedTuple):
+    positive: np.ndarray
+    negative: np.ndarray
+    zero: np.ndarray  # an exponent with none of the three is too uncertain
+
+
+def signs(exponents: np.ndarray, errors: np.ndarray, window: Window, motion: Motion) -> Signs:
+    # Between neighbouring regular orbits a vector grows in proportion to time, which is no exponent.
+    turn = window.duration / (2 * motion.returns + 1)
+    shear = 1 + np.log((window.transient + window.duration) / np.maximum(window.transient, turn))
+    band = SIGMAS * errors + shear / window.duration
+    beyond = band + MARGIN / window.duration
+    zero = (np.abs(exponents) <= band) & (errors * window.duration <= LARGEST_SWING)
+    return Signs(exponents > beyond, exponents < -beyond, zero)
+
+
+def kaplan_yorke(exponents: np.ndarray, signs: Signs, whole: bool) -> np.ndarray:
+    """NaN if it lies beyond a part of a spectrum. Without a positive exponent it counts the zeros."""
+    settled = np.where(signs.zero & ~signs.positive[0], 0.0, exponents)
+    sums = np.cumsum(settled, axis=0)
+    expanding = (sums >= 0).sum(axis=0)
+    last = np.take_along_axis(np.vstack([np.zeros_like(sums[0]), sums]), expanding[None], axis=0)[0]
+    following = np.vstack([settled, np.full_like(sums[0], np.inf if whole else np.nan)])
+    return expanding + last / np.abs(np.take_along_axis(following, expanding[None], axis=0)[0])
+
+
+def _has_one_period(frequencies: np.ndarray) -> np.ndarray:
+    locked = np.ones(frequencies.shape[1], bool)
+    for a, b in itertools.combinations(np.abs(frequencies), 2):
+        multiples = np.arange(1, LARGEST_DENOMINATOR + 1)[:, None] * (np.maximum(a, b) / np.minimum(a, b))
+        locked &= (a * b == 0) | (np.abs(multiples - np.round(multiples)) < 1e-9 * multiples).any(axis=0)
+    return locked
+
+
+def classify(signs: Signs, motion: Motion, whole: bool) -> np.ndarray:
+    states, times = motion.states, motion.times
+    half, late = len(times) // 2 - 1, 3 * len(times) // 4 - 1
+    swing = np.ptp(states[late:], axis=0)
+    resting = (swing <= motion.noise).all(axis=0)
+    escaping = (np.abs(states[-1]) > ESCAPE * (np.abs(states[: half + 1]).max(axis=0) + motion.noise)).any(
+        axis=0
+    )
+    # An angle that is not wrapped never returns, but gains turns at a steady pace.
+    pace = [(states[j] - states[i]) / (times[j] - times[i]) for i, j in ((half, late), (late, -1))]
+    winding = ((np.abs(pace[0] - pace[1]) < 0.1 * np.abs(pace[1])) & (swing > 4 * np.pi)).any(axis=0)
+    shrinking = (swing <= 0.5 * np.ptp(states[half : late + 1], axis=0) + motion.noise).all(axis=0)
+    forced = motion.switching | (motion.push > motion.noise.min(axis=0))
+    positives, unsigned = signs.positive.sum(axis=0), ~signs.positive & ~signs.negative
+    neutral, complete = unsigned.sum(axis=0) - motion.conserved, whole | signs.negative[-1]
+    certain = (signs.zero == unsigned).all(axis=0) & (motion.returns >= ENOUGH_RETURNS)
+    cycling = ((motion.returns >= 2) & ~shrinking) | winding
+    cases = [
+        (resting, Regime.FIXED_POINT),
+        (escaping, Regime.UNRESOLVED),
+        (positives > 1, Regime.HYPERCHAOTIC),
+        (positives > 0, Regime.CHAOTIC),
+        (complete & ~forced & (neutral <= 0), Regime.FIXED_POINT),
+        (motion.recurrent, Regime.PERIODIC),
+        (~complete | ~cycling, Regime.UNRESOLVED),
+        (forced & (neutral <= 0) & ~_has_one_period(motion.frequencies), Regime.QUASI_PERIODIC),
+        (neutral <= np.where(forced, 0, 1), Regime.PERIODIC),
+        (certain, Regime.QUASI_PERIODIC),
+    ]
+    return np.select(*zip(*cases, strict=True), Regime.UNRESOLVED)

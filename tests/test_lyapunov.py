@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 import xarray as xr
-from examples import DECAY, case, cases, words
 
 import odesweep
+from examples import DECAY, case, cases, words
 from odesweep import InputError, Model, SweepWarning
 
 OSCILLATOR = Model(
@@ -93,7 +93,7 @@ def test_the_sum_is_the_divergence_and_the_error_matches_the_scatter():
     np.testing.assert_allclose(result.lyapunov_divergence, -41 / 3, rtol=1e-12)
     assert np.abs(result.lyapunov_imbalance).max() < 1e-3
     ratios = result.lyapunov_error[:, 0] / result.lyapunov[:, 0].std()
-    assert 1 / 3 < ratios.min() and ratios.max() < 3
+    assert ratios.min() > 1 / 3 and ratios.max() < 3
 
 
 def test_a_sum_that_misses_the_divergence_is_marked():

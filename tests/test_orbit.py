@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from examples import TIGHT, words
 from scipy.integrate import solve_ivp
 
 import odesweep
+from examples import TIGHT, words
 from odesweep import InputError, Model, SweepWarning
 
 # Settles on x = A sin(w t), whatever it starts from.

@@ -129,7 +129,8 @@ class Lyapunov(Measure):
         runs.advance(self.window.start)
         runs.memory[kernel.DIVERGENCE] = 0
         steps, shares, growths = -runs.table[records.STEPS], np.zeros_like(share), []
-        states, pushes, breaks = [], [], []
+        states: list[np.ndarray] = []
+        pushes, breaks = [], []
         for block, fraction in enumerate(BLOCK_ENDS):
             mantissa[:], exponent[:], integral[:], share[:] = 1, 0, 0, 0
             if block == BLOCKS // 2:

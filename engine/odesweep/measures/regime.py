@@ -104,4 +104,4 @@ def classify(signs: Signs, motion: Motion, whole: bool) -> np.ndarray:
         (neutral <= np.where(forced, 0, 1), Regime.PERIODIC),
         (certain, Regime.QUASI_PERIODIC),
     ]
-    return np.select(*zip(*cases, strict=True), Regime.UNRESOLVED)
+    return np.select([case for case, _ in cases], [kind for _, kind in cases], Regime.UNRESOLVED)

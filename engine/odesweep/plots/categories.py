@@ -1,9 +1,11 @@
 """A variable of codes, such as `status`: which runs fall in which category."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, to_rgba_array
 from matplotlib.figure import Figure
@@ -12,13 +14,24 @@ from matplotlib.patches import Patch
 from odesweep.plots.canvas import LITERAL, MAX_PANELS, MISSING, add_legend, finish, label_y, new_panels
 from odesweep.plots.marks import MAX_LINE_POINTS, MAX_MAP_SIDE, draw_heat_map, draw_points
 from odesweep.plots.quantity import MAX_BARS, scatter_grid
-from odesweep.plots.view import View
+from odesweep.plots.view import FIRST_FAILURE, NOT_RUN, Panel, View
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, and then some darker tones.
 PALETTE = (
     *("#0072b2", "#009e73", "#d55e00", "#cc79a7", "#e69f00", "#56b4e9", "#f0e442"),
     *("#000000", "#882255", "#999933", "#332288", "#8c564b"),
 )
+REGIME_COLOURS = {
+    "unresolved": "#f0e442",
+    "fixed point": "#0072b2",
+    "periodic": "#9fd3f2",
+    "quasi-periodic": "#009e73",
+    "chaotic": "#d55e00",
+    "hyperchaotic": "#882255",
+    "failed": "#4d4d4d",
+}
+# Beyond any int8 code, so that they come last.
+FAILED_CODE, NOT_RUN_CODE = 128, 129
 TICK_MARKS = {"marker": "|", "s": 150, "linewidths": 1.5, "alpha": 1}
 
 
@@ -35,11 +48,14 @@ class Categories:
         attrs = view.data[view.variable].attrs
         declared = np.atleast_1d(attrs["flag_values"]).tolist()
         meanings = dict(zip(declared, attrs["flag_meanings"].split(), strict=True))
+        meanings = {FAILED_CODE: "failed", NOT_RUN_CODE: "not_run"} | meanings
         codes = np.unique(values)
         codes = codes[np.isfinite(codes)]
         words = [meanings.get(code, f"code {code:g}").replace("_", " ") for code in codes]
+        words = [word.replace("quasi ", "quasi-") for word in words]
+        named = {"not run": MISSING} | (REGIME_COLOURS if view.variable == "regime" else {})
         colours = [
-            MISSING if word == "not run" else PALETTE[(int(code) - 1) % len(PALETTE)]
+            named.get(word, PALETTE[(int(code) - 1) % len(PALETTE)])
             for code, word in zip(codes, words, strict=True)
         ]
         return cls(codes, words, to_rgba_array(colours))
@@ -56,10 +72,23 @@ class Categories:
         axes.set_yticks(range(len(self.codes)), self.words, **LITERAL)
         axes.set_ylim(max(len(self.codes), 1) - 0.5, -0.5)
 
+    def draw_map(self, axes: Axes, x: xr.DataArray, y: xr.DataArray, values: np.ndarray) -> None:
+        palette = ListedColormap(self.colours if self.words else [MISSING])
+        draw_heat_map(axes, x, y, self.rank(values), cmap=palette, vmin=-0.5, vmax=palette.N - 0.5)
+
     def add_legend(self, figure: Figure) -> None:
         if self.words:
             patches = [Patch(color=colour) for colour in self.colours]
             add_legend(figure, list(zip(patches, self.words, strict=True)))
+
+
+def read_codes(view: View, panel: Panel, dims: Sequence[str]) -> np.ndarray:
+    """A panel's codes. A run with no result is stored as an unresolved regime, so its status must tell."""
+    codes = view.read(panel, dims)
+    if view.variable != "regime":
+        return codes
+    status = view.read_status()
+    return np.select([status >= FIRST_FAILURE, status == NOT_RUN], [FAILED_CODE, NOT_RUN_CODE], codes)
 
 
 def plot_categories(view: View) -> Figure:
@@ -71,7 +100,7 @@ def plot_categories(view: View) -> Figure:
 
 def _plot_one_run(view: View) -> Figure:
     view, panels = view.split(MAX_BARS)
-    values = np.array([view.read(panel, []) for panel in panels])
+    values = np.array([read_codes(view, panel, []) for panel in panels])
     categories = Categories.among(view, [values])
     figure, (axes,) = new_panels(1)
     figure.set_figheight(1.3 + 0.35 * len(panels))
@@ -85,7 +114,7 @@ def _plot_one_run(view: View) -> Figure:
 
 def _plot_strips(view: View) -> Figure:
     view, panels = view.thin(view.design, MAX_LINE_POINTS).split(MAX_PANELS)
-    all_values = [view.read(panel, view.design) for panel in panels]
+    all_values = [read_codes(view, panel, view.design) for panel in panels]
     categories = Categories.among(view, all_values)
     figure, all_axes = new_panels(len(panels))
     if len(panels) == 1:
@@ -100,13 +129,12 @@ def _plot_strips(view: View) -> Figure:
 
 def _plot_maps(view: View) -> Figure:
     view, panels = view.thin(view.design, MAX_MAP_SIDE).split(MAX_PANELS)
-    all_values = [view.read(panel, view.design) for panel in panels]
+    all_values = [read_codes(view, panel, view.design) for panel in panels]
     categories = Categories.among(view, all_values)
     figure, all_axes = new_panels(len(panels))
     x, y = map(view.coordinate, view.design)
-    palette = ListedColormap(categories.colours if categories.words else [MISSING])
     for axes, panel, values in zip(all_axes, panels, all_values, strict=True):
-        draw_heat_map(axes, x, y, categories.rank(values), cmap=palette, vmin=-0.5, vmax=palette.N - 0.5)
+        categories.draw_map(axes, x, y, values)
         axes.set_title(panel.label if panel.index else "", **LITERAL)
     categories.add_legend(figure)
     return finish(figure, view)
@@ -114,7 +142,7 @@ def _plot_maps(view: View) -> Figure:
 
 def _plot_sample(view: View) -> Figure:
     view, figure, rows = scatter_grid(view)
-    all_values = [view.read(panel, ["run"]) for panel, _ in rows]
+    all_values = [read_codes(view, panel, ["run"]) for panel, _ in rows]
     categories = Categories.among(view, all_values)
     # Spread each row's points so that their density shows; the seed keeps the picture the same.
     spread = np.random.default_rng(0).uniform(-0.3, 0.3, view.run_count)

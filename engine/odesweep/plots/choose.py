@@ -7,15 +7,19 @@ from matplotlib.figure import Figure
 
 from odesweep.errors import InputError
 from odesweep.plots.categories import plot_categories
+from odesweep.plots.orbit import plot_orbit, plot_orbit_phase
 from odesweep.plots.phase import check_phase, plot_phase
 from odesweep.plots.quantity import plot_quantity
 from odesweep.plots.selection import select
+from odesweep.plots.spectrum import plot_spectrum
 from odesweep.plots.time_course import plot_time_course
 from odesweep.plots.view import View
 
 # The first of these that a result holds is its default. Other variables are drawn by their shape.
 PICTURES: dict[str, Callable[[View], Figure]] = {
     "trajectory": plot_time_course,
+    "lyapunov": plot_spectrum,
+    "orbit": plot_orbit,
     "final": plot_quantity,
 }
 
@@ -33,7 +37,7 @@ def plot(
     Parameters
     ----------
     variable
-        What to draw. By default the trajectory, or else the final values.
+        What to draw. By default the first there is of trajectory, lyapunov, orbit and final.
     state
         The state or states to draw, a panel for each. By default all, up to 12.
     phase
@@ -47,7 +51,8 @@ def plot(
         check_phase(phase)
         if state is not None and len(state):
             raise InputError("`phase` already names the states to draw. Give `phase` or `state`, not both.")
-        return plot_phase(select(result, variable, phase, at))
+        draw = plot_orbit_phase if variable == "orbit" else plot_phase
+        return draw(select(result, variable, phase, at))
     view = select(result, variable, state, at)
     if variable in PICTURES:
         return PICTURES[variable](view)

@@ -58,6 +58,11 @@ def draw_points(axes: Axes, x: xr.DataArray, y: np.ndarray, colours: Any = INK, 
     span_x(axes, x)
 
 
+def dot_area(count: int) -> float:
+    """In square points: the more dots, the finer."""
+    return float(np.clip(120 / np.sqrt(count + 1), 1.2, 12))
+
+
 def draw_heat_map(axes: Axes, x: xr.DataArray, y: xr.DataArray, values: np.ndarray, **style: Any) -> QuadMesh:
     """Draw `values[i, j]` as a cell around `x[i]`, `y[j]`. A NaN shows as grey."""
     set_axis(axes, "x", x)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from odesweep.errors import InputError
 from odesweep.plots.canvas import LITERAL, finish, label_y, new_figure, new_panels
 from odesweep.plots.colours import colour_runs
-from odesweep.plots.marks import MAX_SCATTER_POINTS, curve_width, draw_curves, points_in_frame
+from odesweep.plots.marks import MAX_SCATTER_POINTS, curve_width, dot_area, draw_curves, points_in_frame
 from odesweep.plots.time_course import MAX_CURVE_POINTS
 from odesweep.plots.view import FIRST_FAILURE, View
 
@@ -37,7 +37,8 @@ def plot_phase(view: View) -> Figure:
     failed = view.read_status().ravel() >= FIRST_FAILURE
     if not moving:
         point_colours = np.repeat(colours, points.shape[1], axis=0)
-        axes.scatter(*(column.ravel() for column in columns), s=12, c=point_colours, linewidths=0)
+        area = dot_area(np.isfinite(columns[0]).sum()) if along else 12
+        axes.scatter(*(column.ravel() for column in columns), s=area, c=point_colours, linewidths=0)
     elif len(panels) == 2:
         draw_curves(axes, columns[0], columns[1], colours, failed)
     else:

@@ -11,6 +11,7 @@ import xarray as xr
 # Matplotlib's tick arithmetic overflows on values near the largest float.
 LARGEST_DRAWN = 1e300
 NOT_RUN, OK, STOPPED, FIRST_FAILURE = range(4)
+OF_LYAPUNOV = ("lyapunov_error", "lyapunov_divergence", "lyapunov_imbalance", "kaplan_yorke", "regime")
 
 
 @dataclass(frozen=True)
@@ -124,8 +125,8 @@ class View:
 
     def read_status(self) -> np.ndarray:
         """The status of the runs in view, by the variable's own measure where it has one."""
-        own = self.variable if self.variable.endswith("_status") else f"{self.variable}_status"
-        for name in (own, "status"):
+        measure = "lyapunov" if self.variable in OF_LYAPUNOV else self.variable.removesuffix("_status")
+        for name in (f"{measure}_status", "status"):
             if name in self.data and self.data[name].dims == self.design:
                 return self.data[name].values
         return np.full([self.data.sizes[dim] for dim in self.design], OK)

@@ -28,9 +28,7 @@ def test_from_a_model_to_a_file_a_picture_and_a_table(cli, tmp_path):
 
 
 def test_flags_mean_what_keywords_do(cli):
-    flags = (
-        "--sample k=0:1 --samples 8 --sampler lhs --seed 3 --vary y=1,2 --after 1 --t-end 2 --atol y=1e-12"
-    )
+    flags = "--sample k=0:1 --samples 8 --sampler lhs --seed 3 --vary y=1,2 --after 1 --t-end 2 --atol 1 --atol y=1e-12"
     assert cli("run", "decay.toml", *flags.split(), "--rtol", "1e-8").returncode == 0
     sample = {"ranges": {"k": [0, 1]}, "count": 8, "method": "lhs", "seed": 3}
     expected = odesweep.summarize(
@@ -64,6 +62,9 @@ def test_failed_runs_are_counted_in_one_line(cli):
         ("run blue-whale --method dop835", "dop853"),
         ("run blue-whale --out missing/out.h5", "does not exist"),
         ("run decay.toml", "t_end"),
+        ("run decay.toml --t-end 1 --out decay.toml --overwrite", "decay.h5"),
+        ("run blue-whale --vary gamma=0:10:1", "not a step"),
+        ("run blue-whale --set a=1,d=2", "Repeat --set"),
         ("rnu blue-whale", "run"),
         ("info nothing.h5", "no result file"),
         ("plot decay.toml", "not an odesweep result"),

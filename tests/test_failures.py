@@ -105,3 +105,10 @@ def test_a_trough_of_two_states_that_feed_each_other_is_flagged():
     with pytest.warns(SweepWarning, match=r"atol = \{ E = 0, I = 0 \}"):
         odesweep.solve(model, times=[15000], method="rk45")
     assert words(odesweep.solve(model, times=[15000], method="rk45", atol={"E": 0, "I": 0}).status) == "ok"
+
+
+def test_a_comparison_cannot_hide_a_parameter_that_is_nan():
+    model = Model(parameters={"c": 1, "T": "log(c)"}, states={"y": 0}, equations={"y": "t < T"})
+    with pytest.warns(SweepWarning, match="the parameter T is NaN"):
+        result = odesweep.solve(model, vary={"c": [-1, 2]}, times=[1], method="rk45")
+    np.testing.assert_allclose(result.trajectory[:, 0, 0], [np.nan, np.log(2)])

@@ -1,3 +1,5 @@
+import tomllib
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -50,7 +52,7 @@ def test_a_sample_follows_its_ranges_and_its_seed(method):
     assert not np.isin(first.k, other.k).any()
 
 
-@given(st.floats(1e-9, 1e9), st.floats(1e-9, 1e9), st.integers(1, 50))
+@given(st.floats(1e-9, 1e9), st.floats(1e-9, 1e9), st.integers(2, 50))
 def test_ranges_are_numpys(start, stop, count):
     for scale, expected in (("linear", np.linspace), ("log", np.geomspace)):
         values = sequence({"from": start, "to": stop, "count": count, "scale": scale}, "a test")
@@ -169,3 +171,15 @@ def test_results_are_the_same_whatever_the_workers_chunks_and_neighbours(measure
     with pytest.warns(SweepWarning):
         mixed = sweep(np.random.default_rng(0).permutation([*gamma, -50, -1e300]))
     xr.testing.assert_identical(mixed.sel(gamma=gamma), whole)
+
+
+def test_an_atol_table_leaves_the_studys_other_tolerances():
+    result = odesweep.run({"model": "blue-whale", "solver": {"atol": 1e-12}}, atol={"I": 0})
+    assert tomllib.loads(result.study)["solver"]["atol"] == {"I": 0, "X": 1e-12, "N": 1e-12, "M": 1e-12}
+
+
+def test_keywords_and_tables_override_each_other(study):
+    fixed = odesweep.run(study, set={"k": 3}, measure="trajectory")
+    assert fixed.trajectory[1].item() == pytest.approx(2 * np.exp(-3))
+    listed = odesweep.run(study, table={"y": [5]}, measure="trajectory")
+    assert listed.trajectory[0, 1].item() == pytest.approx(5 * np.exp(-1))

@@ -89,3 +89,9 @@ def test_the_peak_of_an_epidemic_matches_its_closed_form():
         rates, (0, 200), [990, 10], events=lambda t, y: y[0] - 400, rtol=1e-11, atol=1e-11
     ).t_events
     assert result.time_of_maximum[1].item() == pytest.approx(peak[0][0], rel=1e-6)
+
+
+def test_an_extreme_just_before_a_jump():
+    model = Model(states={"y": 0}, define={"cut": "if(t < 5, y, 0)", "saw": "-mod(t, 7)"}, equations={"y": 1})
+    result = odesweep.summarize(model, t_end=10, record=["cut", "saw"], method="rk45")
+    np.testing.assert_allclose([result.maximum[0], result.time_of_maximum[0], result.minimum[1]], [5, 5, -7])

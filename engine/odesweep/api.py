@@ -42,7 +42,7 @@ class Shared(TypedDict, total=False):
     overwrite: bool
 
 
-def _run(source: StudySource, keywords: dict[str, Any]) -> xr.Dataset:
+def _run(source: StudySource, keywords: dict[str, Any], depth: int) -> xr.Dataset:
     out, workers = keywords.pop("out", None), keywords.pop("workers", None)
     overwrite, progress = keywords.pop("overwrite", False), keywords.pop("progress", None)
     for name, value in (("overwrite", overwrite), ("progress", progress)):
@@ -56,8 +56,14 @@ def _run(source: StudySource, keywords: dict[str, Any]) -> xr.Dataset:
         report = sweep.into_file(study, path, overwrite, workers, progress)
         result = open_result(path)
     for text in report.warnings:
-        warnings.warn(text, SweepWarning, stacklevel=3)
+        warnings.warn(text, SweepWarning, stacklevel=depth)
     return result
+
+
+def _measure(name: str, model: ModelSource, shared: Shared, **options: Any) -> xr.Dataset:
+    if "measure" in shared:
+        raise InputError(f"This function computes the measure {name}. Choose measures with odesweep.run.")
+    return _run(load_model(model), {**shared, "measure": name, **options}, depth=4)
 
 
 def run(study: StudySource, **keywords: Any) -> xr.Dataset:
@@ -65,7 +71,7 @@ def run(study: StudySource, **keywords: Any) -> xr.Dataset:
 
     Keywords override the study: the shared ones, `measure` (a name or a list), and the measures' options.
     """
-    return _run(study, keywords)
+    return _run(study, keywords, depth=3)
 
 
 def solve(model: ModelSource, *, times: Any = None, **shared: Unpack[Shared]) -> xr.Dataset:
@@ -73,12 +79,12 @@ def solve(model: ModelSource, *, times: Any = None, **shared: Unpack[Shared]) ->
 
     The span ends at the last time unless `t_end` is given. The default is 201 times over the span.
     """
-    return _run(load_model(model), {**shared, "measure": "trajectory", "times": times})
+    return _measure("trajectory", model, shared, times=times)
 
 
 def summarize(model: ModelSource, *, after: float | None = None, **shared: Unpack[Shared]) -> xr.Dataset:
     """Each run's `final`, `minimum`, `maximum`, `time_of_maximum` and `time_mean`, from the time `after` on."""
-    return _run(load_model(model), {**shared, "measure": "summary", "after": after})
+    return _measure("summary", model, shared, after=after)
 
 
 def lyapunov(
@@ -94,7 +100,7 @@ def lyapunov(
     They are means over `duration`, which follows `transient`.
     """
     options = {"transient": transient, "duration": duration, "count": count}
-    return _run(load_model(model), {**shared, "measure": "lyapunov", **options})
+    return _measure("lyapunov", model, shared, **options)
 
 
 def orbits(
@@ -114,7 +120,7 @@ def orbits(
     """
     kind = {"maxima_of": maxima_of, "section": section, "period": period}
     options = {"transient": transient, "duration": duration, "count": count}
-    return _run(load_model(model), {**shared, "measure": "orbit", **kind, **options})
+    return _measure("orbit", model, shared, **kind, **options)
 
 
 def plot(

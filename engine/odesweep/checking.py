@@ -83,7 +83,9 @@ def numbers(values: object, what: str) -> np.ndarray:
     if array.dtype.kind not in "iuf" or not np.isfinite(array).all() or bool in map(type, listed):
         items = listed or array.tolist()
         return np.array([number(item, f"{what}, entry {index + 1},") for index, item in enumerate(items)])
-    return array.astype(float)
+    if np.ma.is_masked(array):
+        raise InputError(f"{what} has masked entries. Fill them, or leave them out.")
+    return np.array(array, float)
 
 
 def plain(value: Any) -> Any:
@@ -96,9 +98,8 @@ def options(kind: type[Options], value: object, where: str) -> Options:
     fields = {field.encode_name: field.type for field in msgspec.structs.fields(kind)}
     given = {key: plain(item) for key, item in table(value, where, fields).items() if item is not None}
     for key, item in given.items():
-        if isinstance(item, float):
-            number(item, f"{where}: {key}")
-            if item.is_integer() and fields[key] in (int, int | None):
+        if type(item) in (float, int):
+            if number(item, f"{where}: {key}").is_integer() and fields[key] in (int, int | None):
                 given[key] = int(item)
     try:
         return msgspec.convert(given, kind)

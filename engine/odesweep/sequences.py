@@ -75,7 +75,12 @@ def sequence(given: object, what: str) -> Spaced | np.ndarray:
     spec = checking.table(given, what, ("from", "to", "count", "scale"))
     if "count" not in spec:
         raise InputError(f"{what}: 'count' is missing.")
-    return Spaced(Interval.parse(spec, what), checking.count(spec["count"], f"{what}: count", MOST_VALUES))
+    interval, count = Interval.parse(spec, what), checking.count(spec["count"], f"{what}: count", MOST_VALUES)
+    if count == 1 and interval.start != interval.stop:
+        raise InputError(
+            f"{what}: a count of 1 cannot reach from one end to the other. Give a count, not a step."
+        )
+    return Spaced(interval, count)
 
 
 def described(values: Spaced | np.ndarray, stored_as: str) -> Any:

@@ -15,6 +15,7 @@ INTEGRAL, MINIMUM, MAXIMUM, TIME_OF_MAXIMUM, MEMORY = range(5)  # rows for each 
 
 def _visitor(model: Generated, degree: int) -> Part:
     width, m, memory, hull = model.width, model.watched_count, model.layout.memory, hull_finder(degree)
+    has_breaks = model.layout.constants > model.layout.switches
 
     @inline
     def search(lane: int, clock: Rows, c: Rows, kept: Rows) -> None:
@@ -48,12 +49,17 @@ def _visitor(model: Generated, degree: int) -> Part:
             for j in range(1, degree + 1):
                 mean = fma(1.0 / (j + 1), c[j * m], mean)
             kept[INTEGRAL] = where(taken, fma(clock[1], mean, kept[INTEGRAL]), kept[INTEGRAL])
-            # A piece's end is the next one's start, or the run's final value.
             higher = taken & (c[0] > kept[MAXIMUM])
             kept[MINIMUM] = where(taken & (c[0] < kept[MINIMUM]), c[0], kept[MINIMUM])
             kept[MAXIMUM] = where(higher, c[0], kept[MAXIMUM])
             kept[TIME_OF_MAXIMUM] = where(higher, clock[0], kept[TIME_OF_MAXIMUM])
             least, greatest, end = hull(c, m)
+            if has_breaks:
+                # Where a quantity jumps, what it came to before may be its extreme.
+                higher = taken & (end > kept[MAXIMUM])
+                kept[MINIMUM] = where(taken & (end < kept[MINIMUM]), end, kept[MINIMUM])
+                kept[MAXIMUM] = where(higher, end, kept[MAXIMUM])
+                kept[TIME_OF_MAXIMUM] = where(higher, clock[0] + clock[1], kept[TIME_OF_MAXIMUM])
             beyond = (least < smaller(end, kept[MINIMUM])) | (greatest > larger(end, kept[MAXIMUM]))
             lanes = bits(taken & beyond)
             while lanes:

@@ -36,7 +36,7 @@ def run(
     sample: Annotated[
         Many, _flag(DESIGN, "A range to sample: 0:1 or log:0.01:1 or normal:0.3:0.01.", "NAME=RANGE")
     ] = None,
-    samples: Annotated[int | None, _flag(DESIGN, "How many points to sample.", "COUNT")] = None,
+    samples: Annotated[float | None, _flag(DESIGN, "How many points to sample.", "COUNT")] = None,
     sampler: Annotated[str | None, _flag(DESIGN, "sobol, lhs or random.", "METHOD")] = None,
     seed: Annotated[int | None, _flag(DESIGN, "The sample's seed. Default: 0.")] = None,
     table: Annotated[
@@ -75,8 +75,10 @@ def run(
     t_end: Annotated[float | None, _flag(SOLVER, "The end of the span.")] = None,
     step: Annotated[float | None, _flag(SOLVER, "The step of rk4.")] = None,
     max_step: Annotated[float | None, _flag(SOLVER, "The longest step.")] = None,
-    max_steps: Annotated[int | None, _flag(SOLVER, "The steps after which a run fails.")] = None,
-    chunk_size: Annotated[int | None, _flag(RUNNING, "Runs in a chunk. Default: by time and size.")] = None,
+    max_steps: Annotated[float | None, _flag(SOLVER, "The steps after which a run fails.", "COUNT")] = None,
+    chunk_size: Annotated[
+        float | None, _flag(RUNNING, "Runs in a chunk. Default: by time and size.", "COUNT")
+    ] = None,
     workers: Annotated[int | None, _flag(RUNNING, "Threads. Default: one for each core.")] = None,
     overwrite: Annotated[bool, _flag(RUNNING, "Replace the result file.", None, "--overwrite")] = False,
     progress: Annotated[bool, _flag(RUNNING, "Show how far the sweep is.")] = True,

@@ -1,5 +1,6 @@
 """The short forms in which flags spell a study's values."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -55,6 +56,8 @@ def assignments(
         name, sign, value = (part.strip() for part in text.partition("="))
         if not (name and sign and value):
             raise InputError(f"{flag} takes NAME=VALUE, with no spaces, got {text!r}.")
+        if re.search(r",\s*\w+\s*=(?!=)", value):
+            raise InputError(f"{flag} takes one NAME=VALUE, got {text!r}. Repeat {flag} for each name.")
         if name in table:
             raise InputError(f"{flag} names {name} twice. Keep one.")
         table[name] = read(value, f"{flag} {name}")
@@ -66,7 +69,16 @@ def names(texts: Sequence[str] | None) -> list[str] | None:
     return [name.strip() for text in texts for name in text.split(",")] if texts else None
 
 
-def tolerance(texts: Sequence[str] | None, flag: str) -> float | dict[str, Any] | None:
-    if texts and len(texts) == 1 and "=" not in texts[0]:
-        return number(texts[0], flag)
-    return assignments(names(texts), flag, number)
+def tolerance(texts: Sequence[str] | None, flag: str) -> Any:
+    """A number for every state, then STATE=VALUE for the exceptions."""
+    from ..model.solver import Layers
+
+    parts = names(texts) or []
+    common = [number(part, flag) for part in parts if "=" not in part]
+    if len(common) > 1:
+        raise InputError(f"{flag} takes one number, and STATE=VALUE for the states that differ.")
+    return (
+        Layers((*common, assignments([part for part in parts if "=" in part], flag, number) or {}))
+        if parts
+        else None
+    )

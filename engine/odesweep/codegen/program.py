@@ -69,6 +69,9 @@ class Program:
         rates = [-rate for rate in system.rates] if backward else system.rates
         roots = substitute([*rates, *watched, *recorded], starting | dict(zip(states, self.y, strict=True)))
         roots, self.constants = _hoisted(roots)
+        self.checked = {name: starting[symbol(name)] for name in system.formulas if name in system.parameters}
+        """The parameters with formulas, which come last among the constants."""
+        self.constants += self.checked.values()
         followed = n + len(watched)
         roots, self.switches = switches.find(roots, followed)
         self.rates, self.watched = self.switches.frozen[:n], self.switches.frozen[n:]

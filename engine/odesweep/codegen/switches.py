@@ -9,6 +9,7 @@ from ..model.expression import (
     COMPARISONS,
     ONE,
     TIME,
+    ZERO,
     Node,
     apply,
     choose,
@@ -76,6 +77,21 @@ def _flip_time(switch: Node) -> Node:
     return choose(apply(">=", wait, 0), TIME + apply("max", wait, soonest), constant(math.inf))
 
 
+def _with_roots_guarded(frozen: list[Node]) -> list[Node]:
+    """A break point may round to just past the zero of a root's argument, as in sqrt(max(0, 1 - t/T))."""
+    shapes = fold(frozen, _shape)
+
+    def rule(node: Node, args: list[Node]) -> Node | None:
+        whole = node.op == "^" and args[1].op == "number" and args[1].value.is_integer()
+        if node.op not in ("sqrt", "^") or whole or shapes[node.args[0]] != LINEAR:
+            return None
+        rounding = apply("abs", TIME * along(args[:1], {TIME: ONE})[0]) * (64 * ROUNDING)
+        stray = apply("and", apply("<", args[0], 0), apply(">", args[0], -rounding))
+        return apply(node.op, choose(stray, ZERO, args[0]), *args[1:])
+
+    return rewrite(frozen, rule)
+
+
 def find(expressions: Sequence[Node], followed: int) -> tuple[list[Node], Switches]:
     """The expressions with each kink and jump in time spelt as a switch, and the switches of the first `followed`.
 
@@ -90,4 +106,5 @@ def find(expressions: Sequence[Node], followed: int) -> tuple[list[Node], Switch
     next_break = constant(math.inf)
     for switch in values:
         next_break = apply("min", _flip_time(switch), next_break)
-    return roots, Switches(substitute(roots[:followed], places), values, next_break)
+    frozen = substitute(roots[:followed], places)
+    return roots, Switches(_with_roots_guarded(frozen) if values else frozen, values, next_break)

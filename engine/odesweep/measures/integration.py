@@ -143,6 +143,12 @@ class Runs:
         for name, column in batch.columns.items():
             table[layout.inputs + integrator.inputs[name]] = column
         self._call(integrator.starter, np.array([records.BEGIN]))
+        checked = integrator.program.checked
+        for name, values in zip(checked, table[layout.inputs - len(checked) : layout.inputs], strict=True):
+            # A comparison would hide it.
+            if np.isnan(values).any():
+                self.status[np.isnan(values)] = Status.NOT_FINITE
+                batch.notes.append(f"the parameter {name} is NaN")
         table[records.STIFF] = integrator.methods[0] == "rodas5p"
         if integrator.step:
             table[records.STEP] = min(integrator.step, integrator.settings[records.MAX_STEP])

@@ -15,6 +15,7 @@ from .window import Window
 SIGMAS = 3
 MARGIN = 3  # e-foldings over the whole duration, between a zero and an exponent with a sign
 LARGEST_SWING = 15  # of error times duration; beyond it a zero could hide weak chaos
+LARGEST_DRIFT = 1.2  # e-foldings
 ENOUGH_RETURNS = 20
 LARGEST_DENOMINATOR = 64
 ESCAPE = 1e3  # growth of a state from the first half to the end that counts as leaving for infinity
@@ -44,6 +45,7 @@ class Motion(NamedTuple):
 class Signs(NamedTuple):
     positive: np.ndarray
     negative: np.ndarray
+    balanced: np.ndarray  # whether those without a sign sum to nothing, unlike in a slow approach to a cycle
     zero: np.ndarray  # an exponent with none of the three is too uncertain
 
 
@@ -54,7 +56,10 @@ def signs(exponents: np.ndarray, errors: np.ndarray, window: Window, motion: Mot
     band = SIGMAS * errors + shear / window.duration
     beyond = band + MARGIN / window.duration
     zero = (np.abs(exponents) <= band) & (errors * window.duration <= LARGEST_SWING)
-    return Signs(exponents > beyond, exponents < -beyond, zero)
+    unsigned = np.where(np.abs(exponents) <= beyond, exponents, 0).sum(axis=0)
+    return Signs(
+        exponents > beyond, exponents < -beyond, np.abs(unsigned) * window.duration < LARGEST_DRIFT, zero
+    )
 
 
 def kaplan_yorke(exponents: np.ndarray, signs: Signs, whole: bool) -> np.ndarray:
@@ -90,7 +95,7 @@ def classify(signs: Signs, motion: Motion, whole: bool) -> np.ndarray:
     forced = motion.switching | (motion.push > motion.noise.min(axis=0))
     positives, unsigned = signs.positive.sum(axis=0), ~signs.positive & ~signs.negative
     neutral, complete = unsigned.sum(axis=0) - motion.conserved, whole | signs.negative[-1]
-    certain = (signs.zero == unsigned).all(axis=0) & (motion.returns >= ENOUGH_RETURNS)
+    certain = (signs.zero == unsigned).all(axis=0) & signs.balanced & (motion.returns >= ENOUGH_RETURNS)
     cycling = ((motion.returns >= 2) & ~shrinking) | winding
     cases = [
         (resting, Regime.FIXED_POINT),

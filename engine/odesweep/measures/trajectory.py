@@ -68,11 +68,10 @@ def _times_and_end(problem: Problem, given: object) -> tuple[Spaced | np.ndarray
         spec = {"from": start} | checking.table(given, WHAT, ("from", "to", "count", "every", "scale"))
         if "to" not in spec:
             spec["to"] = span_end(problem, "A trajectory without a list of times")
-        end = checking.number(spec["to"], f"{WHAT}: 'to'")
         times = sequence(_counted(spec) if "every" in spec else spec, WHAT)
     else:
         times = checking.numbers(given, WHAT)
-        end = float(times[-1])
+    end = float(times[np.array([len(times) - 1])][0])
     return times, span_end(problem, "A trajectory") if problem.end_is_given else end
 
 

@@ -63,4 +63,6 @@ def load_model(source: ModelSource) -> Model:
     path = locate(source)
     tables = read_toml(path)
     with reading(path):
+        if "model" in tables:
+            raise InputError("this is a study, where a model is wanted. Run a study with odesweep.run.")
         return from_tables({"name": path.stem} | tables)

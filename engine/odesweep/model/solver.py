@@ -1,5 +1,6 @@
 """The [solver] table, which a model and a study share."""
 
+import math
 from collections.abc import Collection, Mapping
 from typing import Annotated, Any
 
@@ -38,6 +39,10 @@ class Solver(msgspec.Struct, frozen=True):
             )
 
 
+class Layers(tuple[Any, ...]):
+    """Several values of atol, each overriding those before it for the states that it names."""
+
+
 KEYS = Solver.__struct_fields__
 
 
@@ -51,6 +56,8 @@ def merged(layers: list[Mapping[str, Any]], states: Collection[str]) -> Solver:
         }
         if given.get("method", "rk4") != "rk4":
             settings.pop("step", None)
+        if isinstance(given.get("max_step"), float) and given["max_step"] == math.inf:
+            given["max_step"] = None
         if "atol" in given:
             atol |= _tolerances(given["atol"], states)
         settings |= given
@@ -58,6 +65,8 @@ def merged(layers: list[Mapping[str, Any]], states: Collection[str]) -> Solver:
 
 
 def _tolerances(given: object, states: Collection[str]) -> dict[str, float]:
+    if isinstance(given, Layers):
+        return {name: value for layer in given for name, value in _tolerances(layer, states).items()}
     if not isinstance(given, Mapping):
         return dict.fromkeys(states, _tolerance(given, "[solver]: atol"))
     for name in given:

@@ -20,6 +20,8 @@ from .reading import open_file, partial_path
 from .schema import Buffers, Schema, readable_size
 
 STATUS_BLOCK = 1 << 20
+# Most likely an input, or a wish for another format.
+OTHER_KINDS = (".toml", ".csv", ".tsv", ".txt", ".xlsx", ".xml", ".py", ".png", ".pdf", ".svg")
 
 _sync = getattr(os, "fdatasync", os.fsync)
 
@@ -142,6 +144,10 @@ def writing(path: Path, schema: Schema, overwrite: bool) -> Iterator[FileStore |
         raise InputError(f"{path} is a folder. Name a file, such as {path / 'result.h5'}.")
     if not os.path.isdir(path.parent):
         raise InputError(f"The folder {path.parent} does not exist. Make it, or choose another place.")
+    if path.suffix.lower() in OTHER_KINDS:
+        raise InputError(
+            f"{path}: a result is an HDF5 file. Name it {path.stem}.h5, and then plot or export that."
+        )
     partial = partial_path(path)
     with _alone(path):
         if path.exists() and not overwrite:

@@ -1,8 +1,9 @@
 """Making a Study from a file or a model, and the keywords or flags that override it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,6 +16,7 @@ from ..model.loading import ModelSource, is_builtin, load_model, locate, reading
 from ..model.model import Model, from_tables
 from ..store.stored_study import is_result, stored_study
 from .study import KEYS, Study
+from .tables import read_table
 
 StudySource: TypeAlias = ModelSource | Mapping[str, Any]
 
@@ -34,20 +36,21 @@ def load_study(source: StudySource, keywords: Mapping[str, Any]) -> Study:
     """`source` is a study, as a file, a result or its tables, or else a model."""
     given = {key: value for key, value in keywords.items() if value is not None}
     if isinstance(source, Model) or is_builtin(source):
-        return Study(load_model(source), _overridden({}, given))  # type: ignore[arg-type]
+        return Study(load_model(source), _overridden({}, given, ()))  # type: ignore[arg-type]
     path = None if isinstance(source, Mapping) else locate(source)
     if path is None:
         tables = checking.table(source, "the study")
     else:
         tables = stored_study(path) if is_result(path) else read_toml(path)
         if "model" not in tables and ("states" in tables or "equations" in tables):
-            return Study(load_model(path), _overridden({}, given))
+            return Study(load_model(path), _overridden({}, given, ()))
     with reading(path) if path else nullcontext():
         checking.table(tables, "the study", KEYS)
         folder = path.parent if path else Path()
         if isinstance(tables.get("table"), str | os.PathLike):
             tables["table"] = folder / os.path.expanduser(tables["table"])
-        return Study(_model(tables.get("model"), folder), _overridden(tables, given))
+        model = _model(tables.get("model"), folder)
+        return Study(model, _overridden(tables, given, [*model.parameters, *model.states]))
 
 
 def _model(given: Any, folder: Path) -> Model:
@@ -60,13 +63,17 @@ def _model(given: Any, folder: Path) -> Model:
     return load_model(given if isinstance(given, Model) or is_builtin(given) else locate(given, folder))
 
 
-def _overridden(tables: Mapping[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
+def _overridden(
+    tables: Mapping[str, Any], keywords: Mapping[str, Any], names: Sequence[str]
+) -> dict[str, Any]:
     own = (*DESIGN_KEYWORDS, *solver.KEYS, "measure")
-    merged = _with_design(tables, keywords)
+    merged = _with_design(tables, keywords, names)
     settings = checking.table(tables.get("solver"), "[solver]")
     if keywords.get("method", "rk4") != "rk4":
         settings.pop("step", None)
     merged["solver"] = settings | {key: value for key, value in keywords.items() if key in solver.KEYS}
+    if "atol" in settings and "atol" in keywords:
+        merged["solver"]["atol"] = solver.Layers((settings["atol"], keywords["atol"]))
     if "measure" in keywords:
         names = (
             keywords["measure"] if isinstance(keywords["measure"], list | tuple) else [keywords["measure"]]
@@ -78,7 +85,7 @@ def _overridden(tables: Mapping[str, Any], keywords: Mapping[str, Any]) -> dict[
     named = tuple(name for name in registry.NAMES if name in merged)
     for key, value in keywords.items():
         if key not in own:
-            for name in _owners(key, named, own):
+            for name in _owners(key, named, (*own, "out", "overwrite", "workers", "progress")):
                 merged[name] = checking.table(merged.get(name), f"[{name}]") | {key: value}
     return merged
 
@@ -88,9 +95,11 @@ def _owners(option: str, named: tuple[str, ...], other_keywords: tuple[str, ...]
     if owners := measure_keywords(named).get(option):
         return owners
     known = measure_keywords()
-    checking.choice(
-        option, [*known, *other_keywords, "out", "overwrite", "workers", "progress"], "unknown option"
-    )
+    if option not in known and not get_close_matches(option, [*known, *other_keywords]):
+        raise InputError(
+            f'unknown option {option!r}. A parameter goes in set={{"{option}": ...}} or vary={{...}}.'
+        )
+    checking.choice(option, [*known, *other_keywords], "unknown option")
     if named or len(known[option]) > 1:
         raise InputError(
             f"{option} is an option of the measure {' or '.join(known[option])}. Name it, or drop {option}."
@@ -98,7 +107,9 @@ def _owners(option: str, named: tuple[str, ...], other_keywords: tuple[str, ...]
     return known[option]
 
 
-def _with_design(tables: Mapping[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
+def _with_design(
+    tables: Mapping[str, Any], keywords: Mapping[str, Any], names: Sequence[str]
+) -> dict[str, Any]:
     """A name given by a keyword leaves whichever of the file's tables held it."""
     merged = dict(tables) | {key: keywords[key] for key in ("record", "table") if key in keywords}
     sample, new_sample = (checking.table(layer.get("sample"), "[sample]") for layer in (tables, keywords))
@@ -108,6 +119,12 @@ def _with_design(tables: Mapping[str, Any], keywords: Mapping[str, Any]) -> dict
         for layer, drawn in ((tables, sample), (keywords, new_sample))
     )
     renamed = {name for table in new.values() for name in table}
+    if tables and "table" in keywords:
+        merged["table"] = read_table(keywords["table"], names)
+        renamed |= merged["table"].keys()
+    elif renamed and tables.get("table") is not None:
+        columns = read_table(tables["table"], names)
+        merged["table"] = {name: column for name, column in columns.items() if name not in renamed} or None
     kept = {
         key: {n: v for n, v in (old[key] | new[key]).items() if n in new[key] or n not in renamed}
         for key in old

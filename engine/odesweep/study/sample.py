@@ -69,13 +69,15 @@ def ranges(model: Model, given: object, where: str) -> dict[str, Interval | Norm
 
 class Sample:
     class Options(msgspec.Struct):
-        count: int
-        ranges: Any
+        count: int | None = None
+        ranges: Any = None
         method: Any = "sobol"
         seed: int = 0
 
         def __post_init__(self) -> None:
             checking.choice(self.method, METHODS, "unknown method")
+            if self.count is None:
+                raise InputError("count is missing. On the command line it is --samples.")
             checking.count(self.count, "count", MOST_POINTS)
             checking.count(self.seed, "seed", 2**63 - 1, least=0)
 
@@ -83,10 +85,10 @@ class Sample:
         self.options = options = checking.options(Sample.Options, given, "[sample]")
         self.ranges = ranges(model, options.ranges, "[sample]")
         self.scales = {name: spread.scale for name, spread in self.ranges.items()}
-        self.sampler = unit_sampler(options.method, len(self.ranges), options.count, options.seed)
+        self.sampler = unit_sampler(options.method, len(self.ranges), len(self), options.seed)
 
     def __len__(self) -> int:
-        return self.options.count
+        return self.options.count or 0
 
     def columns(self, indices: np.ndarray) -> dict[str, np.ndarray]:
         points = self.sampler.points(indices)

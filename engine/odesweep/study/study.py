@@ -1,6 +1,6 @@
 """A study: a model, a design and measures."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import msgspec
@@ -66,8 +66,8 @@ def _measure(name: str, problem: Problem, given: object) -> Measure:
 def _record(model: Model, given: object) -> tuple[str, ...]:
     if given is None:
         given = list(model.states or model.define or model.parameters)
-    names = [given] if isinstance(given, str) else given
-    if not isinstance(names, list | tuple) or not names:
+    names = [given] if isinstance(given, str) else list(given) if isinstance(given, Iterable) else []
+    if not names:
         raise InputError(f"record must list states, definitions or parameters, got {checking.shown(given)}.")
     for name in names:
         checking.choice(name, system_of(model).names, "cannot record the unknown name")

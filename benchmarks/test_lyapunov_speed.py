@@ -24,7 +24,8 @@ def test_against_a_plain_run(race, report):
     assert seconds <= 6 * others["plain"]
 
 
-def test_against_jitcode(race, report):
+def test_against_jitcode(race, report, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # its build would take this project for its own
     jitcode = pytest.importorskip("jitcode", reason="jitcode is not installed (the extra `peers`)")
     x, y, z = map(jitcode.y, range(3))
     system = jitcode.jitcode_lyap(
@@ -34,7 +35,7 @@ def test_against_jitcode(race, report):
     sets, found = 8, {}
 
     def theirs(method):
-        system.set_integrator(method, rtol=1e-6, atol=1e-9, nsteps=10**6)
+        system.set_integrator(method, rtol=1e-6, atol=1e-9)
         for start in STARTS[:sets]:
             system.set_initial_value([start, 0, 0], 0)
             # Renormalising less often than this loses the third exponent.

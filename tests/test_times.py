@@ -108,7 +108,7 @@ def test_rounding_at_a_break_point_never_leaves_the_domain_of_a_root():
     equations = {"a": "max(0, 1 - t/T)^1.5", "b": "if(t < T, 0, sqrt(t - T))", "c": "sqrt(mod(t, T))"}
     model = Model(parameters={"T": 1}, states=dict.fromkeys("abc", 0), equations=equations)
     lengths = np.arange(1, 100) / 10
-    result = odesweep.solve(model, vary={"T": lengths}, times=[10], method="rk45", **TIGHT)
+    result = odesweep.solve(model, vary={"T": lengths}, times=[10], method="rk45", rtol=1e-10, atol=1e-14)
     whole, rest = np.divmod(10, lengths)
     expected = [0.4 * lengths, (10 - lengths) ** 1.5 / 1.5, (whole * lengths**1.5 + rest**1.5) / 1.5]
     np.testing.assert_allclose(result.trajectory[:, 0].T, expected, rtol=1e-5)

@@ -98,9 +98,9 @@ def options(kind: type[Options], value: object, where: str) -> Options:
     fields = {field.encode_name: field.type for field in msgspec.structs.fields(kind)}
     given = {key: plain(item) for key, item in table(value, where, fields).items() if item is not None}
     for key, item in given.items():
-        if type(item) in (float, int):
-            if number(item, f"{where}: {key}").is_integer() and fields[key] in (int, int | None):
-                given[key] = int(item)
+        whole = type(item) in (float, int) and number(item, f"{where}: {key}").is_integer()
+        if whole and fields[key] in (int, int | None):
+            given[key] = int(item)
     try:
         return msgspec.convert(given, kind)
     except msgspec.ValidationError as error:

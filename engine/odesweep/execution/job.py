@@ -14,7 +14,7 @@ from ..store.schema import FORMAT_VERSION, Buffers, Field, Labels, Schema
 from ..study.study import Study
 from ..version import __version__
 
-BATCH = 2048  # runs at a time, so that their records stay in the CPU's cache
+BATCH = 4096  # runs at a time, so that their records stay in the CPU's cache
 
 
 class Job:

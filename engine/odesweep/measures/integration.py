@@ -103,7 +103,7 @@ class Integrator:
         return variables
 
     def compile(self, on_compile: Callable[[], None]) -> None:
-        self.width = target.width(len(self.system.states))
+        self.width = target.width(self.layout.slope - records.STATE)
         sizes = f"width = {self.width}\nregister_width = {min(self.width, target.register_width())}\n"
         self.starter = cache.kernel("starting", sizes + self.program.starting_source, (), on_compile)
         self.steppers = []

@@ -28,21 +28,23 @@ def test_against_jitcode(race, report, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)  # its build would take this project for its own
     jitcode = pytest.importorskip("jitcode", reason="jitcode is not installed (the extra `peers`)")
     x, y, z = map(jitcode.y, range(3))
-    system = jitcode.jitcode_lyap(
-        [10 * (y - x), x * (28 - z) - y, x * y - 8 / 3 * z], n_lyap=3, verbose=False
-    )
-    system.compile_C()
-    sets, found = 8, {}
+    rates, sets, found = [10 * (y - x), x * (28 - z) - y, x * y - 8 / 3 * z], 8, {}
+    systems = {
+        method: jitcode.jitcode_lyap(rates, n_lyap=3, verbose=False) for method in ("dopri5", "dop853")
+    }
+    for method, system in systems.items():
+        system.compile_C()
+        system.set_integrator(method, rtol=1e-6, atol=1e-9)
 
     def theirs(method):
-        system.set_integrator(method, rtol=1e-6, atol=1e-9)
+        system = systems[method]
         for start in STARTS[:sets]:
             system.set_initial_value([start, 0, 0], 0)
             # Renormalising less often than this loses the third exponent.
             local = [system.integrate(t)[1] for t in np.arange(1, TRANSIENT + DURATION + 1)]
             found[method] = np.mean(local[TRANSIENT:], axis=0)
 
-    seconds, others = race(spectra, **{method: partial(theirs, method) for method in ("dopri5", "dop853")})
+    seconds, others = race(spectra, **{method: partial(theirs, method) for method in systems})
     best = min(others, key=others.get)
     ratio = others[best] / sets / (seconds / SETS)
     ours = spectra().lyapunov.sum("exponent")

@@ -28,3 +28,12 @@ def words(codes):
     """A variable of codes as its words."""
     meanings = dict(zip(codes.flag_values.tolist(), codes.flag_meanings.split(), strict=True))
     return np.vectorize(meanings.get)(codes.values).tolist()
+
+
+SIRS = Model(
+    parameters={"beta": 0.5, "gamma": 0.25, "omega": 0.05},
+    states={"S": 0.9, "I": 0.1, "R": 0},
+    equations={"S": "-beta*S*I + omega*R", "I": "beta*S*I - gamma*I", "R": "gamma*I - omega*R"},
+)
+OSCILLATING_WHALE = {"A": 16.903, "beta": 0.055294, "d": 0.0031938, "r": 0.123156, "alpha": 33.5628}
+OSCILLATING_WHALE |= {"a": 1.2985e-6, "mu": 0.42118, "lambda0": 0.0026035, "mu0": 0.090652}

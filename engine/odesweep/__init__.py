@@ -7,7 +7,20 @@ from .errors import InputError, SweepWarning
 from .version import __version__
 
 if TYPE_CHECKING:
-    from .api import lyapunov, open_result, orbits, plot, run, solve, summarize
+    from .api import (
+        continuation,
+        equilibria,
+        lyapunov,
+        open_result,
+        orbits,
+        plot,
+        r0,
+        run,
+        solve,
+        special_points,
+        steady_state,
+        summarize,
+    )
     from .model.loading import load_model
     from .model.model import Model
 
@@ -16,13 +29,18 @@ __all__ = [
     "Model",
     "SweepWarning",
     "__version__",
+    "continuation",
+    "equilibria",
     "load_model",
     "lyapunov",
     "open_result",
     "orbits",
     "plot",
+    "r0",
     "run",
     "solve",
+    "special_points",
+    "steady_state",
     "summarize",
 ]
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import xarray as xr
 
+from .analysis.special_points import table as special_table
 from .checking import shown
 from .errors import InputError, SweepWarning
 from .execution import sweep
@@ -16,6 +17,7 @@ from .store.reading import as_path
 from .study.loading import StudySource, load_study
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -121,6 +123,52 @@ def orbits(
     kind = {"maxima_of": maxima_of, "section": section, "period": period}
     options = {"transient": transient, "duration": duration, "count": count}
     return _measure("orbit", model, shared, **kind, **options)
+
+
+def equilibria(
+    model: ModelSource,
+    *,
+    count: int | None = None,
+    bounds: Mapping[str, Sequence[float]] | None = None,
+    **shared: Unpack[Shared],
+) -> xr.Dataset:
+    """Each run's `equilibrium` points, non-negative ones first, with their eigenvalues and `stable`.
+
+    There is room for `count`. `bounds` gives `[low, high]` for some states. A search can miss a root.
+    """
+    return _measure("equilibria", model, shared, count=count, bounds=bounds)
+
+
+def steady_state(model: ModelSource, **shared: Unpack[Shared]) -> xr.Dataset:
+    """The `steady_state` in which each run settles, or NaN if it does not."""
+    return _measure("steady_state", model, shared)
+
+
+def r0(model: ModelSource, **shared: Unpack[Shared]) -> xr.Dataset:
+    """Each run's `r0`, `disease_free` state and `r0_elasticity`, from the model's `[infection]` table."""
+    return _measure("r0", model, shared)
+
+
+def continuation(
+    model: ModelSource,
+    parameter: str,
+    span: Sequence[float],
+    *,
+    max_branches: int | None = None,
+    max_points: int | None = None,
+    **shared: Unpack[Shared],
+) -> xr.Dataset:
+    """The branches of equilibria as `parameter` goes over `span`, with their special points."""
+    options = {"parameter": parameter, "span": span, "max_branches": max_branches, "max_points": max_points}
+    return _measure("continuation", model, shared, **options)
+
+
+def special_points(diagram: xr.Dataset | str | os.PathLike[str]) -> "pd.DataFrame":
+    """A row for each fold, Hopf point and branch point of a diagram, or of a file that holds one."""
+    if isinstance(diagram, xr.Dataset):
+        return special_table(diagram)
+    with open_result(diagram) as opened:
+        return special_table(opened)
 
 
 def plot(

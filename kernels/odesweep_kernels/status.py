@@ -12,6 +12,12 @@ class Status(IntEnum):
     TOO_MANY_STEPS = 5
     STEP_TOO_SMALL = 6
     UNRESOLVED = 7
+    NOT_SETTLED = 8
+    NOT_CONVERGED = 9
+    NOT_ISOLATED = 10
+    OUT_OF_ROOM = 11
+    NO_DISEASE_FREE_STATE = 12
+    BAD_SPLIT = 13
 
 
 # A kernel keeps a status in a row of floats.

@@ -43,7 +43,12 @@ def run(
         Path | None, _flag(DESIGN, "A CSV or .xlsx file with a run in each row.", "FILE")
     ] = None,
     measure: Annotated[
-        Many, _flag(MEASURES, "trajectory (the default), summary, lyapunov or orbit.", "NAME")
+        Many,
+        _flag(
+            MEASURES,
+            "trajectory (the default), summary, lyapunov, orbit, equilibria, steady_state, r0 or continuation.",
+            "NAME",
+        ),
     ] = None,
     record: Annotated[
         Many, _flag(MEASURES, "States, definitions or parameters. Default: the states.", "NAMES")
@@ -58,7 +63,7 @@ def run(
     duration: Annotated[
         float | None, _flag(MEASURES, "lyapunov, orbit: the time to look at after that.")
     ] = None,
-    count: Annotated[int | None, _flag(MEASURES, "How many exponents or points to keep.")] = None,
+    count: Annotated[int | None, _flag(MEASURES, "How many exponents, points or roots to keep.")] = None,
     maxima_of: Annotated[str | None, _flag(MEASURES, "orbit: keep the maxima of this.", "NAME")] = None,
     section: Annotated[
         str | None, _flag(MEASURES, "orbit: keep the upward zeros of this.", "FORMULA")
@@ -66,6 +71,11 @@ def run(
     period: Annotated[
         str | None, _flag(MEASURES, "orbit: keep a point in each such period.", "FORMULA")
     ] = None,
+    bounds: Annotated[Many, _flag(MEASURES, "equilibria: where to search.", "STATE=LOW:HIGH")] = None,
+    parameter: Annotated[str | None, _flag(MEASURES, "continuation: the name to follow.", "NAME")] = None,
+    span: Annotated[str | None, _flag(MEASURES, "continuation: its range.", "LOW:HIGH")] = None,
+    max_branches: Annotated[int | None, _flag(MEASURES, "continuation: room for branches.")] = None,
+    max_points: Annotated[int | None, _flag(MEASURES, "continuation: room for points on each.")] = None,
     method: Annotated[str | None, _flag(SOLVER, "auto, rk45, dop853, rodas5p or rk4.", "NAME")] = None,
     rtol: Annotated[float | None, _flag(SOLVER, "Relative tolerance. Default: 1e-6.")] = None,
     atol: Annotated[
@@ -105,6 +115,11 @@ def run(
         "maxima_of": maxima_of,
         "section": section,
         "period": None if period is None else values.number_or_formula(period, "--period"),
+        "bounds": values.assignments(bounds, "--bounds", values.interval),
+        "parameter": parameter,
+        "span": None if span is None else values.interval(span, "--span"),
+        "max_branches": max_branches,
+        "max_points": max_points,
         "method": method,
         "rtol": rtol,
         "atol": values.tolerance(atol, "--atol"),

@@ -47,6 +47,10 @@ def spread(text: str, flag: str) -> dict[str, Any]:
     return {"normal": [first, second]} if form == "normal" else {"from": first, "to": second, "scale": form}
 
 
+def interval(text: str, flag: str) -> list[float]:
+    return _parts(text.replace(",", ":"), flag, 2, ("linear",), "Write LOW:HIGH.")[1]
+
+
 def assignments(
     texts: Sequence[str] | None, flag: str, read: Callable[[str, str], Any]
 ) -> dict[str, Any] | None:

@@ -5,7 +5,19 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from ..model.expression import COMPARISONS, FUNCTIONS, LOGIC, ONE, Node, apply, rewrite, symbol, walk
+from ..model.expression import (
+    COMPARISONS,
+    FUNCTIONS,
+    LOGIC,
+    ONE,
+    ZERO,
+    Node,
+    apply,
+    choose,
+    rewrite,
+    symbol,
+    walk,
+)
 
 MOST_INLINED = 120  # operations; a longer function is called, to keep compiling quick
 FUNCTION_SIZE = 40  # operations in one of the LONG functions, roughly
@@ -14,6 +26,7 @@ MOST_MULTIPLIED = 16  # the largest exponent that becomes products
 KERNEL_NAMES = {"^": "power", "abs": "absolute", "min": "minimum", "max": "maximum"}
 TRUTHS = {*COMPARISONS, *LOGIC}
 LONG = {"^", *FUNCTIONS} - {"sqrt", "abs", "sign", "floor", "min", "max", "step", "if"}
+POLYNOMIAL = {"number", "symbol", "+", "-", "*", "neg"}
 SMOOTH = {"+", "-", "*", "/", "neg"}
 
 
@@ -26,6 +39,13 @@ class Slot(NamedTuple):
 
 def slots(array: str, count: int, first: int = 0) -> list[Node]:
     return [symbol(Slot(array, first + row)) for row in range(count)]
+
+
+def finite_or_zero(entry: Node) -> Node:
+    """A slope may be infinite where the function is not, as for sqrt at 0. Error control makes up for it."""
+    if all(node.op in POLYNOMIAL for node in walk([entry])):
+        return entry
+    return choose(apply("<", apply("abs", entry), float("inf")), entry, ZERO)
 
 
 def _multiplied(base: Node, exponent: int) -> Node:

@@ -7,13 +7,23 @@ from typing import Any
 from odesweep_kernels import records
 
 from ..model.derivatives import along, jacobian
-from ..model.expression import ONE, TIME, ZERO, Node, apply, choose, fold, rewrite, substitute, symbol, walk
+from ..model.expression import (
+    ONE,
+    TIME,
+    ZERO,
+    Node,
+    apply,
+    choose,
+    fold,
+    simplified,
+    substitute,
+    symbol,
+    walk,
+)
 from ..model.extinction import self_sustained
 from ..model.system import System
 from . import printing, switches
-from .printing import Slot, slots
-
-SAFE = {"number", "symbol", "+", "-", "*", "neg"}
+from .printing import Slot, finite_or_zero, slots
 
 
 def _starting_values(system: System, time: Node) -> dict[Node, Node]:
@@ -36,13 +46,6 @@ def _hoisted(roots: list[Node]) -> tuple[list[Node], list[Node]]:
     used = [*(arg for node in walk(roots) if changing[node] for arg in node.args), *roots]
     constants = list(dict.fromkeys(node for node in used if not changing[node] and node.op != "number"))
     return substitute(roots, dict(zip(constants, slots("constant", len(constants)), strict=True))), constants
-
-
-def _finite_or_zero(entry: Node) -> Node:
-    """A slope may be infinite where the function is not, as for sqrt at 0. Error control makes up for it."""
-    if all(node.op in SAFE for node in walk([entry])):
-        return entry
-    return choose(apply("<", apply("abs", entry), float("inf")), entry, ZERO)
 
 
 class Program:
@@ -144,8 +147,8 @@ class Program:
         return self._part(
             {"pattern": list(self._jacobian), "forced": any(rate is not ZERO for rate in drift)},
             {
-                "minus_jacobian": [_finite_or_zero(-entry) for entry in self._jacobian.values()],
-                "drift": list(map(_finite_or_zero, drift)),
+                "minus_jacobian": [finite_or_zero(-entry) for entry in self._jacobian.values()],
+                "drift": list(map(finite_or_zero, drift)),
             },
         )
 
@@ -155,9 +158,9 @@ class Program:
         changes = zip(
             self._tangent_jacobian, along(list(self._tangent_jacobian.values()), vector), strict=True
         )
-        bend = {entry: _finite_or_zero(change) for entry, change in changes if change is not ZERO}
+        bend = {entry: finite_or_zero(change) for entry, change in changes if change is not ZERO}
         drift = along(along(self.rates[: self.dimension], {TIME: ONE}), vector) if self.tangents else []
-        functions = {"bend": list(bend.values()), "tangent_drift": list(map(_finite_or_zero, drift))}
+        functions = {"bend": list(bend.values()), "tangent_drift": list(map(finite_or_zero, drift))}
         return self._part({"bend_pattern": list(bend)}, functions)
 
     def _watching(self) -> str:
@@ -165,7 +168,7 @@ class Program:
         n = len(self.y)
         spread = [ZERO] * len(self.watched)
         for (i, j), entry in jacobian(self.watched, self.y).items():
-            spread[i] += apply("abs", _finite_or_zero(entry)) * symbol(Slot("y", n + j))
+            spread[i] += apply("abs", finite_or_zero(entry)) * symbol(Slot("y", n + j))
         plain = all(node in self.y for node in self.watched)
         positions = [self.y.index(node) for node in self.watched] if plain else None
         facts = {"watched_count": len(self.watched), "watched_states": positions}
@@ -180,7 +183,7 @@ class Program:
         for group in self.groups:
             members = [self.y[i] for i in group]
             block = jacobian([self.rates[i] for i in group], members)
-            block = dict(zip(block, _at_zero(list(block.values()), members), strict=True))
+            block = dict(zip(block, simplified(block.values(), dict.fromkeys(members, ZERO)), strict=True))
             signs = [apply(">=", entry, 0) for (i, j), entry in block.items() if i != j]
             cooperative = reduce(lambda a, b: apply("and", a, b), signs) if signs else ONE
             for (i, j), entry in block.items():
@@ -188,10 +191,3 @@ class Program:
             first += len(group)
         facts = {"groups": self.groups, "growth_pattern": list(entries)}
         return self._part(facts, {"minus_growth": list(entries.values())})
-
-
-def _at_zero(roots: list[Node], members: list[Node]) -> list[Node]:
-    def rule(node: Node, args: list[Node]) -> Node | None:
-        return ZERO if node in members else args[0] * args[1] if node.op == "*" else None
-
-    return rewrite(roots, rule)

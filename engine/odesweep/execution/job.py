@@ -1,6 +1,6 @@
 """A study as work: the variables of all its measures, and how a chunk of them is computed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from odesweep_kernels.status import Status
 
 from .. import toml_text
-from ..measures.measure import STATUS, Batch, Variable
+from ..measures.measure import STATUS, Batch, Measure, Variable
 from ..store.schema import FORMAT_VERSION, Buffers, Field, Labels, Schema
 from ..study.study import Study
 from ..version import __version__
@@ -42,10 +42,9 @@ class Job:
             last = min(first + BATCH, count)
             batch = Batch(last - first, self.study.design.columns(start + first, start + last), cancel)
             for name, measure in self.study.measures.items():
-                measure.fill(
-                    batch,
-                    {own: buffers[stored][first:last] for own, stored in self.stored_names[name].items()},
-                )
+                names = self.stored_names[name].items()
+                fill = _fill_lone if batch.count == 1 and measure.is_vectorised else type(measure).fill
+                fill(measure, batch, {own: buffers[stored][first:last] for own, stored in names})
             notes += batch.notes
         if len(self.stored_names) > 1:
             status = buffers["status"]
@@ -53,6 +52,17 @@ class Job:
             for stored in self.stored_names.values():
                 np.maximum(status, buffers[stored["status"]], out=status, where=status <= Status.STOPPED)
         return notes
+
+
+def _fill_lone(measure: Measure, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
+    """NumPy sums a lone column in another order, which would change its last bits. So it gets a twin."""
+    twins = replace(
+        batch, count=2, columns={name: column.repeat(2) for name, column in batch.columns.items()}
+    )
+    both = {name: values.repeat(2, axis=0) for name, values in out.items()}
+    measure.fill(twins, both)
+    for name, values in out.items():
+        values[:] = both[name][:1]
 
 
 def _field(variable: Variable) -> Field:

@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -41,14 +42,16 @@ def _worker_count(workers: int | None) -> int:
     return cpu_count() if workers is None else checking.count(workers, "workers", MOST_WORKERS)
 
 
+def _compile(job: Job, progress: Progress) -> None:
+    name = job.study.problem.model.name
+    job.compile(lambda: progress.say(f"Compiling {name}. Later runs will find it in the cache."))
+
+
 def _fill(job: Job, store: Store, workers: int, progress: Progress) -> list[str]:
     problem, total = job.study.problem, job.schema.runs
     chunks = Chunks(store, workers, job.schema.run_bytes, threads.CHUNK_SECONDS, problem.solver.chunk_size)
     if chunks.left < total:
         progress.say(f"Resuming: {total - chunks.left:,} of {total:,} runs are done.")
-    job.compile(
-        lambda: progress.say(f"Compiling {problem.model.name}. Later runs will find it in the cache.")
-    )
     notes: set[str] = set()
 
     def on_chunk(runs: int, new_notes: list[str]) -> None:
@@ -66,7 +69,9 @@ def into_memory(study: Study, workers: int | None, progress: bool | None) -> tup
 
     job, workers = Job(study), _worker_count(workers)
     store = MemoryStore(job.schema)
-    notes = _fill(job, store, workers, Progress(progress))
+    shown = Progress(progress)
+    _compile(job, shown)
+    notes = _fill(job, store, workers, shown)
     result = store.dataset()
     return result, Report(outcome({name: result.variables[name] for name in job.schema.fields}), notes)
 
@@ -75,7 +80,8 @@ def into_file(
     study: Study, path: Path, overwrite: bool, workers: int | None, progress: bool | None
 ) -> Report:
     job, workers = Job(study), _worker_count(workers)
-    with writing(path, job.schema, overwrite) as store:
-        notes = [] if store is None else _fill(job, store, workers, Progress(progress))
+    shown = Progress(progress)
+    with writing(path, job.schema, overwrite, partial(_compile, job, shown)) as store:
+        notes = [] if store is None else _fill(job, store, workers, shown)
     with open_file(path) as file:
         return Report(outcome(file), notes, already_complete=store is None)

@@ -46,7 +46,7 @@ class Lyapunov(Measure):
         self.count = n if options.count is None else checking.count(options.count, "[lyapunov]: count", n)
         if n * self.count > MOST_TANGENT_ENTRIES:
             raise InputError(f"[lyapunov]: for {n} states, count can be at most {MOST_TANGENT_ENTRIES // n}.")
-        self.conserved = len(conservation.laws(system))
+        self.conserved = len(conservation.laws(system.rates))
         self.window = window(problem, "lyapunov", options.transient, options.duration)
         self.integrator = Integrator(
             problem,

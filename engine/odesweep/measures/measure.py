@@ -26,6 +26,7 @@ class Problem:
     model: Model
     values: Mapping[str, float]
     """The study's own parameters and initial values."""
+    varied: tuple[str, ...]
     record: tuple[str, ...]
     solver: Solver
     end_is_given: bool
@@ -76,6 +77,8 @@ class Measure(ABC):
     """The constructor takes a Problem and an instance of `Options`, and refuses what it cannot do."""
 
     Options: ClassVar[type[msgspec.Struct]]
+    is_vectorised: ClassVar[bool] = True
+    """Whether NumPy works across the runs of a batch, and not on one run after another."""
 
     @abstractmethod
     def __init__(self, problem: Problem, options: Any) -> None: ...

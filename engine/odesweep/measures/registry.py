@@ -4,7 +4,16 @@ from importlib import import_module
 
 from .measure import Measure
 
-CLASSES = {"trajectory": "Trajectory", "summary": "Summary", "lyapunov": "Lyapunov", "orbit": "Orbit"}
+CLASSES = {
+    "trajectory": "Trajectory",
+    "summary": "Summary",
+    "lyapunov": "Lyapunov",
+    "orbit": "Orbit",
+    "equilibria": "Equilibria",
+    "steady_state": "SteadyState",
+    "r0": "R0",
+    "continuation": "Continuation",
+}
 NAMES = tuple(CLASSES)
 
 

@@ -144,6 +144,14 @@ def choose(condition: Node, then: Node, otherwise: Node) -> Node:
 
 
 ZERO, ONE, MINUS_ONE, TIME = constant(0), constant(1), constant(-1), symbol("t")
+DROPPING: dict[str, Callable[..., Node]] = {
+    "+": Node.__add__,
+    "-": Node.__sub__,
+    "*": Node.__mul__,
+    "/": Node.__truediv__,
+    "neg": Node.__neg__,
+    "if": choose,
+}
 
 
 def walk(roots: Iterable[Node]) -> list[Node]:
@@ -180,6 +188,17 @@ def rewrite(roots: Iterable[Node], rule: Callable[[Node, list[Node]], Node | Non
 
 def substitute(roots: Iterable[Node], replacements: Mapping[Node, Node]) -> list[Node]:
     return rewrite(roots, lambda node, args: replacements.get(node))
+
+
+def simplified(roots: Iterable[Node], replacements: Mapping[Node, Node]) -> list[Node]:
+    """Substitute, and drop the terms that a zero removes."""
+
+    def rule(node: Node, args: list[Node]) -> Node | None:
+        if node.op in DROPPING:
+            return DROPPING[node.op](*args)
+        return replacements.get(node)
+
+    return rewrite(roots, rule)
 
 
 def symbols(roots: Iterable[Node]) -> list[Any]:

@@ -6,7 +6,7 @@ HDF5 has no journal. So it lays the file out once and closes it, and values go i
 import errno
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -138,8 +138,13 @@ def _reserve(file: BinaryIO) -> None:
 
 
 @contextmanager
-def writing(path: Path, schema: Schema, overwrite: bool) -> Iterator[FileStore | None]:
-    """The store for the work that remains, or None if `path` already holds it all."""
+def writing(
+    path: Path, schema: Schema, overwrite: bool, prepare: Callable[[], None]
+) -> Iterator[FileStore | None]:
+    """The store for the work that remains, or None if `path` already holds it all.
+
+    `prepare` is called if there is work, before any file changes, since it may still refuse the study.
+    """
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder. Name a file, such as {path / 'result.h5'}.")
     if not os.path.isdir(path.parent):
@@ -154,9 +159,10 @@ def writing(path: Path, schema: Schema, overwrite: bool) -> Iterator[FileStore |
             _check_same_study(path, schema, unfinished=False)
             yield None
             return
-        if partial.exists() and not overwrite:
+        if resuming := partial.exists() and not overwrite:
             _check_same_study(partial, schema, unfinished=True)
-        else:
+        prepare()
+        if not resuming:
             with _storing(path):
                 _create(partial, schema, [old for old in (path, partial) if old.exists()])
         yield FileStore(partial, schema)

@@ -17,6 +17,12 @@ ADVICE = {
     Status.TOO_MANY_STEPS: "Raise max_steps, or use the method auto if the model is stiff.",
     Status.STEP_TOO_SMALL: "The equations may be singular at t_last. Otherwise loosen rtol or atol.",
     Status.UNRESOLVED: "The exponents do not sum to the mean divergence. Tighten rtol, or shorten the step.",
+    Status.NOT_SETTLED: "The run keeps moving, as on a cycle or in chaos. If it only settles slowly, raise max_steps.",
+    Status.NOT_CONVERGED: "A branch could not be followed to its end. What was found is stored.",
+    Status.NOT_ISOLATED: "The equilibria form a continuum. steady_state gives the one that a run reaches.",
+    Status.OUT_OF_ROOM: "More was found than is stored. Raise count, max_branches or max_points.",
+    Status.NO_DISEASE_FREE_STATE: "R0 is not defined there.",
+    Status.BAD_SPLIT: "The split in [infection] does not meet the conditions for R0 there.",
 }
 
 

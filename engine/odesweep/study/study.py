@@ -37,7 +37,9 @@ class Study:
         own = checking.table(tables.get("solver"), "[solver]")
         settings = solver.merged([tables_of(model).get("solver", {}), own], model.states)
         record = _record(model, tables.get("record"))
-        self.problem = Problem(model, numbers, record, settings, own.get("t_end") is not None)
+        self.problem = Problem(
+            model, numbers, tuple(self.design.names), record, settings, own.get("t_end") is not None
+        )
         named = [name for name in registry.NAMES if name in tables] or ["trajectory"]
         self.measures = {name: _measure(name, self.problem, tables.get(name)) for name in named}
 

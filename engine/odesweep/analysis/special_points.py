@@ -1,0 +1,37 @@
+"""The special points of a bifurcation diagram, as a table."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..errors import InputError
+
+FACTS = ("kind", "value", "period", "criticality", "first_lyapunov", "direction")
+
+
+def table(result: xr.Dataset) -> pd.DataFrame:
+    if "special_kind" not in result:
+        raise InputError("The result holds no bifurcation diagram. Make one with odesweep.continuation.")
+    kinds = result["special_kind"]
+    where = np.nonzero(kinds.values)
+    places = dict(zip(kinds.dims, where, strict=True))
+    columns: dict[str, np.ndarray] = {}
+
+    def add(name: str, values: np.ndarray) -> None:
+        while name in columns:
+            name += "_"
+        columns[name] = values
+
+    for name in FACTS:
+        variable = result[f"special_{name}"]
+        values = variable.values[where]
+        if "flag_meanings" in variable.attrs:
+            values = np.array([None, *variable.attrs["flag_meanings"].split()[1:]], object)[values]
+        add(name, values)
+    states = result["special_state"].values[where]
+    for index, name in enumerate(result["state"].values):
+        add(str(name), states[:, index])
+    for name, coordinate in kinds.coords.items():  # type: ignore[assignment]
+        if name != "special" and coordinate.ndim == 1:
+            add(name, coordinate.values[places[coordinate.dims[0]]])
+    return pd.DataFrame(columns)

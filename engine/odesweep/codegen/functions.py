@@ -1,0 +1,96 @@
+"""Compiling expressions of the slots y and p, for work that does not integrate."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..model.derivatives import jacobian
+from ..model.expression import Node
+from . import cache, printing, target
+
+NOTHING, NO_OUTPUT, NEVER = np.zeros(1), np.zeros((0, 0, 0)), np.zeros(1, np.uint8)
+MOST_ROOTS = 128
+
+
+def _table(rows: int, count: int) -> np.ndarray:
+    """As for records: a whole and odd number of vectors in each row."""
+    width = target.register_width()
+    return np.empty((rows, (-(-count // width) | 1) * width))
+
+
+def _facts(**facts: object) -> str:
+    return "".join(
+        f"{name} = {value!r}\n" for name, value in {"width": target.register_width(), **facts}.items()
+    )
+
+
+class Function:
+    """Arrays have a row for each slot or result, and a column for each point."""
+
+    def __init__(
+        self, results: Sequence[Node], unknowns: int, inputs: int, on_compile: Callable[[], None]
+    ) -> None:
+        self.unknowns, self.first_result, self.size = (
+            unknowns,
+            unknowns + inputs,
+            unknowns + inputs + len(results),
+        )
+        source = _facts(unknowns=unknowns, inputs=inputs, results=len(results))
+        self.kernel = cache.kernel(
+            "evaluation", source + printing.function("function", results, {}), (), on_compile
+        )
+
+    def __call__(self, y: np.ndarray | float, p: np.ndarray) -> np.ndarray:
+        count = p.shape[1]
+        table = _table(self.size, count)
+        table[: self.unknowns, :count], table[self.unknowns : self.first_result, :count] = y, p
+        table[: self.first_result, count:] = 0
+        self.kernel(table, count, NOTHING, NOTHING, NO_OUTPUT, NEVER)
+        return table[self.first_result :, :count]
+
+    def of_head(self, p: np.ndarray, row: int) -> Callable[[np.ndarray], np.ndarray]:
+        """For one run, a quick function of the vector [*y, p[row]]."""
+        table, kernel = np.zeros_like(_table(self.size, 1)), self.kernel
+        table[self.unknowns : self.first_result, 0] = p
+        changing, column = np.append(np.arange(self.unknowns), self.unknowns + row), table[:, 0]
+
+        def evaluate(point: np.ndarray) -> np.ndarray:
+            column[changing] = point
+            kernel(table, 1, NOTHING, NOTHING, NO_OUTPUT, NEVER)
+            return column[self.first_result :].copy()
+
+        return evaluate
+
+
+class Newton:
+    def __init__(self, residual: Sequence[Node], inputs: int, on_compile: Callable[[], None]) -> None:
+        self.n, self.inputs = len(residual), inputs
+        entries = jacobian(residual, printing.slots("y", self.n))
+        source = [
+            _facts(unknowns=self.n, inputs=inputs, pattern=list(entries)),
+            printing.function("residual", residual, {}),
+            printing.function("jacobian", list(map(printing.finite_or_zero, entries.values())), {}),
+        ]
+        self.kernel = cache.kernel("newton", "\n".join(source), (), on_compile) if self.n else None
+
+    def __call__(
+        self,
+        guess: np.ndarray,
+        size: np.ndarray,
+        p: np.ndarray,
+        starts: np.ndarray,
+        fewest: int,
+        cancel: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For every distinct root: its run, its unknowns as a column, and whether its Jacobian is singular."""
+        n, count = self.n, p.shape[1]
+        if self.kernel is None:
+            return np.arange(count), guess, np.zeros(count, bool)
+        room = min(len(starts), MOST_ROOTS + 1)
+        table, out = _table(2 * n + self.inputs + 1, count), np.empty((count, room, 2 * n + 1))
+        table[:n, :count], table[n : 2 * n, :count], table[2 * n : -1, :count] = guess, size, p
+        table[:, count:], table[-1] = np.nan, 0
+        self.kernel(table, count, np.array([float(fewest)]), starts.ravel(), out, cancel)
+        runs, places = np.nonzero(np.arange(table[-1].max()) < table[-1, :count, None])
+        found = out[runs, places]
+        return runs, found[:, :n].T, found[:, -1] != 0

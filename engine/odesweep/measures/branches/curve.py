@@ -1,0 +1,142 @@
+"""The curve f(x, s) = 0, and how to move along it. A point is z = [*x, s], with s from 0 to 1 over the span."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.lapack import dgesv
+
+LOG_RATIO = 50  # a span whose ends differ by more than this factor is followed in the logarithm
+MOST_ITERATIONS = 12
+CONVERGED, NOISY = 1e-10, 1e-7
+
+
+@dataclass(frozen=True)
+class Span:
+    low: float
+    high: float
+
+    @property
+    def is_log(self) -> bool:
+        return self.low * self.high > 0 and abs(math.log(self.high / self.low)) > math.log(LOG_RATIO)
+
+    def value(self, s: float) -> float:
+        if s == 1:
+            return self.high
+        if self.is_log:
+            return self.low * (self.high / self.low) ** min(max(s, -0.5), 1.5)
+        return self.low + s * (self.high - self.low)
+
+    def slope(self, s: float) -> float:
+        return self.value(s) * math.log(self.high / self.low) if self.is_log else self.high - self.low
+
+    def place(self, value: float) -> float:
+        if self.is_log:
+            return math.log(value / self.low) / math.log(self.high / self.low)
+        return (value - self.low) / (self.high - self.low)
+
+
+@dataclass(frozen=True)
+class Point:
+    z: np.ndarray
+    matrix: np.ndarray  # df/dz
+    tangent: np.ndarray
+    determinant: float  # of the matrix with the tangent below it, scaled; it changes sign where curves cross
+
+    @cached_property
+    def eigenvalues(self) -> np.ndarray:
+        return np.linalg.eigvals(self.matrix[:, :-1])
+
+    @cached_property
+    def margin(self) -> np.ndarray:
+        """How far each real part must be from zero to have a sign."""
+        sizes = np.abs(self.eigenvalues)
+        return 1e-10 * sizes + 1e-14 * sizes.max()
+
+    @cached_property
+    def signature(self) -> tuple[int, bool, bool]:
+        """It changes at every special point."""
+        return (
+            int((self.eigenvalues.real > self.margin).sum()),
+            bool(self.tangent[-1] > 0),
+            self.determinant > 0,
+        )
+
+    @property
+    def is_stable(self) -> bool:
+        return bool((self.eigenvalues.real < -self.margin).all())
+
+
+class Curve:
+    """`function([*x, value])` gives f, then df/d[x, value] by rows. `floor` is the least unit of each x."""
+
+    def __init__(self, function: Callable[[np.ndarray], np.ndarray], span: Span, floor: np.ndarray) -> None:
+        self.function, self.span, self.n, self.floor = function, span, len(floor), floor
+
+    def units(self, z: np.ndarray) -> np.ndarray:
+        """Lengths are relative for the states, so that a curve can cross many decades."""
+        units = np.ones_like(z)
+        units[..., :-1] = 4 * (np.abs(z[..., :-1]) + self.floor)
+        return units
+
+    def distance(self, a: np.ndarray, b: np.ndarray) -> float:
+        return math.hypot(*((b - a) / self.units(a)))
+
+    def linearised(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        argument = z.copy()
+        argument[-1] = self.span.value(z[-1])
+        values = self.function(argument)
+        matrix = values[self.n :].reshape(self.n, -1)
+        matrix[:, -1] *= self.span.slope(z[-1])
+        return values[: self.n], matrix
+
+    def corrected(self, guess: np.ndarray, direction: np.ndarray) -> Point | None:
+        """The point on the plane through `guess` across `direction`, with its tangent on that side."""
+        z, units, n = guess.copy(), self.units(guess), self.n
+        system, sides, previous = np.empty((n + 1, n + 1)), np.zeros((n + 1, 2)), math.inf
+        system[n], sides[n, 1] = direction / units / math.hypot(*(direction / units)), 1
+        for _ in range(MOST_ITERATIONS):
+            f, matrix = self.linearised(z)
+            scaled = matrix * units
+            sizes = np.abs(scaled).max(axis=1) + 1e-300
+            system[:n], sides[:n, 0] = scaled / sizes[:, None], -f / sizes
+            factors, swaps, solution, failed = dgesv(system, sides)
+            length = math.hypot(*solution[:, 0])
+            if failed or not length < 1:
+                return None
+            z += solution[:, 0] * units
+            if length < CONVERGED or previous / 2 < length < NOISY:
+                # The rows' sizes are put back, since near a crossing one of them may be what vanishes.
+                sign = (-1) ** int((swaps != np.arange(n + 1)).sum())
+                determinant = sign * np.prod(np.sign(factors.diagonal()))
+                size = np.exp(
+                    np.clip(np.log(np.abs(factors.diagonal() * np.append(sizes, 1) / units)).sum(), -700, 700)
+                )
+                tangent = solution[:, 1] / math.hypot(*solution[:, 1]) * units
+                return Point(z, matrix, tangent, float(determinant * size))
+            previous = length
+        return None
+
+    def between(self, a: Point, b: Point, fraction: float) -> np.ndarray:
+        """On the cubic through two points and their tangents. Near a crossing, a chord could meet the other curve."""
+        chord, length, u = b.z - a.z, self.distance(a.z, b.z), fraction
+        units = self.units(a.z)
+        first, second = (point.tangent * length / math.hypot(*(point.tangent / units)) for point in (a, b))
+        return a.z + u * chord + u * (1 - u) * ((1 - u) * (first - chord) - u * (second - chord))
+
+    def passes(self, points: list[Point], z: np.ndarray) -> bool:
+        """Whether z is on the stretch of the curve that runs through these points."""
+        path, units = np.array([point.z for point in points]), self.units(z)
+        chords, offsets = np.diff(path, axis=0) / units, (z - path[:-1]) / units
+        squares = (chords**2).sum(axis=1)
+        fractions = (chords * offsets).sum(axis=1) / squares
+        misses = ((offsets - fractions[:, None] * chords) ** 2).sum(axis=1)
+        for i in np.flatnonzero((np.abs(fractions - 0.5) <= 0.55) & (misses <= 0.1 * squares)):
+            guess, direction = self.between(points[i], points[i + 1], fractions[i]), chords[i] * units
+            guess += direction * (((z - guess) / units) @ chords[i]) / squares[i]
+            found = self.corrected(guess, direction)
+            if found is not None and self.distance(z, found.z) < 1e-6:
+                return True
+        return False

@@ -1,0 +1,158 @@
+"""Following one branch by pseudo-arclength steps, and locating where its character changes."""
+
+import math
+from collections.abc import Iterator
+from enum import Enum, IntEnum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from .curve import Curve, Point
+
+FIRST_STEP, SHORTEST_STEP, LONGEST_STEP = 1e-3, 1e-9, 0.02
+LONGEST_IN_SPAN = 0.008
+LARGEST_TURN = 0.2  # radians in a step
+CORNER_STEP = 1e-6  # a turn that is still sharp at this step is a kink of the equations
+BISECTIONS = 12
+FAR = 1e9  # least units of a state: the branch is leaving for infinity
+
+
+class Kind(IntEnum):
+    NONE = 0
+    FOLD = 1
+    HOPF = 2
+    BRANCH = 3
+
+
+class End(Enum):
+    EDGE = auto()
+    """Of the span, of the equations' domain, or of any reasonable size."""
+    LOOP = auto()
+    STUCK = auto()
+    NO_ROOM = auto()
+
+
+class Special(NamedTuple):
+    kind: Kind
+    z: np.ndarray
+    tangent: np.ndarray
+
+
+def _turn(curve: Curve, a: Point, b: Point) -> float:
+    """The largest angle between the tangents at the two ends of a step, and its chord."""
+    directions = np.array([a.tangent, b.tangent, b.z - a.z]) / curve.units(a.z)
+    directions /= np.sqrt((directions**2).sum(axis=1))[:, None]
+    return math.acos(min(max((directions @ directions.T).min(), -1), 1))
+
+
+def _drift(a: Point, b: Point) -> float:
+    """How far the real parts moved, against their distance from zero. A large move could hide two crossings."""
+    before, after = (np.sort(point.eigenvalues) for point in (a, b))
+    room = np.abs(before.real) + np.abs(after.real) + 0.01 * np.abs(before.imag) + 1e-4 * np.abs(after).max()
+    return float(np.max(np.abs(after.real - before.real) / (room + 1e-300)))
+
+
+def _next(curve: Curve, point: Point, step: float) -> Point | None:
+    """A step on, or the point at the end of the span if that comes first."""
+    guess = point.z + step * point.tangent
+    found = curve.corrected(guess, point.tangent) if 0 <= guess[-1] <= 1 else None
+    beyond = guess if found is None else found.z
+    if 0 <= beyond[-1] <= 1:
+        return found
+    edge, across = float(beyond[-1] > 1), np.zeros_like(guess)
+    across[-1] = 2 * edge - 1
+    guess = point.z + (beyond - point.z) * (edge - point.z[-1]) / (beyond[-1] - point.z[-1])
+    guess[-1] = edge
+    if (found := curve.corrected(guess, across)) is not None:
+        found.z[-1] = edge
+    return found
+
+
+def follow(curve: Curve, first: Point, room: int) -> tuple[list[Point], End]:
+    """The points from `first` on, in the direction of its tangent."""
+    points, step = [first], FIRST_STEP
+    while len(points) < room:
+        point = points[-1]
+        step = min(step, LONGEST_STEP, LONGEST_IN_SPAN / max(abs(point.tangent[-1]), 1e-9))
+        found = _next(curve, point, step)
+        turn = math.inf if found is None else _turn(curve, point, found)
+        if found is None and step < CORNER_STEP:
+            found = _around_corner(curve, point)
+        sharp = step >= CORNER_STEP and turn > LARGEST_TURN
+        if found is None or sharp or (step > LONGEST_STEP / 16 and _drift(point, found) > 0.5):
+            step /= 2
+            if step < SHORTEST_STEP:
+                outside = not np.isfinite(curve.linearised(point.z + 1e-5 * point.tangent)[0]).all()
+                at_edge = min(point.z[-1], 1 - point.z[-1]) < 1e-6
+                return points, End.EDGE if outside or at_edge else End.STUCK
+            continue
+        if (
+            len(points) > 3
+            and curve.distance(found.z, first.z) < 2 * step
+            and curve.passes([point, found], first.z)
+        ):
+            return [*points, first], End.LOOP
+        points.append(found)
+        if found.z[-1] in (0, 1) or (np.abs(found.z[:-1]) > FAR * curve.floor).any():
+            return points, End.EDGE
+        step *= 1.6 if turn < LARGEST_TURN / 2 else 1
+    return points, End.NO_ROOM
+
+
+def _around_corner(curve: Curve, point: Point) -> Point | None:
+    """At a kink the curve may turn by more than a right angle. Its new direction keeps the orientation."""
+    beyond, units = point.z + 4 * CORNER_STEP * point.tangent, curve.units(point.z)
+    matrix = curve.linearised(beyond)[1] * units
+    if not np.isfinite(matrix).all():
+        return None
+    direction = np.linalg.svd(matrix)[2][-1]
+    if abs(direction @ (point.tangent / units)) > 0.99:
+        return None
+    direction *= np.sign(np.linalg.slogdet(np.vstack([matrix, direction]))[0] * point.determinant)
+    found = curve.corrected(beyond + 100 * CORNER_STEP * direction * units, direction * units)
+    return found if found is not None and 0 <= found.z[-1] <= 1 else None
+
+
+def specials(curve: Curve, a: Point, b: Point, depth: int = 0, usual: float = 0.0) -> Iterator[Special]:
+    """The special points between two neighbours, in order. `usual` is the determinant's size nearby."""
+    if a.signature == b.signature:
+        return
+    size = max(abs(a.determinant), abs(b.determinant))
+    if depth < BISECTIONS:
+        # Off centre, so as not to land on a special point at a round number.
+        for fraction in (0.4937, 0.37):
+            if middle := curve.corrected(curve.between(a, b, fraction), b.z - a.z):
+                yield from specials(curve, a, middle, depth + 1, usual or size)
+                yield from specials(curve, middle, b, depth + 1, usual or size)
+                return
+
+    def where(kind: Kind, before: float, after: float) -> Special:
+        fraction = before / (before - after) if before != after else 0.5
+        return Special(kind, a.z + min(max(fraction, -1), 2) * (b.z - a.z), b.z - a.z)
+
+    gained, turned, crossed = (y - x for x, y in zip(a.signature, b.signature, strict=True))
+    pairs = [_nearest_pair(point) for point in (a, b)]
+    # At a kink of the equations the determinant jumps, where at a crossing it passes through zero.
+    kink = crossed and depth > BISECTIONS / 2 and size > 0.1 * usual
+    if crossed and not kink:
+        yield where(Kind.BRANCH, a.determinant, b.determinant)
+    elif (turned or kink) and gained % 2:
+        yield where(Kind.FOLD, a.tangent[-1], b.tangent[-1])
+    if abs(gained) < 2:
+        return
+    if all(pair.imag and abs(pair.real) < 1e-2 * pair.imag for pair in pairs):
+        yield where(Kind.HOPF, pairs[0].real, pairs[1].real)
+    elif not crossed:
+        # With a symmetry, two real eigenvalues cross together and no determinant changes sign.
+        before, after = (min(point.eigenvalues, key=abs) for point in (a, b))
+        if before.real * after.real <= 0:
+            yield where(Kind.BRANCH, before.real, after.real)
+
+
+def _nearest_pair(point: Point) -> complex:
+    """The eigenvalue above the real axis that is nearest in angle to the imaginary one, or 0."""
+    return min(
+        (value for value in point.eigenvalues if value.imag > 0),
+        key=lambda v: abs(v.real) / v.imag,
+        default=0j,
+    )

@@ -30,14 +30,14 @@ class Function:
     def __init__(
         self, results: Sequence[Node], unknowns: int, inputs: int, on_compile: Callable[[], None]
     ) -> None:
-        self.unknowns, self.first_result, self.size = (
-            unknowns,
-            unknowns + inputs,
-            unknowns + inputs + len(results),
-        )
-        source = _facts(unknowns=unknowns, inputs=inputs, results=len(results))
+        # Most of a large Jacobian is the same zero, which is compiled once.
+        distinct = {node: row for row, node in enumerate(dict.fromkeys(results))}
+        self.unknowns, self.first_result = unknowns, unknowns + inputs
+        self.size = self.first_result + len(distinct)
+        self.rows = self.first_result + np.array([distinct[node] for node in results], int)
+        source = _facts(unknowns=unknowns, inputs=inputs, results=len(distinct))
         self.kernel = cache.kernel(
-            "evaluation", source + printing.function("function", results, {}), (), on_compile
+            "evaluation", source + printing.function("function", list(distinct), {}), (), on_compile
         )
 
     def __call__(self, y: np.ndarray | float, p: np.ndarray) -> np.ndarray:
@@ -46,7 +46,7 @@ class Function:
         table[: self.unknowns, :count], table[self.unknowns : self.first_result, :count] = y, p
         table[: self.first_result, count:] = 0
         self.kernel(table, count, NOTHING, NOTHING, NO_OUTPUT, NEVER)
-        return table[self.first_result :, :count]
+        return table[self.rows, :count]
 
     def of_head(self, p: np.ndarray, row: int) -> Callable[[np.ndarray], np.ndarray]:
         """For one run, a quick function of the vector [*y, p[row]]."""
@@ -57,7 +57,7 @@ class Function:
         def evaluate(point: np.ndarray) -> np.ndarray:
             column[changing] = point
             kernel(table, 1, NOTHING, NOTHING, NO_OUTPUT, NEVER)
-            return column[self.first_result :].copy()
+            return column[self.rows]
 
         return evaluate
 

@@ -15,6 +15,7 @@ from ..study.study import Study
 from ..version import __version__
 
 BATCH = 4096  # runs at a time, so that their records stay in the CPU's cache
+SMALLEST_BATCH, MOST_SCRATCH_VALUES = 16, 2**23
 
 
 class Job:
@@ -29,6 +30,8 @@ class Job:
             own = {f"{name}_{v.name}" if several and v.common else v.name: v for v in measure.variables()}
             self.stored_names[name] = {variable.name: stored for stored, variable in own.items()}
             variables |= own
+        scratch = max(1, *(measure.scratch_values for measure in study.measures.values()))
+        self.batch = min(BATCH, max(SMALLEST_BATCH, MOST_SCRATCH_VALUES // scratch))
         self.schema = _schema(study, variables)
 
     def compile(self, on_compile: Callable[[], None]) -> None:
@@ -38,8 +41,8 @@ class Job:
     def compute(self, start: int, buffers: Buffers, cancel: np.ndarray) -> list[str]:
         """Fill the buffers with the runs from `start` on. Returns the measures' notes on failures."""
         count, notes = len(buffers["status"]), []
-        for first in range(0, count, BATCH):
-            last = min(first + BATCH, count)
+        for first in range(0, count, self.batch):
+            last = min(first + self.batch, count)
             batch = Batch(last - first, self.study.design.columns(start + first, start + last), cancel)
             for name, measure in self.study.measures.items():
                 names = self.stored_names[name].items()

@@ -43,6 +43,7 @@ class Equilibria(Measure):
         self.count = checking.count(options.count, "[equilibria]: count", MOST_ROOTS)
         self.bounds = _bounds(options.bounds, problem.system.states)
         self.finder = RootFinder(self.field, self.field.whole(), self.record, self.bounds)
+        self.scratch_values = 4 * self.count * self.finder.n**2
         if not self.finder.n:
             raise InputError("[equilibria]: no state of the model changes, so every point is an equilibrium.")
 

@@ -46,6 +46,7 @@ class Lyapunov(Measure):
         self.count = n if options.count is None else checking.count(options.count, "[lyapunov]: count", n)
         if n * self.count > MOST_TANGENT_ENTRIES:
             raise InputError(f"[lyapunov]: for {n} states, count can be at most {MOST_TANGENT_ENTRIES // n}.")
+        self.scratch_values = 2 * n * self.count + 4 * BLOCKS * n
         self.conserved = len(conservation.laws(system.rates))
         self.window = window(problem, "lyapunov", options.transient, options.duration)
         self.integrator = Integrator(

@@ -79,6 +79,8 @@ class Measure(ABC):
     Options: ClassVar[type[msgspec.Struct]]
     is_vectorised: ClassVar[bool] = True
     """Whether NumPy works across the runs of a batch, and not on one run after another."""
+    scratch_values = 0
+    """Roughly how many numbers a run needs while it is worked on, where that grows faster than the states."""
 
     @abstractmethod
     def __init__(self, problem: Problem, options: Any) -> None: ...

@@ -89,6 +89,7 @@ class R0(Measure):
         self.finder = RootFinder(field, reduced, self.record)
 
         n, k, inputs = len(reduced.free), len(self.infected), len(field.names)
+        self.scratch_values = 8 * n**2 + 2 * k**3
         seeds = slots("y", k, first=n)
         at_rest = dict.fromkeys(seeds, ZERO)
         near = reduced.states | dict(zip(self.infected, seeds, strict=True))

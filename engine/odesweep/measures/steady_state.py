@@ -29,6 +29,7 @@ class SteadyState(Measure):
         self.field = Field(problem, "steady_state")
         self.finder = RootFinder(self.field, self.field.whole(), self.record)
         self.free = [problem.system.states.index(name) for name in self.finder.reduced.free]
+        self.scratch_values = 4 * self.finder.n**2
         span = 0 if solver.t_end is None else abs(solver.t_end - solver.t_start)
         self.ends = solver.t_start + (span or FIRST_LEG) * LEG_GROWTH ** np.arange(LEGS)
         # The kernels of a trajectory, with no time to save.

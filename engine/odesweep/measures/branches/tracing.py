@@ -14,6 +14,7 @@ LONGEST_IN_SPAN = 0.008
 LARGEST_TURN = 0.2  # radians in a step
 CORNER_STEP = 1e-6  # a turn that is still sharp at this step is a kink of the equations
 BISECTIONS = 12
+REMOTE = 1e4  # least units of a state: beyond it, moving eigenvalues no longer shorten the step
 FAR = 1e9  # least units of a state: the branch is leaving for infinity
 
 
@@ -79,7 +80,8 @@ def follow(curve: Curve, first: Point, room: int) -> tuple[list[Point], End]:
         if found is None and step < CORNER_STEP:
             found = _around_corner(curve, point)
         sharp = step >= CORNER_STEP and turn > LARGEST_TURN
-        if found is None or sharp or (step > LONGEST_STEP / 16 and _drift(point, found) > 0.5):
+        watchful = step > LONGEST_STEP / 16 and (np.abs(point.z[:-1]) < REMOTE * curve.floor).all()
+        if found is None or sharp or (watchful and _drift(point, found) > 0.5):
             step /= 2
             if step < SHORTEST_STEP:
                 outside = not np.isfinite(curve.linearised(point.z + 1e-5 * point.tangent)[0]).all()

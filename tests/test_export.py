@@ -176,3 +176,49 @@ def test_misuse_names_the_remedy(result, tmp_path):
         export_csv(result, tmp_path)
     with pytest.raises(InputError, match="does not exist"):
         export_csv(result, tmp_path / "missing" / "result.csv")
+
+
+@pytest.mark.parametrize("cells", [1, 12, 1000])
+def test_padding_is_left_out_but_every_run_has_a_row(monkeypatch, cells):
+    monkeypatch.setattr(export, "CELLS_PER_BLOCK", cells)
+    stability = {"flag_values": np.arange(2, dtype="i1"), "flag_meanings": "not_stable stable"}
+    result = xr.Dataset(
+        {
+            "status": ("a", np.array([1, 3], "i1"), FLAGS),
+            "equilibrium": (("a", "root", "state"), [[[0], [2], [np.nan]], [[np.nan]] * 3]),
+            "stable": (("a", "root"), np.array([[0, 1, 0], [0, 0, 0]], "i1"), stability),
+            "r0": ("a", [3, np.nan]),
+        },
+        {"a": [5, 6], "state": ["I"]},
+    )
+    assert text_of(result).splitlines() == [
+        "a,root,status,I,stable,r0",
+        "5,0,ok,0.0,not_stable,3.0",
+        "5,1,ok,2.0,stable,3.0",
+        "6,0,diverged,nan,nan,nan",
+    ]
+    assert [row[-1] for row in rows_of(result, ["stable"])] == ["stable", "not_stable", "stable", "nan"]
+
+
+@pytest.mark.parametrize(("name", "dims"), [("branch_value", ("branch", "along")), ("orbit", ("a", "point"))])
+def test_branches_and_orbits_end_where_their_values_do(name, dims):
+    result = xr.Dataset({name: (dims, [[1, 2, np.nan], [3, np.nan, np.nan]])})
+    assert rows_of(result)[1:] == [["0", "0", "1.0"], ["0", "1", "2.0"], ["1", "0", "3.0"]]
+
+
+def test_r0_has_a_row_for_each_run_and_a_column_for_each_elasticity():
+    result = xr.Dataset(
+        {"status": ("a", [1], FLAGS), "r0": ("a", [3.0]), "r0_elasticity": (("a", "parameter"), [[1, -0.5]])},
+        {"a": [5], "parameter": ["a", "b"]},
+    )
+    assert text_of(result) == "a,status,r0,r0_elasticity_a,r0_elasticity_b\n5,ok,3.0,1.0,-0.5\n"
+
+
+def test_a_spectrum_comes_with_its_dimension(result):
+    result = result.drop_dims("time").assign(
+        lyapunov=(("γ", "exponent"), [[0.9], [np.nan]]), kaplan_yorke=("γ", [2.06, np.nan])
+    )
+    assert rows_of(result)[:2] == [
+        ["γ", "exponent", "status", "lyapunov", "kaplan_yorke"],
+        ["0.2", "0", "ok", "0.9", "2.06"],
+    ]

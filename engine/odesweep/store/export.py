@@ -5,6 +5,7 @@ import os
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from pathlib import Path
 from typing import TextIO
 
@@ -16,6 +17,12 @@ from odesweep.errors import InputError, StorageError, suggest
 CELLS_PER_BLOCK = 200_000
 # A spreadsheet runs a cell that begins with one of these, or with its full-width form.
 FORMULA_STARTS = tuple("=+-@＝＋－＠")
+# The dimension that a variable spreads over columns, where that is not `state`.
+ACROSS = {"r0_elasticity": "parameter"}
+# What the default table repeats on each row of a run.
+BESIDE = {"lyapunov": ("kaplan_yorke", "regime"), "equilibrium": ("r0",)}
+# Dimensions with room to spare, and the variable that is NaN in the unused rows.
+PADDED = {"point": "orbit", "root": "equilibrium", "along": "branch_value", "special": "special_value"}
 
 Block = Mapping[str, slice]
 
@@ -34,6 +41,7 @@ def export_csv(result: xr.Dataset, out: Path | TextIO, variables: Sequence[str] 
 
     The default is the first variable that needs several rows for a run, such as a trajectory, with all that
     share its dimensions; without one, every variable. The coordinates and `status` are always written.
+    Rows of padding are left out, but every run keeps at least one row.
     """
     names = _checked(result, variables) if variables else _default_variables(result)
     dims = _row_dims(result, names)
@@ -51,7 +59,8 @@ def _design_dims(result: xr.Dataset) -> tuple[str, ...]:
 
 def _inner_dims(result: xr.Dataset, name: str) -> tuple[str, ...]:
     """The dimensions along which a variable needs several rows for one run."""
-    return tuple(str(dim) for dim in result[name].dims if dim not in (*_design_dims(result), "state"))
+    others = (*_design_dims(result), ACROSS.get(name, "state"))
+    return tuple(str(dim) for dim in result[name].dims if dim not in others)
 
 
 def _default_variables(result: xr.Dataset) -> list[str]:
@@ -59,7 +68,9 @@ def _default_variables(result: xr.Dataset) -> list[str]:
     if not inner:
         raise InputError("The result holds nothing to export. Give one that odesweep computed.")
     first = next((dims for dims in inner.values() if dims), ())
-    return [name for name, dims in inner.items() if dims == first]
+    names = [name for name, dims in inner.items() if dims == first]
+    beside = [other for name in names for other in BESIDE.get(name, ()) if other in inner]
+    return list(dict.fromkeys(names + beside))
 
 
 def _checked(result: xr.Dataset, variables: Sequence[str]) -> list[str]:
@@ -100,6 +111,9 @@ def _columns(result: xr.Dataset, names: Sequence[str], dims: Sequence[str]) -> l
         if name in by_state:
             prefix = "" if bare else f"{name}_"
             columns += [Column(prefix + state, name, {"state": index}) for index, state in enumerate(states)]
+        elif (dim := ACROSS.get(name, "")) in result[name].dims:
+            entries = enumerate(result[dim].values)
+            columns += [Column(f"{name}_{entry}", name, {dim: index}) for index, entry in entries]
         elif name not in keys:
             columns.append(Column(name, name))
     return _with_distinct_headers(columns)
@@ -119,14 +133,38 @@ def _csv_text(result: xr.Dataset, columns: Sequence[Column], dims: Sequence[str]
     yield ",".join(_quoted(column.header) for column in columns) + "\n"
     sizes = {dim: result.sizes[dim] for dim in dims}
     sources = {column.source: result[column.source].variable for column in columns}
+    inner = [dim for dim in dims if dim not in _design_dims(result)]
+    witness = next((PADDED[dim] for dim in inner if PADDED.get(dim) in result.data_vars), None)
     for block in _blocks(sizes, max(1, CELLS_PER_BLOCK // len(columns))):
         shape = {dim: part.stop - part.start for dim, part in block.items()}
+        if witness:
+            unused, kept = _padding(result[witness].variable, block, inner)
+            if not kept.any():
+                continue
         # All of a variable's states are read together, because they lie together in the file.
         loaded = {
             name: source.isel(block, missing_dims="ignore").compute() for name, source in sources.items()
         }
         cells = [_cells(loaded[column.source].isel(column.index), shape) for column in columns]
-        yield "\n".join(map(",".join, zip(*cells, strict=True))) + "\n"
+        if witness:
+            for column, texts in zip(columns, cells, strict=True):
+                # Codes are padded with 0, which would read as a finding, such as "not_stable".
+                if column.source in result.data_vars and set(inner) & set(sources[column.source].dims):
+                    for row in np.flatnonzero(unused & kept):
+                        texts[row] = "nan"
+        rows = zip(*cells, strict=True)
+        yield "\n".join(map(",".join, compress(rows, kept) if witness else rows)) + "\n"
+
+
+def _padding(witness: xr.Variable, block: Block, inner: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Which rows of a block are unused, and which are written: the others, and the first of each run."""
+    shape = {dim: part.stop - part.start for dim, part in block.items()}
+    missing = witness.isel(block, missing_dims="ignore").compute().isnull()
+    unused = missing.all([dim for dim in missing.dims if dim not in block]).set_dims(shape).values
+    kept = ~unused
+    if all(block[dim].start == 0 for dim in inner):
+        kept[(..., *[0] * len(inner))] = True
+    return unused.ravel(), kept.ravel()
 
 
 def _blocks(sizes: Mapping[str, int], max_rows: int) -> Iterator[Block]:

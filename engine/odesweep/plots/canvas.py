@@ -69,10 +69,12 @@ def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]], title: str
         text.set(**LITERAL)
 
 
-def finish(figure: Figure, view: View) -> Figure:
+def finish(figure: Figure, view: View, subject: str | None = None) -> Figure:
     """Add the title, with the values that are held fixed, and the caption, with what is missing."""
     inches = figure.get_figwidth()
-    figure.suptitle(_wrap(_title_lines(view), inches * TITLE_PITCH), fontsize=12, **LITERAL)
+    figure.suptitle(
+        _wrap(_title_lines(view, subject or view.variable), inches * TITLE_PITCH), fontsize=12, **LITERAL
+    )
     caption = " ".join([*view.notes, *_outcomes(view.read_status())])
     if caption:
         # As the figure's x label the caption gets room from the layout.
@@ -84,11 +86,11 @@ def _wrap(lines: Sequence[str], width: float) -> str:
     return "\n".join(textwrap.fill(line, int(width)) for line in lines)
 
 
-def _title_lines(view: View) -> list[str]:
+def _title_lines(view: View, subject: str) -> list[str]:
     name = " ".join(str(view.data.attrs.get("title", "")).split())
     if len(name) > MAX_NAME_LENGTH:
         name = name[:MAX_NAME_LENGTH] + "…"
-    lines = [f"{name}: {view.variable}" if name else view.variable]
+    lines = [f"{name}: {subject}" if name else subject]
     fixed = [
         f"{label_of(coordinate)} = {format_value(coordinate.values[()])}"
         for coordinate in view.data.coords.values()

@@ -6,10 +6,14 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from odesweep.errors import InputError
+from odesweep.plots.bifurcation import plot_bifurcation
 from odesweep.plots.categories import plot_categories
+from odesweep.plots.elasticity import plot_elasticity
+from odesweep.plots.equilibria import plot_equilibria
 from odesweep.plots.orbit import plot_orbit, plot_orbit_phase
 from odesweep.plots.phase import check_phase, plot_phase
 from odesweep.plots.quantity import plot_quantity
+from odesweep.plots.r0 import plot_r0
 from odesweep.plots.selection import select
 from odesweep.plots.spectrum import plot_spectrum
 from odesweep.plots.time_course import plot_time_course
@@ -20,7 +24,12 @@ PICTURES: dict[str, Callable[[View], Figure]] = {
     "trajectory": plot_time_course,
     "lyapunov": plot_spectrum,
     "orbit": plot_orbit,
+    "branch_state": plot_bifurcation,
+    "equilibrium": plot_equilibria,
+    "r0": plot_r0,
     "final": plot_quantity,
+    "steady_state": plot_quantity,
+    "r0_elasticity": plot_elasticity,
 }
 
 
@@ -37,7 +46,8 @@ def plot(
     Parameters
     ----------
     variable
-        What to draw. By default the first there is of trajectory, lyapunov, orbit and final.
+        What to draw. By default the first there is of trajectory, lyapunov, orbit, branch_state,
+        equilibrium, r0, final and steady_state.
     state
         The state or states to draw, a panel for each. By default all, up to 12.
     phase

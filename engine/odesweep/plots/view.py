@@ -11,7 +11,13 @@ import xarray as xr
 # Matplotlib's tick arithmetic overflows on values near the largest float.
 LARGEST_DRAWN = 1e300
 NOT_RUN, OK, STOPPED, FIRST_FAILURE = range(4)
-OF_LYAPUNOV = ("lyapunov_error", "lyapunov_divergence", "lyapunov_imbalance", "kaplan_yorke", "regime")
+# The variables that are not named after their measure.
+VARIABLES_OF = {
+    "lyapunov": ("lyapunov_error", "lyapunov_divergence", "lyapunov_imbalance", "kaplan_yorke", "regime"),
+    "equilibria": ("equilibrium", "eigenvalue_real", "eigenvalue_imag", "stable"),
+    "r0": ("r0_elasticity", "disease_free"),
+    "continuation": ("branch_state", "branch_value", "branch_stable"),
+}
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,9 @@ class Panel:
 
     label: str
     index: Mapping[str, int]
+
+
+WHOLE = Panel("", {})
 
 
 @dataclass(frozen=True)
@@ -71,6 +80,9 @@ class View:
     def noting(self, sentence: str) -> Self:
         return replace(self, notes=(*self.notes, sentence))
 
+    def noting_first(self, limit: int, total: int, what: str) -> Self:
+        return self.noting(f"Showing the first {limit} of {total:,} {what}.") if total > limit else self
+
     def keep_design(self, count: int) -> Self:
         """Keep `count` dimensions of the design, `run` and the longest first; cut the rest in the middle."""
         ranked = sorted(self.design, key=lambda dim: (dim != "run", -self.data.sizes[dim]))
@@ -105,27 +117,31 @@ class View:
         if dim is None:
             return view, [Panel(self.variable, {})]
         if dim == "state":
-            names = [str(name) for name in self.data["state"].values]
-            panels = [Panel(name, {dim: names.index(name)}) for name in (self.states or names)[:limit]]
-            total, what = len(self.states or names), "states"
-        else:
-            entries = enumerate(self.data[dim][:limit].values)
-            panels = [Panel(f"{dim} {format_value(value)}", {dim: index}) for index, value in entries]
-            total, what = self.data.sizes[dim], f"values of {dim}"
-        if total > limit:
-            view = view.noting(f"Showing the first {limit} of {total:,} {what}.")
-        return view, panels
+            return view.state_panels(limit)
+        entries = enumerate(self.data[dim][:limit].values)
+        panels = [Panel(f"{dim} {format_value(value)}", {dim: index}) for index, value in entries]
+        return view.noting_first(limit, self.data.sizes[dim], f"values of {dim}"), panels
+
+    def state_panels(self, limit: int) -> tuple[Self, list[Panel]]:
+        """A panel for each of the first `limit` chosen states, with nothing sliced away."""
+        names = [str(name) for name in self.data["state"].values]
+        panels = [Panel(name, {"state": names.index(name)}) for name in (self.states or names)[:limit]]
+        return self.noting_first(limit, len(self.states or names), "states"), panels
 
     def read(self, panel: Panel, dims: Sequence[str], variable: str | None = None) -> np.ndarray:
-        """A panel's values with axes in the order of `dims`, and NaN for what cannot be drawn."""
+        """A panel's values with axes in the order of `dims`, and NaN for what cannot be drawn.
+
+        A dimension that the variable lacks gets length 1.
+        """
         selected = self.data[variable or self.variable].variable.isel(panel.index, missing_dims="ignore")
         # Transposing before loading would turn a strided read into one that visits every point.
-        values = selected.compute().transpose(*dims).values.astype(float)
+        values = selected.compute().set_dims(list(dims)).values.astype(float)
         return np.where(np.abs(values) <= LARGEST_DRAWN, values, np.nan)
 
     def read_status(self) -> np.ndarray:
         """The status of the runs in view, by the variable's own measure where it has one."""
-        measure = "lyapunov" if self.variable in OF_LYAPUNOV else self.variable.removesuffix("_status")
+        owners = (measure for measure, names in VARIABLES_OF.items() if self.variable in names)
+        measure = next(owners, self.variable.removesuffix("_status"))
         for name in (f"{measure}_status", "status"):
             if name in self.data and self.data[name].dims == self.design:
                 return self.data[name].values

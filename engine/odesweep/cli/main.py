@@ -11,7 +11,7 @@ import typer
 
 from ..errors import InputError, StorageError
 from ..version import __version__
-from . import models, results, run
+from . import analyze, models, results, run
 
 app = typer.Typer(
     add_completion=False,
@@ -19,7 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run.run, results.info, results.plot, results.export, models.models):
+for command in (run.run, analyze.analyze, results.info, results.plot, results.export, models.models):
     app.command()(command)
 
 

@@ -1,0 +1,166 @@
+"""What can be said of a model at one set of values, as lines of text."""
+
+import re
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
+
+import numpy as np
+import xarray as xr
+
+from odesweep_kernels.status import Status
+
+from .. import api
+from ..errors import InputError, SweepWarning
+from ..measures.field import Field
+from ..measures.measure import Problem
+from ..measures.roots import growth_signs
+from ..model import conservation, solver
+from ..model.model import Model, tables_of
+from .formula_search import FormulaSearch
+from .layout import equalities, table, wrapped
+from .values import starting_values
+
+ROUNDING = 1e-13
+STABILITY = {-1: "stable", 0: "marginal", 1: "unstable"}
+REMARKS = {
+    Status.NOT_ISOLATED: "The equilibria form a continuum, so they cannot be listed. "
+    "The measure steady_state gives the one that a run reaches.",
+    Status.OUT_OF_ROOM: "More were found than are shown. "
+    "odesweep run with --measure equilibria and a larger --count stores them all.",
+    Status.NOT_FINITE: "The initial state is not finite at these values.",
+}
+
+
+def _number(value: float) -> str:
+    return f"{value + 0.0:.10g}"
+
+
+def _signed(value: float) -> str:
+    """With room for a sign, so that a column's first digits line up."""
+    return f"{value + 0.0: .10g}"
+
+
+def _eigenvalue(value: complex) -> str:
+    imaginary = f" {'-' if value.imag < 0 else '+'} {_number(abs(value.imag))}i"
+    return _signed(value.real) + (imaginary if value.imag else "")
+
+
+def _section(title: str, lines: Iterable[str]) -> list[str]:
+    body = list(lines)
+    return ["", title, *body] if body else []
+
+
+def _measured(measure: Callable[[Model], xr.Dataset], model: Model) -> xr.Dataset | str:
+    """The result, or the reason why the measure does not apply."""
+    try:
+        with warnings.catch_warnings():
+            # The section explains a failure in its own words.
+            warnings.simplefilter("ignore", SweepWarning)
+            return measure(model)
+    except InputError as error:
+        reason = re.sub(r"^\[\w+\]: ", "", str(error))
+        return f"Not available: {reason}"
+
+
+def _model(problem: Problem) -> Iterator[str]:
+    model, values = problem.model, starting_values(problem)
+
+    def shown(formula: float | str) -> str:
+        return formula if isinstance(formula, str) else _number(formula)
+
+    yield from wrapped(f"{model.name}: {model.description}" if model.description else model.name, "")
+    rates = {f"d{name}/dt": shown(model.equations[name]) for name in model.states}
+    yield from _section("Equations", equalities(rates))
+    yield from _section("Definitions", equalities({name: shown(text) for name, text in model.define.items()}))
+    for title, given in (("Parameters", model.parameters), ("Initial values", model.states)):
+        sides = {
+            name: (f"{text} = " if isinstance(text, str) else "") + _number(values[name])
+            for name, text in given.items()
+        }
+        yield from _section(title, equalities(sides))
+
+
+def _laws(problem: Problem) -> Iterator[str]:
+    system, values = problem.system, starting_values(problem)
+    try:
+        laws = Field(problem, "equilibria").whole().laws
+    except InputError:
+        # A model that depends on t has no Field, but can still conserve a sum.
+        laws = conservation.laws(system.rates)
+    if not len(laws):
+        yield from wrapped("No linear one was found.")
+    for law in laws:
+        weights = {name: weight for name, weight in zip(system.states, law, strict=True) if weight}
+        terms = " ".join(
+            ("- " if weight < 0 else "+ ") + (name if abs(weight) == 1 else f"{_number(abs(weight))}*{name}")
+            for name, weight in weights.items()
+        )
+        total = sum(weight * values[name] for name, weight in weights.items())
+        yield from wrapped(f"{terms.removeprefix('+ ')} = {_number(total)}")
+
+
+def _equilibria(model: Model) -> Iterator[str]:
+    result = _measured(api.equilibria, model)
+    if isinstance(result, str):
+        yield from wrapped(result)
+        return
+    status, points = Status(int(result["status"])), result["equilibrium"].values
+    found = np.isfinite(points).all(axis=1)
+    if status != Status.OK:
+        yield from wrapped(REMARKS[status])
+    elif not found.any():
+        yield from wrapped("None was found, though a search can miss one.")
+    if status == Status.NOT_ISOLATED or not found.any():
+        return
+    spectra = (result["eigenvalue_real"].values + 1j * result["eigenvalue_imag"].values)[found]
+    states, eigenvalues = [], []
+    for i, (point, spectrum, sign) in enumerate(
+        zip(points[found], spectra, growth_signs(spectra), strict=True), 1
+    ):
+        physical = " yes" if point.min() >= -ROUNDING * np.abs(point).max() else " no"
+        states.append([f" #{i}", f" {STABILITY[sign]}", physical, *map(_signed, point)])
+        eigenvalues.append([f" #{i}", *map(_eigenvalue, spectrum)])
+    yield from table(["", "stability", "non-negative", *model.states], states)
+    is_reduced = spectra.shape[1] < len(model.states)
+    yield from _section(
+        "Eigenvalues, with the conserved totals held" if is_reduced else "Eigenvalues",
+        table([""] * len(eigenvalues[0]), eigenvalues),
+    )
+
+
+def _r0(result: xr.Dataset | str, search: FormulaSearch) -> Iterator[str]:
+    if isinstance(result, str):
+        yield from _section("Basic reproduction number", wrapped(result))
+        return
+    lines = [*wrapped(f"R0 = {_number(float(result['r0']))}"), *wrapped(search.line())]
+    yield from _section("Basic reproduction number", lines)
+    slopes = result["r0_elasticity"]
+    for title, values in (
+        ("Disease-free state", result["disease_free"]),
+        ("Elasticities of R0", slopes.where(~(abs(slopes) < ROUNDING), 0)),
+    ):
+        yield from _section(title, table([*values[values.dims[0]].values], [[*map(_signed, values.values)]]))
+
+
+def overview(model: Model) -> Generator[str, None, None]:
+    """Each line as soon as it is known."""
+    tables = tables_of(model)
+    settings = solver.merged([tables.get("solver", {})], model.states)
+    problem = Problem(model, {}, (), tuple(model.states), settings, False)
+    yield from _model(problem)
+    if not model.states:
+        yield from _section("Equilibria", wrapped("Not available: the model has no states."))
+        return
+    yield from _section("Conservation laws", _laws(problem))
+    if "infection" not in tables:
+        yield from _section("Equilibria", _equilibria(model))
+        return
+    with closing(FormulaSearch(problem)) as search:
+        # R0 comes first, so that the formula is worked out while the equilibria are.
+        result = _measured(api.r0, model)
+        if not isinstance(result, str):
+            state = dict(zip(model.states, result["disease_free"].values.tolist(), strict=True))
+            search.begin(state, float(result["r0"]))
+        yield from _section("Equilibria", _equilibria(model))
+        yield from _r0(result, search)

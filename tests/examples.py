@@ -1,11 +1,12 @@
 """Models and helpers that several tests share. Sharing a model shares its compiling."""
 
+import time
 import tomllib
 from pathlib import Path
 
 import numpy as np
 
-from odesweep import Model
+from odesweep import InputError, Model, open_result
 
 CASES = Path(__file__).with_name("cases")
 TIGHT = {"rtol": 1e-8, "atol": 1e-12}
@@ -22,6 +23,23 @@ def case(kind, name):
     """The model's path, and what is expected of it."""
     folder = CASES / kind / name
     return folder / "model.toml", tomllib.loads((folder / "expected.toml").read_text())
+
+
+def eventually(condition):
+    """Wait for what another process is bound to do. The limit only turns a hang into a failure."""
+    for _ in range(12_000):
+        if condition():
+            return
+        time.sleep(0.01)
+    raise AssertionError("it never happened")
+
+
+def runs_done(path):
+    try:
+        with open_result(path) as result:
+            return np.count_nonzero(result.status.values)
+    except InputError:
+        return 0
 
 
 def words(codes):

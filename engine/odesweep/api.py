@@ -39,23 +39,29 @@ class Shared(TypedDict, total=False):
     max_steps: int | None
     chunk_size: int | None
     workers: int | None
+    client: Any
+    scheduler: str | None
+    cluster: str | Mapping[str, Any] | None
     progress: bool | None
     out: str | os.PathLike[str] | None
     overwrite: bool
 
 
 def _run(source: StudySource, keywords: dict[str, Any], depth: int) -> xr.Dataset:
-    out, workers = keywords.pop("out", None), keywords.pop("workers", None)
+    out, place = (
+        keywords.pop("out", None),
+        sweep.Place(keywords.pop("workers", None), keywords.pop("client", None)),
+    )
     overwrite, progress = keywords.pop("overwrite", False), keywords.pop("progress", None)
     for name, value in (("overwrite", overwrite), ("progress", progress)):
         if value not in (True, False, None):
             raise InputError(f"{name} must be True or False, got {shown(value)}.")
     study, progress = load_study(source, keywords), progress if progress is None else bool(progress)
     if out is None:
-        result, report = sweep.into_memory(study, workers, progress)
+        result, report = sweep.into_memory(study, place, progress)
     else:
         path = as_path(out, "out")
-        report = sweep.into_file(study, path, overwrite, workers, progress)
+        report = sweep.into_file(study, path, overwrite, place, progress)
         result = open_result(path)
     for text in report.warnings:
         warnings.warn(text, SweepWarning, stacklevel=depth)

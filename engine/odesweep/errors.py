@@ -14,6 +14,10 @@ class StorageError(OSError):
     """A result cannot be written."""
 
 
+class ClusterError(RuntimeError):
+    """A cluster cannot go on with a sweep."""
+
+
 class SweepWarning(UserWarning):
     """Some runs failed, or finished with a doubt."""
 

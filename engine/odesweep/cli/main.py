@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from ..errors import InputError, StorageError
+from ..errors import ClusterError, InputError, StorageError
 from ..version import __version__
 from . import analyze, models, results, run
 
@@ -46,7 +46,7 @@ def main() -> None:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
             app(prog_name="odesweep")
-    except (InputError, StorageError) as error:
+    except (ClusterError, InputError, StorageError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:

@@ -1,5 +1,6 @@
 """`odesweep run`."""
 
+import signal
 import sys
 import time
 from pathlib import Path
@@ -14,7 +15,7 @@ def _flag(panel: str, help: str, metavar: str | None = None, *names: str) -> Any
     return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=panel, show_default=False)
 
 
-DESIGN, MEASURES, SOLVER, RUNNING = "Which runs", "What to compute", "Solver", "Running"
+DESIGN, MEASURES, SOLVER, RUNNING, CLUSTER = "Which runs", "What to compute", "Solver", "Running", "Cluster"
 Many = list[str] | None
 
 
@@ -90,8 +91,31 @@ def run(
         float | None, _flag(RUNNING, "Runs in a chunk. Default: by time and size.", "COUNT")
     ] = None,
     workers: Annotated[int | None, _flag(RUNNING, "Threads. Default: one for each core.")] = None,
+    dry_run: Annotated[
+        bool, _flag(RUNNING, "Only show the size, a time estimate and the job script.", None, "--dry-run")
+    ] = False,
     overwrite: Annotated[bool, _flag(RUNNING, "Replace the result file.", None, "--overwrite")] = False,
     progress: Annotated[bool, _flag(RUNNING, "Show how far the sweep is.")] = True,
+    scheduler: Annotated[
+        str | None, _flag(CLUSTER, "Use the Dask cluster at this address.", "ADDRESS")
+    ] = None,
+    cluster: Annotated[
+        str | None, _flag(CLUSTER, "Start one: local, slurm, pbs, sge or lsf. threads for none.", "KIND")
+    ] = None,
+    jobs: Annotated[int | None, _flag(CLUSTER, "How many jobs, each with one worker process.")] = None,
+    cores: Annotated[int | None, _flag(CLUSTER, "Cores for each job.")] = None,
+    memory: Annotated[str | None, _flag(CLUSTER, "Memory for each job. Default: 4GB.", "SIZE")] = None,
+    walltime: Annotated[
+        str | None, _flag(CLUSTER, "Time for each job, as the queue spells it.", "TIME")
+    ] = None,
+    queue: Annotated[str | None, _flag(CLUSTER, "The queue or partition.", "NAME")] = None,
+    account: Annotated[str | None, _flag(CLUSTER, "The account or project to charge.", "NAME")] = None,
+    interface: Annotated[
+        str | None, _flag(CLUSTER, "The network interface to use, such as ib0.", "NAME")
+    ] = None,
+    host: Annotated[
+        str | None, _flag(CLUSTER, "The address at which jobs reach this machine.", "ADDRESS")
+    ] = None,
 ) -> None:
     """Run a study or a model into an HDF5 file. Flags override the file, and the same command resumes."""
     drawn = {
@@ -100,7 +124,11 @@ def run(
         "method": sampler,
         "seed": seed,
     }
+    where = {"kind": cluster, "jobs": jobs, "cores": cores, "memory": memory, "walltime": walltime}
+    where |= {"queue": queue, "account": account, "interface": interface, "host": host}
     keywords = {
+        "scheduler": scheduler,
+        "cluster": {key: value for key, value in where.items() if value is not None} or None,
         "set": values.assignments(set_, "--set", values.number_or_formula),
         "vary": values.assignments(vary, "--vary", values.sequence),
         "sample": {key: value for key, value in drawn.items() if value is not None} or None,
@@ -130,7 +158,13 @@ def run(
         "max_steps": max_steps,
         "chunk_size": chunk_size,
     }
-    _sweep(source, keywords, out, overwrite, workers, progress)
+    if dry_run:
+        from ..execution import estimate, sweep
+        from ..study.loading import load_study
+
+        print(estimate.dry_run(load_study(source, keywords), sweep.Place(workers), progress))
+    else:
+        _sweep(source, keywords, out, overwrite, workers, progress)
 
 
 def _sweep(
@@ -148,11 +182,15 @@ def _sweep(
 
     study, began = load_study(source, keywords), time.monotonic()
     path = as_path(f"{Path(source).stem}.h5" if out is None else out, "--out")
+    # A queue ends a job with SIGTERM. Taken as Ctrl-C, it lets this sweep cancel its own jobs.
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        report = sweep.into_file(study, path, overwrite, workers, progress)
+        report = sweep.into_file(study, path, overwrite, sweep.Place(workers), progress)
     except KeyboardInterrupt:
         print("Interrupted. The same command, without --overwrite, carries on from here.", file=sys.stderr)
         raise typer.Exit(130) from None
+    finally:
+        signal.signal(signal.SIGTERM, usual)
     total = report.outcome.total
     runs = f"{total:,} run{'s' * (total > 1)}"
     if report.already_complete:

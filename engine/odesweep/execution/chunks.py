@@ -5,17 +5,18 @@ import threading
 from ..store.schema import Store
 
 FIRST_SIZE = 128  # enough to keep the lanes full, since runs differ in length
-SHORTEST_SECONDS = 0.002
-MOST_BYTES = 32 << 20
+MOST_BYTES = 16 << 20
 MOST_GROWTH = 32  # the next runs of a grid may cost far more than those timed
 
 
 class Chunks:
-    """Threads may share it."""
+    """Threads may share it. `pace` is the usual and the shortest seconds of a chunk."""
 
-    def __init__(self, store: Store, workers: int, run_bytes: int, seconds: float, size: int | None) -> None:
+    def __init__(
+        self, store: Store, workers: int, run_bytes: int, pace: tuple[float, float], size: int | None
+    ) -> None:
         self.left = sum(stop - start for start, stop in store.pending())
-        self.workers, self.seconds, self.fixed = workers, seconds, size
+        self.workers, (self.seconds, self.shortest_seconds), self.fixed = workers, pace, size
         self.most = max(1, MOST_BYTES // run_bytes)
         self.least = self.size = min(FIRST_SIZE, -(-self.left // workers))
         self._ranges, self._current, self._lock = store.pending(), (0, 0), threading.Lock()
@@ -34,5 +35,5 @@ class Chunks:
     def record(self, runs: int, seconds: float) -> None:
         rate = runs / max(seconds, 1e-6)
         with self._lock:
-            self.least = max(min(self.least, FIRST_SIZE), int(rate * SHORTEST_SECONDS))
-            self.size = max(self.least, min(int(rate * self.seconds), MOST_GROWTH * runs))
+            self.least = max(min(self.least, FIRST_SIZE), int(rate * self.shortest_seconds))
+            self.size = min(max(self.least, int(rate * self.seconds)), MOST_GROWTH * runs)

@@ -33,7 +33,7 @@ class Progress:
         if self.wanted:
             self.advance(0)
 
-    def advance(self, runs: int) -> None:
+    def advance(self, runs: int, waiting: bool = False) -> None:
         if self.wanted is False:
             return
         with self.lock:
@@ -42,15 +42,23 @@ class Progress:
             if self.bar is None and _is_interactive() and (self.wanted or now - self.began > QUIET_SECONDS):
                 self.bar = self._open_bar()
             if self.bar is not None:
-                self.bar.update(self.bar.task_ids[0], completed=self.done)
-            elif (self.wanted and self.done == self.total) or (runs and now - self.logged > LOG_SECONDS):
+                self.bar.update(
+                    self.bar.task_ids[0],
+                    completed=self.done,
+                    description=f"{self.title}{' (waiting for workers)' * waiting}",
+                )
+            elif (self.wanted and self.done == self.total) or (
+                (runs or waiting) and now - self.logged > LOG_SECONDS
+            ):
                 self.logged = now
-                print(self._line(now), file=sys.stderr, flush=True)
+                print(self._line(now, waiting), file=sys.stderr, flush=True)
 
-    def _line(self, now: float) -> str:
+    def _line(self, now: float, waiting: bool) -> str:
         line = f"{self.title}: {self.done:,} of {self.total:,} runs ({100 * self.done // self.total}%)"
         if self.done == self.total:
             return line
+        if waiting:
+            return f"{line}, waiting for workers"
         left = (now - self.began) * (self.total - self.done) / (self.done - self.first)
         return f"{line}, about {timedelta(seconds=round(left))} left"
 

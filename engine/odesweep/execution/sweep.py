@@ -1,14 +1,17 @@
-"""Running a study, into memory or into a file."""
+"""Running a study, into memory or into a file, on threads or on a cluster."""
 
-from contextlib import closing
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dask.system import cpu_count
 
 from .. import checking
+from ..errors import InputError
 from ..store.file import writing
 from ..store.outcome import Outcome, outcome
 from ..store.reading import open_file
@@ -27,6 +30,30 @@ MOST_NOTES = 3
 
 
 @dataclass(frozen=True)
+class Place:
+    """Where the caller wants the work done. A client comes before the study's own [cluster]."""
+
+    workers: int | None = None
+    client: Any = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None:
+            checking.count(self.workers, "workers", MOST_WORKERS)
+        client_class = getattr(sys.modules.get("distributed"), "Client", ())
+        if self.client is not None and not isinstance(self.client, client_class):
+            raise InputError(
+                f"client must be a dask.distributed Client, got {checking.shown(self.client)}. For an address, use scheduler=."
+            )
+        if self.client is not None and self.client.status != "running":
+            raise InputError(f"The client is {self.client.status}. Give one that is connected.")
+
+    @property
+    def threads(self) -> int:
+        """Dask's count honours the process's CPU affinity, and a container's quota."""
+        return cpu_count() if self.workers is None else int(self.workers)
+
+
+@dataclass(frozen=True)
 class Report:
     outcome: Outcome
     notes: list[str]
@@ -38,50 +65,76 @@ class Report:
         return ([failures] if failures else []) + self.outcome.warnings
 
 
-def _worker_count(workers: int | None) -> int:
-    return cpu_count() if workers is None else checking.count(workers, "workers", MOST_WORKERS)
-
-
-def _compile(job: Job, progress: Progress) -> None:
+def compile_job(job: Job, progress: Progress) -> None:
     name = job.study.problem.model.name
     job.compile(lambda: progress.say(f"Compiling {name}. Later runs will find it in the cache."))
 
 
-def _fill(job: Job, store: Store, workers: int, progress: Progress) -> list[str]:
-    problem, total = job.study.problem, job.schema.runs
-    chunks = Chunks(store, workers, job.schema.run_bytes, threads.CHUNK_SECONDS, problem.solver.chunk_size)
-    if chunks.left < total:
-        progress.say(f"Resuming: {total - chunks.left:,} of {total:,} runs are done.")
-    notes: set[str] = set()
+class _Sweep(ExitStack):
+    """It owns the cluster, if it starts one."""
 
-    def on_chunk(runs: int, new_notes: list[str]) -> None:
-        notes.update(new_notes)
-        progress.advance(runs)
+    def __init__(self, study: Study, place: Place, progress: bool | None) -> None:
+        super().__init__()
+        self.job, self.place, self.progress, self.client = Job(study), place, Progress(progress), place.client
+        self.notes: set[str] = set()
 
-    with closing(progress):
-        progress.start(problem.model.name, total - chunks.left, total)
-        threads.run(job, store, chunks, on_chunk)
-    return sorted(notes)[:MOST_NOTES]
+    def prepare(self) -> None:
+        """All that can still refuse the study."""
+        study = self.job.study
+        if self.client is None and study.cluster.is_distributed:
+            from .clusters import connected
+
+            self.client = self.enter_context(
+                connected(study.cluster, study.problem.model.name, self.place.threads)
+            )
+        if self.client is None:
+            compile_job(self.job, self.progress)
+        else:
+            from .remote import check_workers
+
+            check_workers(self.client)
+
+    def fill(self, store: Store) -> None:
+        job, progress, problem, total = self.job, self.progress, self.job.study.problem, self.job.schema.runs
+        run: Callable[..., None]
+        if self.client is None:
+            run, pace = threads.run, threads.PACE
+        else:
+            from . import remote
+
+            run, pace = partial(remote.run, client=self.client, progress=progress), remote.PACE
+        chunks = Chunks(store, self.place.threads, job.schema.run_bytes, pace, problem.solver.chunk_size)
+        if chunks.left < total:
+            progress.say(f"Resuming: {total - chunks.left:,} of {total:,} runs are done.")
+        with closing(progress):
+            progress.start(problem.model.name, total - chunks.left, total)
+            run(job, store, chunks, self._on_chunk)
+
+    def _on_chunk(self, runs: int, notes: list[str]) -> None:
+        self.notes.update(notes)
+        self.progress.advance(runs)
+
+    def report(self, result: Any, already_complete: bool = False) -> Report:
+        return Report(outcome(result), sorted(self.notes)[:MOST_NOTES], already_complete)
 
 
-def into_memory(study: Study, workers: int | None, progress: bool | None) -> tuple["xr.Dataset", Report]:
+def into_memory(study: Study, place: Place, progress: bool | None) -> tuple["xr.Dataset", Report]:
     from ..store.memory import MemoryStore
 
-    job, workers = Job(study), _worker_count(workers)
-    store = MemoryStore(job.schema)
-    shown = Progress(progress)
-    _compile(job, shown)
-    notes = _fill(job, store, workers, shown)
+    with _Sweep(study, place, progress) as sweep:
+        store = MemoryStore(sweep.job.schema)
+        sweep.prepare()
+        sweep.fill(store)
     result = store.dataset()
-    return result, Report(outcome({name: result.variables[name] for name in job.schema.fields}), notes)
+    return result, sweep.report({name: result.variables[name] for name in store.schema.fields})
 
 
-def into_file(
-    study: Study, path: Path, overwrite: bool, workers: int | None, progress: bool | None
-) -> Report:
-    job, workers = Job(study), _worker_count(workers)
-    shown = Progress(progress)
-    with writing(path, job.schema, overwrite, partial(_compile, job, shown)) as store:
-        notes = [] if store is None else _fill(job, store, workers, shown)
+def into_file(study: Study, path: Path, overwrite: bool, place: Place, progress: bool | None) -> Report:
+    with (
+        _Sweep(study, place, progress) as sweep,
+        writing(path, sweep.job.schema, overwrite, sweep.prepare) as store,
+    ):
+        if store is not None:
+            sweep.fill(store)
     with open_file(path) as file:
-        return Report(outcome(file), notes, already_complete=store is None)
+        return sweep.report(file, already_complete=store is None)

@@ -3,16 +3,16 @@
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import dask.threaded
 import numpy as np
 
-from ..store.schema import Store
+from ..store.schema import Buffers, Store
 from .chunks import Chunks
 from .job import Job
 
-CHUNK_SECONDS = 0.25
+PACE = (0.25, 0.002)  # the usual and the shortest seconds of a chunk
 STACK_BYTES = 128 << 20  # kernels keep their work on the stack; only the pages that they touch count
 
 _stack_size_lock = threading.Lock()
@@ -35,20 +35,32 @@ def kernel_pool(workers: int) -> ThreadPoolExecutor:
 def run(job: Job, store: Store, chunks: Chunks, on_chunk: Callable[[int, list[str]], None]) -> None:
     cancel = np.zeros(1, np.uint8)
 
+    def commit(start: int, stop: int, buffers: Buffers, notes: list[str]) -> None:
+        store.commit(start, buffers)
+        on_chunk(stop - start, notes)
+
     def work() -> None:
+        writing: Future[None] | None = None
         # A chunk is claimed when a worker falls free, so the graph stays this small for any sweep.
         while chunk := chunks.claim():
             start, stop = chunk
             buffers, began = store.buffers(start, stop), time.perf_counter()
             notes = job.compute(start, buffers, cancel)
             chunks.record(stop - start, time.perf_counter() - began)
-            store.commit(start, buffers)
-            on_chunk(stop - start, notes)
+            if writing:
+                writing.result()
+            if store.waits:
+                # The next chunk is computed while the disk takes this one.
+                writing = writers.submit(commit, start, stop, buffers, notes)
+            else:
+                commit(start, stop, buffers, notes)
+        if writing:
+            writing.result()
 
     workers = max(1, min(chunks.workers, chunks.left))
     graph = {("odesweep", worker): (work,) for worker in range(workers)}
     # Dask leaves tasks running when one raises. They must end before the file is given up.
-    with kernel_pool(workers) as pool:
+    with ThreadPoolExecutor(workers, "odesweep-writer") as writers, kernel_pool(workers) as pool:
         try:
             dask.threaded.get(graph, list(graph), pool=pool)
         finally:

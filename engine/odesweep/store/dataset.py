@@ -9,7 +9,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from .blocks import blocks
-from .reading import find_result, open_file
+from .reading import find_result, open_file, unlocked_if_need_be
 
 STATUS_BLOCK = 1 << 22
 
@@ -38,8 +38,15 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
     with open_file(found) as file:
         # By the status and not the name, since a sweep in progress may have been copied.
         finished = all(np.all(file["status"][block]) for block in blocks(file["status"].shape, STATUS_BLOCK))
-    result = xr.open_dataset(
-        found, engine="h5netcdf", decode_times=False, decode_timedelta=False, cache=False
+    result = unlocked_if_need_be(
+        lambda options: xr.open_dataset(
+            found,
+            engine="h5netcdf",
+            decode_times=False,
+            decode_timedelta=False,
+            cache=False,
+            driver_kwds=options,
+        )
     )
     if not finished:
         status = result["status"].variable

@@ -23,10 +23,15 @@ STATUS_BLOCK = 1 << 20
 # Most likely an input, or a wish for another format.
 OTHER_KINDS = (".toml", ".csv", ".tsv", ".txt", ".xlsx", ".xml", ".py", ".png", ".pdf", ".svg")
 
+# Some network file systems have no locks. Lustre says so with 524.
+NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, 524)
+
 _sync = getattr(os, "fdatasync", os.fsync)
 
 
 class FileStore:
+    waits = True
+
     def __init__(self, path: Path, schema: Schema) -> None:
         self.path, self.schema = path, schema
         with open_file(path) as file:
@@ -64,8 +69,8 @@ def _storing(path: Path) -> Iterator[None]:
         yield
     except StorageError:
         raise
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else str(error)
+    except (OSError, RuntimeError) as error:  # h5py raises either for a full disk
+        cause = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else str(error)
         raise StorageError(
             f"Cannot write {path}: {cause}. Mend that, and the same command carries on."
         ) from None
@@ -83,6 +88,9 @@ def _alone(path: Path) -> Iterator[None]:
             raise InputError(
                 f"{path}: another run is writing here. Wait for it, or choose another file."
             ) from None
+        except (OSError, NotImplementedError) as error:
+            if getattr(error, "errno", errno.ENOSYS) not in NO_LOCKS:
+                raise
     try:
         yield
     finally:

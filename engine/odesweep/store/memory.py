@@ -16,6 +16,8 @@ MEMORY_SHARE = 0.8
 
 
 class MemoryStore:
+    waits = False
+
     def __init__(self, schema: Schema) -> None:
         room = MEMORY_SHARE * psutil.virtual_memory().available
         if schema.total_bytes > room:
@@ -32,7 +34,9 @@ class MemoryStore:
         return {name: array[start:stop] for name, array in self.arrays.items()}
 
     def commit(self, start: int, buffers: Buffers) -> None:
-        """The buffers were the result's own memory."""
+        for name, values in buffers.items():
+            if not np.may_share_memory(values, self.arrays[name]):
+                self.arrays[name][start : start + len(values)] = values
 
     def dataset(self) -> "xr.Dataset":
         import xarray as xr

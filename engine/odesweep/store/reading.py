@@ -1,13 +1,17 @@
 """Opening a result file with h5py."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, TypeVar
 
 import h5py
 
 from ..checking import shown
 from ..errors import InputError, suggest
 from .schema import FORMAT_VERSION
+
+Opened = TypeVar("Opened")
 
 
 def partial_path(path: Path) -> Path:
@@ -33,9 +37,18 @@ def find_result(given: object) -> Path:
     )
 
 
+def unlocked_if_need_be(opener: Callable[[dict[str, Any]], Opened]) -> Opened:
+    """HDF5 refuses to read where it cannot lock. But always going without would clash with a handle that the
+    user has open, since one process must open a file in one way."""
+    try:
+        return opener({})
+    except OSError:
+        return opener({"locking": False})
+
+
 def open_file(path: Path) -> h5py.File:
     try:
-        file = h5py.File(path, "r")
+        file = unlocked_if_need_be(lambda options: h5py.File(path, "r", **options))
     except OSError as error:
         if isinstance(error, PermissionError):
             raise InputError(f"{path} cannot be read: permission denied.") from None

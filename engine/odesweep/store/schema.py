@@ -65,6 +65,9 @@ class Schema:
 class Store(Protocol):
     """Where chunks go. Several threads may use it at once, each on its own runs."""
 
+    waits: bool
+    """Whether a commit waits for a disk."""
+
     def pending(self) -> Iterator[tuple[int, int]]:
         """The ranges of runs that are still to do."""
 

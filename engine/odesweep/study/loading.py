@@ -15,6 +15,7 @@ from ..model import solver
 from ..model.loading import ModelSource, is_builtin, load_model, locate, reading
 from ..model.model import Model, from_tables
 from ..store.stored_study import is_result, stored_study
+from .cluster import QUEUES
 from .study import KEYS, Study
 from .tables import read_table
 
@@ -66,7 +67,7 @@ def _model(given: Any, folder: Path) -> Model:
 def _overridden(
     tables: Mapping[str, Any], keywords: Mapping[str, Any], names: Sequence[str]
 ) -> dict[str, Any]:
-    own = (*DESIGN_KEYWORDS, *solver.KEYS, "measure")
+    own = (*DESIGN_KEYWORDS, *solver.KEYS, "measure", "cluster", "scheduler")
     merged = _with_design(tables, keywords, names)
     settings = checking.table(tables.get("solver"), "[solver]")
     if keywords.get("method", "rk4") != "rk4":
@@ -74,6 +75,7 @@ def _overridden(
     merged["solver"] = settings | {key: value for key, value in keywords.items() if key in solver.KEYS}
     if "atol" in settings and "atol" in keywords:
         merged["solver"]["atol"] = solver.Layers((settings["atol"], keywords["atol"]))
+    merged["cluster"] = _cluster(checking.table(tables.get("cluster"), "[cluster]"), keywords)
     if "measure" in keywords:
         names = (
             keywords["measure"] if isinstance(keywords["measure"], list | tuple) else [keywords["measure"]]
@@ -85,9 +87,21 @@ def _overridden(
     named = tuple(name for name in registry.NAMES if name in merged)
     for key, value in keywords.items():
         if key not in own:
-            for name in _owners(key, named, (*own, "out", "overwrite", "workers", "progress")):
+            for name in _owners(key, named, (*own, "out", "overwrite", "workers", "client", "progress")):
                 merged[name] = checking.table(merged.get(name), f"[{name}]") | {key: value}
     return merged
+
+
+def _cluster(own: dict[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """A scheduler's address, or a kind that is no batch queue, leaves nothing of the file's table."""
+    given = keywords.get("cluster")
+    new = {"kind": given} if isinstance(given, str) else checking.table(given, "[cluster]")
+    if "scheduler" in keywords:
+        return new | {"scheduler": keywords["scheduler"]}
+    if "kind" in new:
+        own.pop("scheduler", None)
+        return own | new if new["kind"] in QUEUES or new["kind"] == own.get("kind") else new
+    return own | new
 
 
 def _owners(option: str, named: tuple[str, ...], other_keywords: tuple[str, ...]) -> list[str]:

@@ -11,15 +11,18 @@ from ..measures import registry
 from ..measures.measure import Measure, Problem
 from ..model import solver
 from ..model.model import Model, check_settable, system_of, tables_of
-from .design import Design
+from .cluster import Cluster
+from .design import Design, Table
 
-KEYS = ("model", "record", "table", "set", "vary", "sample", "solver", *registry.NAMES)
+KEYS = ("model", "record", "table", "set", "vary", "sample", "solver", "cluster", *registry.NAMES)
 
 
 class Study:
     """`tables` are those of a study file, apart from `model`."""
 
     def __init__(self, model: Model, tables: Mapping[str, Any]) -> None:
+        self.model, self.tables = model, tables
+        self.cluster = checking.options(Cluster, tables.get("cluster"), "[cluster]")
         values = checking.table(tables.get("set"), "[set]")
         for name in values:
             check_settable(model, name, "cannot set")
@@ -42,6 +45,12 @@ class Study:
         )
         named = [name for name in registry.NAMES if name in tables] or ["trajectory"]
         self.measures = {name: _measure(name, self.problem, tables.get(name)) for name in named}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker builds the study anew, and cannot read this machine's files."""
+        rows = {"table": self.design.rows.values} if isinstance(self.design.rows, Table) else {}
+        tables = {key: table for key, table in self.tables.items() if key not in ("model", "cluster")}
+        return Study, (self.model, tables | rows)
 
     def describe(self) -> dict[str, Any]:
         """A study file's tables that give these same runs, with every default written out."""

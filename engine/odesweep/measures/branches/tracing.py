@@ -13,6 +13,7 @@ FIRST_STEP, SHORTEST_STEP, LONGEST_STEP = 1e-3, 1e-9, 0.02
 LONGEST_IN_SPAN = 0.008
 LARGEST_TURN = 0.2  # radians in a step
 CORNER_STEP = 1e-6  # a turn that is still sharp at this step is a kink of the equations
+VERTICAL, VERTICAL_POINTS = 1e-12, 10
 BISECTIONS = 12
 REMOTE = 1e4  # least units of a state: beyond it, moving eigenvalues no longer shorten the step
 FAR = 1e9  # least units of a state: the branch is leaving for infinity
@@ -37,6 +38,11 @@ class Special(NamedTuple):
     kind: Kind
     z: np.ndarray
     tangent: np.ndarray
+
+
+def _is_vertical(point: Point) -> bool:
+    """On an asymptote the parameter stops changing, and only rounding decides which way the curve leans."""
+    return abs(point.tangent[-1]) < VERTICAL
 
 
 def _turn(curve: Curve, a: Point, b: Point) -> float:
@@ -97,6 +103,8 @@ def follow(curve: Curve, first: Point, room: int) -> tuple[list[Point], End]:
         points.append(found)
         if found.z[-1] in (0, 1) or (np.abs(found.z[:-1]) > FAR * curve.floor).any():
             return points, End.EDGE
+        if len(points) > VERTICAL_POINTS and all(map(_is_vertical, points[-VERTICAL_POINTS:])):
+            return points, End.EDGE
         step *= 1.6 if turn < LARGEST_TURN / 2 else 1
     return points, End.NO_ROOM
 
@@ -117,7 +125,7 @@ def _around_corner(curve: Curve, point: Point) -> Point | None:
 
 def specials(curve: Curve, a: Point, b: Point, depth: int = 0, usual: float = 0.0) -> Iterator[Special]:
     """The special points between two neighbours, in order. `usual` is the determinant's size nearby."""
-    if a.signature == b.signature:
+    if a.signature == b.signature or (not depth and _is_vertical(a) and _is_vertical(b)):
         return
     size = max(abs(a.determinant), abs(b.determinant))
     if depth < BISECTIONS:

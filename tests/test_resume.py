@@ -1,0 +1,146 @@
+"""Sweeps that die, and the same command after them."""
+
+import errno
+import os
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import filelock
+import numpy as np
+import pytest
+import xarray as xr
+
+import odesweep
+from examples import DECAY, DECAY_TOML, TIGHT, eventually, runs_done
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+
+COMMAND = (
+    "run decay.toml --vary k=0:1:100000 --times 1 --rtol 1e-8 --atol 1e-12 --chunk-size 1000 --out decay.h5"
+)
+RATES = {"k": {"from": 0, "to": 1, "count": 100_000}}
+
+# Forking spares each try the imports, so that the kills fall within the work and not before it.
+KILLER = """
+import os, random, signal, sys, time
+import odesweep
+from odesweep.cli.main import main
+
+def command(seconds):
+    if not (child := os.fork()):
+        try:
+            main()
+        finally:
+            os._exit(0)
+    if seconds is not None:
+        time.sleep(seconds)
+        os.kill(child, signal.SIGKILL)
+    return os.waitpid(child, 0)[1]
+
+odesweep.solve("decay.toml", times=[1], rtol=1e-8)
+began = time.perf_counter()
+command(None)
+whole, kills, files = time.perf_counter() - began, 0, 0
+random.seed(0)
+while kills < 50 and files < 500:
+    if os.path.exists("decay.h5"):
+        os.rename("decay.h5", f"done-{files}.h5")
+        files += 1
+    kills += command(random.uniform(0, 0.7 * whole)) != 0
+command(None)
+assert kills == 50
+"""
+
+
+@pytest.fixture
+def unbroken(tmp_path):
+    (tmp_path / "decay.toml").write_text(DECAY_TOML)
+    result = odesweep.solve(DECAY, vary=RATES, times=[1], **TIGHT)
+    assert result.trajectory.mean().item() == pytest.approx(0.6321210770, rel=1e-8)
+    return result
+
+
+def assert_whole(path, unbroken):
+    with odesweep.open_result(path) as result:
+        xr.testing.assert_equal(result, unbroken)
+
+
+def test_fifty_kills(python, tmp_path, unbroken):
+    finished = python("-c", KILLER, *COMMAND.split())
+    assert finished.returncode == 0, finished.stderr
+    assert "Resuming" in finished.stderr
+    assert "Error" not in finished.stderr
+    for path in tmp_path.glob("*.h5"):
+        assert_whole(path, unbroken)
+    assert {path.suffix for path in tmp_path.iterdir()} == {".toml", ".h5"}
+
+
+LIMITED = """
+import resource, sys
+from odesweep.cli.main import main
+from odesweep.store.file import FileStore
+
+commit = FileStore.commit
+def commit_until_full(self, start, buffers):
+    if start == 40_000:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_000, 1_000_000))
+    commit(self, start, buffers)
+FileStore.commit = commit_until_full
+main()
+"""
+
+
+def test_a_write_that_fails_is_a_plain_error_and_can_be_resumed(python, cli, tmp_path, unbroken):
+    finished = python("-c", LIMITED, *COMMAND.split(), "--workers", 1)
+    assert finished.returncode == 1
+    assert finished.stderr.startswith("Error: Cannot write decay.h5.partial")
+    assert runs_done(tmp_path / "decay.h5") == 40_000
+    assert "Resuming: 40,000 of" in cli(*COMMAND.split()).stderr
+    assert_whole(tmp_path / "decay.h5", unbroken)
+
+
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
+def test_a_sweep_in_progress_can_be_read_and_stopped_but_not_joined(cli, tmp_path, sent):
+    # The first chunk fails at once. The second would take hours, so only a cancelled kernel ends it.
+    command = ["run", "lorenz", "--measure", "lyapunov", "--vary", "x=1e200,1", "--duration", "1e9", "--max-steps", "1e14", "--chunk-size", "1"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "odesweep", *command], cwd=tmp_path, stderr=subprocess.PIPE, text=True
+    ) as sweep:
+        try:
+            eventually(lambda: runs_done(tmp_path / "lorenz.h5"))
+            assert "1 not run" in cli("info", "lorenz.h5").stdout
+            assert cli("plot", "lorenz.h5").returncode == 0
+            second = cli(*command)
+            assert (second.returncode, "another run is writing here" in second.stderr) == (2, True)
+            sweep.send_signal(sent)
+            assert sweep.wait(timeout=60) == 130
+        finally:
+            sweep.kill()
+        assert "Traceback" not in sweep.stderr.read()
+    assert runs_done(tmp_path / "lorenz.h5") == 1
+
+
+def test_a_file_system_without_locks(monkeypatch, tmp_path, unbroken):
+    def refuse(self, *arguments, **keywords):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(filelock.FileLock, "acquire", refuse)
+    odesweep.solve(DECAY, vary=RATES, times=[1], out=tmp_path / "decay.h5", **TIGHT).close()
+    assert_whole(tmp_path / "decay.h5", unbroken)
+
+
+def test_two_sweeps_from_two_threads(unbroken):
+    with ThreadPoolExecutor(2) as pool:
+        for result in pool.map(
+            lambda n: odesweep.solve(DECAY, vary=RATES, times=[1], workers=n, **TIGHT), [1, 2]
+        ):
+            np.testing.assert_array_equal(result.trajectory, unbroken.trajectory)
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+def test_the_default_threads_are_the_cores_allowed(python):
+    code = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])\n"
+    code += "from odesweep.execution.sweep import Place; print(Place().threads)"
+    assert python("-c", code).stdout == "1\n"

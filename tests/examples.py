@@ -27,7 +27,7 @@ def case(kind, name):
 
 def eventually(condition):
     """Wait for what another process is bound to do. The limit only turns a hang into a failure."""
-    for _ in range(12_000):
+    for _ in range(6000):
         if condition():
             return
         time.sleep(0.01)

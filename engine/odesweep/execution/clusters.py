@@ -9,6 +9,7 @@ import re
 import shlex
 import shutil
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -76,27 +77,37 @@ def _queue_cluster(spec: Cluster, title: str) -> Any:
     _library("cryptography")
     security = _library("distributed").Security.temporary()
 
-    class KeyInScript(base):  # type: ignore[valid-type, misc]
+    answers: list[str | None] = []
+
+    class AnsweredJob(base.job_cls):  # type: ignore[name-defined]
+        async def start(self) -> None:
+            """dask-jobqueue would only log a refusal, and then fail to close the job that never was."""
+            try:
+                await super().start()
+                answers.append(None)
+            except (RuntimeError, ValueError, OSError) as error:
+                self.job_id, self.status = None, _library("distributed").Status.closed
+                answers.append(str(error).rpartition("stderr:")[2].strip() or "it gave no reason")
+
+    class QueueCluster(base):  # type: ignore[valid-type, misc]
+        job_cls, answered = AnsweredJob, answers  # None for a job that was taken, else why it was not
+
         def _get_worker_security(self, security: Any) -> None:
             """dask-jobqueue would write the key to a shared folder here."""
 
     options = _job_options(spec, title, security.tls_worker_key + security.tls_worker_cert)
     place = {"host": spec.host} if spec.host else {}
-    return KeyInScript(
+    return QueueCluster(
         security=security, scheduler_options=NO_DASHBOARD | place, silence_logs=logging.CRITICAL, **options
     )
 
 
 def _submit(cluster: Any, jobs: int) -> None:
-    async def submitted() -> None:
-        await cluster
-
-    try:
-        cluster.scale(jobs=jobs)
-        cluster.sync(submitted)
-    except RuntimeError as error:
-        answer = str(error).rpartition("stderr:")[2].strip()
-        raise InputError(f"The queue refused the job: {answer}. --dry-run shows the job script.") from None
+    cluster.scale(jobs=jobs)
+    while not cluster.answered:
+        time.sleep(0.05)
+    if refusal := cluster.answered[0]:
+        raise InputError(f"The queue refused the job: {refusal}. --dry-run shows the job script.")
     # Unlike scale, this replaces a job that is cancelled or runs out of time.
     cluster.adapt(minimum_jobs=jobs, maximum_jobs=jobs)
 

@@ -42,7 +42,7 @@ class Place:
         client_class = getattr(sys.modules.get("distributed"), "Client", ())
         if self.client is not None and not isinstance(self.client, client_class):
             raise InputError(
-                f"client must be a dask.distributed Client, got {checking.shown(self.client)}. For an address, use scheduler=."
+                f"client must be a Dask Client, got {checking.shown(self.client)}. For an address, use scheduler=."
             )
         if self.client is not None and self.client.status != "running":
             raise InputError(f"The client is {self.client.status}. Give one that is connected.")

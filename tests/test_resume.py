@@ -104,22 +104,15 @@ def test_a_write_that_fails_is_a_plain_error_and_can_be_resumed(python, cli, tmp
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
 def test_a_sweep_in_progress_can_be_read_and_stopped_but_not_joined(cli, tmp_path, sent):
     # The first chunk fails at once. The second would take hours, so only a cancelled kernel ends it.
-    command = [
-        "run",
-        "lorenz",
-        "--measure",
-        "lyapunov",
-        "--vary",
-        "x=1e200,1",
-        "--duration",
-        "1e9",
-        "--max-steps",
-        "1e14",
-        "--chunk-size",
-        "1",
-    ]
+    flags = "--measure lyapunov --vary x=1e308,1 --duration 1e9 --max-steps 1e14 --chunk-size 1"
+    command = ["run", "lorenz", *flags.split()]
     with subprocess.Popen(
-        [sys.executable, "-m", "odesweep", *command], cwd=tmp_path, stderr=subprocess.PIPE, text=True
+        [sys.executable, "-m", "odesweep", *command],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A test run in the background ignores SIGINT, and would pass that on.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as sweep:
         try:
             eventually(lambda: runs_done(tmp_path / "lorenz.h5"))

@@ -81,13 +81,18 @@ def _queue_cluster(spec: Cluster, title: str) -> Any:
 
     class AnsweredJob(base.job_cls):  # type: ignore[name-defined]
         async def start(self) -> None:
-            """dask-jobqueue would only log a refusal, and then fail to close the job that never was."""
+            """dask-jobqueue would only log a refusal."""
             try:
                 await super().start()
                 answers.append(None)
             except (RuntimeError, ValueError, OSError) as error:
-                self.job_id, self.status = None, _library("distributed").Status.closed
+                self.job_id = None
                 answers.append(str(error).rpartition("stderr:")[2].strip() or "it gave no reason")
+
+        async def close(self) -> None:
+            """The cluster asserts that its jobs are marked closed, which dask-jobqueue leaves undone."""
+            await super().close()
+            self.status = _library("distributed").Status.closed
 
     class QueueCluster(base):  # type: ignore[valid-type, misc]
         job_cls, answered = AnsweredJob, answers  # None for a job that was taken, else why it was not

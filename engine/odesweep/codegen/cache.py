@@ -18,6 +18,7 @@ from typing import Any
 import filelock
 import llvmlite
 import numba
+import numpy as np
 import platformdirs
 from numba.core import event
 
@@ -28,6 +29,9 @@ from odesweep_kernels.pipeline import hurried
 from . import target
 
 Kernel = Callable[..., int]
+
+# For the arguments that a kernel does not use.
+NOTHING, NO_OUTPUT = np.zeros(1), np.zeros((0, 0, 0))
 
 SIGNATURE = "int64(float64[:, ::1], int64, float64[::1], float64[::1], float64[:, :, ::1], uint8[::1])"
 HEADER = """\

@@ -7,15 +7,14 @@ import numpy as np
 from ..model.derivatives import jacobian
 from ..model.expression import Node
 from . import cache, printing, target
+from .cache import NO_OUTPUT, NOTHING
 
-NOTHING, NO_OUTPUT, NEVER = np.zeros(1), np.zeros((0, 0, 0)), np.zeros(1, np.uint8)
+NEVER = np.zeros(1, np.uint8)
 MOST_ROOTS = 128
 
 
 def _table(rows: int, count: int) -> np.ndarray:
-    """As for records: a whole and odd number of vectors in each row."""
-    width = target.register_width()
-    return np.empty((rows, (-(-count // width) | 1) * width))
+    return np.empty((rows, target.padded(count, target.register_width())))
 
 
 def _facts(**facts: object) -> str:

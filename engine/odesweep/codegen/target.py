@@ -27,3 +27,8 @@ def width(states: int) -> int:
     if chosen := os.environ.get("ODESWEEP_WIDTH"):
         return int(choice(chosen, WIDTHS, "ODESWEEP_WIDTH cannot be"))
     return register_width() * (2 if states <= MOST_STATES_DOUBLED else 1)
+
+
+def padded(count: int, width: int) -> int:
+    """The length of a table's rows. An odd number of vectors keeps one run's rows out of one cache set."""
+    return (-(-count // width) | 1) * width

@@ -10,6 +10,7 @@ from odesweep_kernels import records
 from odesweep_kernels.status import Status
 
 from ..codegen import cache, target
+from ..codegen.cache import NO_OUTPUT, NOTHING
 from ..codegen.program import Program
 from ..errors import InputError
 from ..model.expression import Node
@@ -24,8 +25,6 @@ HIGH_ORDER_BELOW, HIGH_ORDER_BELOW_INTERPOLATED = 1e-6, 1e-8
 SMALLEST_TOLERANCE = 1e-300  # added to atol, so that a state at exactly zero can be controlled relatively
 MOST_FLAGGED_GROUPS = 127
 NOISE = 20  # tolerances
-
-NOTHING_GIVEN, NO_OUTPUT = np.zeros(1), np.zeros((0, 0, 0))
 
 
 def span_end(problem: Problem, needed_by: str) -> float:
@@ -131,8 +130,7 @@ class Runs:
     def __init__(self, integrator: Integrator, batch: Batch) -> None:
         self.integrator, self.batch, self.settings = integrator, batch, integrator.settings.copy()
         layout, width = integrator.layout, integrator.width
-        # An odd number of vectors keeps the rows of one run from sharing a set of the CPU's cache.
-        self.padded = np.empty((layout.size, (-(-batch.count // width) | 1) * width))
+        self.padded = np.empty((layout.size, target.padded(batch.count, width)))
         self.table = table = self.padded[:, : batch.count]
         self.status, self.time = table[records.STATUS], table[records.TIME]
         n = len(integrator.atol)
@@ -160,7 +158,7 @@ class Runs:
         return result
 
     def advance(
-        self, end: float | np.ndarray, given: np.ndarray = NOTHING_GIVEN, out: np.ndarray = NO_OUTPUT
+        self, end: float | np.ndarray, given: np.ndarray = NOTHING, out: np.ndarray = NO_OUTPUT
     ) -> None:
         """Take the runs that have not failed to `end`, and bring `outputs` up to date."""
         self.table[records.END] = end

@@ -8,9 +8,11 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
+from odesweep_kernels.status import Status
+
 # Matplotlib's tick arithmetic overflows on values near the largest float.
 LARGEST_DRAWN = 1e300
-NOT_RUN, OK, STOPPED, FIRST_FAILURE = range(4)
+NOT_RUN, OK, STOPPED, FIRST_FAILURE = Status.NOT_RUN, Status.OK, Status.STOPPED, Status.DIVERGED
 # The variables that are not named after their measure.
 VARIABLES_OF = {
     "lyapunov": ("lyapunov_error", "lyapunov_divergence", "lyapunov_imbalance", "kaplan_yorke", "regime"),

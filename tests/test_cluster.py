@@ -66,6 +66,14 @@ def test_every_measure_gives_the_bits_of_a_threaded_run(client, measure, tmp_pat
     xr.testing.assert_identical(odesweep.run("blue-whale", client=client, chunk_size=3, **keywords), expected)
 
 
+@pytest.mark.parametrize(("jobs", "cores"), [(1, 1), (1, 2), (2, 2)])
+def test_any_number_of_processes_and_threads_gives_the_same_bits(jobs, cores):
+    keywords = {"vary": {"k": np.linspace(0, 1, 100_000)}, "times": [1], "chunk_size": 1000, **TIGHT}
+    result = odesweep.solve(DECAY, cluster={"kind": "local", "jobs": jobs, "cores": cores}, **keywords)
+    xr.testing.assert_identical(result, odesweep.solve(DECAY, workers=1, **keywords))
+    assert result.trajectory.mean().item() == pytest.approx(0.6321210770, rel=1e-8)
+
+
 def test_tasks_are_few_and_the_scheduler_keeps_nothing(client, tmp_path):
     scheduler, held, done = client.cluster.scheduler, [], threading.Event()
 

@@ -222,3 +222,14 @@ def test_a_spectrum_comes_with_its_dimension(result):
         ["γ", "exponent", "status", "lyapunov", "kaplan_yorke"],
         ["0.2", "0", "ok", "0.9", "2.06"],
     ]
+
+
+def test_at_keeps_the_nearest_value(cli):
+    assert (
+        cli("run", "sir", "--vary", "gamma=0.1,0.2,0.4", "--times", "0,5", "--method", "rk45").returncode == 0
+    )
+    whole, part = (
+        cli("export", "sir.h5", *flags).stdout.splitlines() for flags in ([], ["--at", "gamma=0.21"])
+    )
+    assert part == [whole[0], *whole[3:5]]
+    assert part[1].startswith("0.2,")

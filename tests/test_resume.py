@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -126,6 +127,60 @@ def test_a_sweep_in_progress_can_be_read_and_stopped_but_not_joined(cli, tmp_pat
             sweep.kill()
         assert "Traceback" not in sweep.stderr.read()
     assert runs_done(tmp_path / "lorenz.h5") == 1
+
+
+@pytest.mark.parametrize("lost", [1, 500_000, 3_000_000])
+def test_a_file_that_was_cut_short_is_named_and_redone(cli, tmp_path, unbroken, lost):
+    assert cli(*COMMAND.split()).returncode == 0
+    partial = (tmp_path / "decay.h5").rename(tmp_path / "decay.h5.partial")
+    os.truncate(partial, partial.stat().st_size - lost)
+    assert cli(*COMMAND.replace("1e-8", "1e-7").split()).returncode == 2
+    finished = cli(*COMMAND.split())
+    assert "decay.h5.partial was cut short" in finished.stderr
+    assert ("Resuming" in finished.stderr) == (lost < 800_000)  # the last variable's bytes
+    assert_whole(tmp_path / "decay.h5", unbroken)
+
+
+@pytest.fixture
+def small_disk(tmp_path):
+    (disk := tmp_path / "disk").mkdir()
+    if (
+        not shutil.which("mount")
+        or subprocess.run(["mount", "-t", "tmpfs", "-o", "size=6m", "none", disk]).returncode
+    ):
+        pytest.skip("needs the right to mount a tmpfs")
+    yield disk
+    subprocess.run(["umount", "--lazy", disk], check=True)
+
+
+FILLING = """
+import os
+from odesweep.cli.main import main
+from odesweep.store.file import FileStore
+
+del os.posix_fallocate  # as on a file system that reserves nothing
+commit = FileStore.commit
+def commit_until_full(self, start, buffers):
+    if start == 40_000:
+        os.system("cat /dev/zero > disk/other 2> /dev/null")
+    commit(self, start, buffers)
+FileStore.commit = commit_until_full
+main()
+"""
+
+
+def test_a_disk_that_is_full_before_and_during_a_sweep(python, cli, small_disk, unbroken):
+    command = COMMAND.replace("decay.h5", "disk/decay.h5").split()
+    (small_disk / "other").write_bytes(bytes(4_000_000))
+    refused = cli(*command)
+    assert (refused.returncode, "Make room" in refused.stderr) == (1, True)
+    (small_disk / "other").unlink()
+    stopped = python("-c", FILLING, *command, "--workers", 1)
+    assert (stopped.returncode, "No space left on device" in stopped.stderr) == (1, True)
+    assert "Traceback" not in stopped.stderr
+    (small_disk / "other").unlink()
+    assert "Resuming" in cli(*command).stderr
+    assert_whole(small_disk / "decay.h5", unbroken)
 
 
 def test_a_file_system_without_locks(monkeypatch, tmp_path, unbroken):

@@ -10,6 +10,9 @@ from ..errors import InputError, StorageError, suggest
 from . import values
 
 Result = Annotated[str, typer.Argument(metavar="RESULT", help="A result file, finished or in progress.")]
+At = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=VALUE", help="Keep the nearest value along a dimension.")
+]
 
 
 def info(result: Result) -> None:
@@ -37,9 +40,7 @@ def plot(
     variable: Annotated[str | None, typer.Option(metavar="NAME", help="What to draw.")] = None,
     state: Annotated[list[str] | None, typer.Option(metavar="NAMES", help="The states to show.")] = None,
     phase: Annotated[list[str] | None, typer.Option(metavar="X,Y", help="Draw a phase portrait.")] = None,
-    at: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Keep the nearest value along a dimension.")
-    ] = None,
+    at: At = None,
 ) -> None:
     """Draw the picture that suits a result."""
     from ..plots import choose
@@ -66,6 +67,7 @@ def export(
         str | None, typer.Option("--out", "-o", metavar="FILE", help="A .csv file. Default: standard output.")
     ] = None,
     variable: Annotated[list[str] | None, typer.Option(metavar="NAMES", help="What to write.")] = None,
+    at: At = None,
 ) -> None:
     """Write a result as CSV."""
     from ..store.dataset import open_result
@@ -73,6 +75,8 @@ def export(
 
     path = None if out in (None, "-") else _target(out, result, ".csv")
     with open_result(result) as opened:
-        export_csv(opened, path or sys.stdout, values.names(variable))
+        export_csv(
+            opened, path or sys.stdout, values.names(variable), values.assignments(at, "--at", values.number)
+        )
     if path:
         print(f"Wrote {path}.")

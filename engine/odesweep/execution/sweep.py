@@ -132,7 +132,7 @@ def into_memory(study: Study, place: Place, progress: bool | None) -> tuple["xr.
 def into_file(study: Study, path: Path, overwrite: bool, place: Place, progress: bool | None) -> Report:
     with (
         _Sweep(study, place, progress) as sweep,
-        writing(path, sweep.job.schema, overwrite, sweep.prepare) as store,
+        writing(path, sweep.job.schema, overwrite, sweep.prepare, sweep.progress.say) as store,
     ):
         if store is not None:
             sweep.fill(store)

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
@@ -13,6 +14,7 @@ from .chunks import Chunks
 from .job import Job
 
 PACE = (0.25, 0.002)  # the usual and the shortest seconds of a chunk
+UNWRITTEN = 2  # chunks for each thread, so that one is copied while another is synced
 STACK_BYTES = 128 << 20  # kernels keep their work on the stack; only the pages that they touch count
 
 _stack_size_lock = threading.Lock()
@@ -40,27 +42,27 @@ def run(job: Job, store: Store, chunks: Chunks, on_chunk: Callable[[int, list[st
         on_chunk(stop - start, notes)
 
     def work() -> None:
-        writing: Future[None] | None = None
+        writing: deque[Future[None]] = deque()
         # A chunk is claimed when a worker falls free, so the graph stays this small for any sweep.
         while chunk := chunks.claim():
             start, stop = chunk
             buffers, began = store.buffers(start, stop), time.perf_counter()
             notes = job.compute(start, buffers, cancel)
             chunks.record(stop - start, time.perf_counter() - began)
-            if writing:
-                writing.result()
+            if len(writing) == UNWRITTEN:
+                writing.popleft().result()
             if store.waits:
                 # The next chunk is computed while the disk takes this one.
-                writing = writers.submit(commit, start, stop, buffers, notes)
+                writing.append(writers.submit(commit, start, stop, buffers, notes))
             else:
                 commit(start, stop, buffers, notes)
-        if writing:
-            writing.result()
+        for write in writing:
+            write.result()
 
     workers = max(1, min(chunks.workers, chunks.left))
     graph = {("odesweep", worker): (work,) for worker in range(workers)}
     # Dask leaves tasks running when one raises. They must end before the file is given up.
-    with ThreadPoolExecutor(workers, "odesweep-writer") as writers, kernel_pool(workers) as pool:
+    with ThreadPoolExecutor(UNWRITTEN * workers, "odesweep-writer") as writers, kernel_pool(workers) as pool:
         try:
             dask.threaded.get(graph, list(graph), pool=pool)
         finally:

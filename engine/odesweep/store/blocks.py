@@ -11,4 +11,6 @@ def blocks(shape: Sequence[int], most: int) -> Iterator[tuple[slice, ...]]:
         max(1, min(size, most // max(1, math.prod(shape[axis + 1 :])))) for axis, size in enumerate(shape)
     ]
     for corner in itertools.product(*(range(0, size, step) for size, step in zip(shape, steps, strict=True))):
-        yield tuple(slice(start, start + step) for start, step in zip(corner, steps, strict=True))
+        yield tuple(
+            slice(at, min(at + step, size)) for at, step, size in zip(corner, steps, shape, strict=True)
+        )

@@ -1,6 +1,5 @@
 """Write a result as tidy CSV, a block of rows at a time."""
 
-import math
 import os
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,6 +12,8 @@ import numpy as np
 import xarray as xr
 
 from odesweep.errors import InputError, StorageError, suggest
+from odesweep.store.blocks import blocks
+from odesweep.store.nearest import chosen_indices
 
 CELLS_PER_BLOCK = 200_000
 # A spreadsheet runs a cell that begins with one of these, or with its full-width form.
@@ -36,14 +37,23 @@ class Column:
     index: Mapping[str, int] = field(default_factory=dict)
 
 
-def export_csv(result: xr.Dataset, out: Path | TextIO, variables: Sequence[str] | None = None) -> None:
+def export_csv(
+    result: xr.Dataset,
+    out: Path | TextIO,
+    variables: Sequence[str] | None = None,
+    at: Mapping[str, float] | None = None,
+) -> None:
     """Write `variables` with a column for each state and a row for each entry of every other dimension.
 
     The default is the first variable that needs several rows for a run, such as a trajectory, with all that
     share its dimensions; without one, every variable. The coordinates and `status` are always written.
     Rows of padding are left out, but every run keeps at least one row.
+    `at` keeps only the nearest stored value of each name.
     """
     names = _checked(result, variables) if variables else _default_variables(result)
+    if at:
+        widest = max((result[name] for name in names), key=lambda array: array.ndim)
+        result = result.isel({dim: slice(i, i + 1) for dim, i in chosen_indices(widest, at).items()})
     dims = _row_dims(result, names)
     columns = _columns(result, names, dims)
     text = _csv_text(result, columns, dims)
@@ -135,7 +145,8 @@ def _csv_text(result: xr.Dataset, columns: Sequence[Column], dims: Sequence[str]
     sources = {column.source: result[column.source].variable for column in columns}
     inner = [dim for dim in dims if dim not in _design_dims(result)]
     witness = next((PADDED[dim] for dim in inner if PADDED.get(dim) in result.data_vars), None)
-    for block in _blocks(sizes, max(1, CELLS_PER_BLOCK // len(columns))):
+    for parts in blocks(list(sizes.values()), max(1, CELLS_PER_BLOCK // len(columns))):
+        block = dict(zip(sizes, parts, strict=True))
         shape = {dim: part.stop - part.start for dim, part in block.items()}
         if witness:
             unused, kept = _padding(result[witness].variable, block, inner)
@@ -165,23 +176,6 @@ def _padding(witness: xr.Variable, block: Block, inner: Sequence[str]) -> tuple[
     if all(block[dim].start == 0 for dim in inner):
         kept[(..., *[0] * len(inner))] = True
     return unused.ravel(), kept.ravel()
-
-
-def _blocks(sizes: Mapping[str, int], max_rows: int) -> Iterator[Block]:
-    """Boxes of at most `max_rows` rows that cover the table in order."""
-    if 0 in sizes.values():
-        return
-    steps, room = {}, max_rows
-    for dim in reversed(list(sizes)):
-        steps[dim] = min(sizes[dim], room)
-        room //= steps[dim]
-    counts = [math.ceil(size / steps[dim]) for dim, size in sizes.items()]
-    for number in range(math.prod(counts)):
-        places = map(int, np.unravel_index(number, counts)) if counts else ()
-        yield {
-            dim: slice(place * steps[dim], min((place + 1) * steps[dim], sizes[dim]))
-            for dim, place in zip(sizes, places, strict=True)
-        }
 
 
 def _cells(values: xr.Variable, shape: Mapping[str, int]) -> list[str]:

@@ -15,11 +15,12 @@ import filelock
 import numpy as np
 
 from ..errors import InputError, StorageError
-from . import layout
+from . import layout, salvage
 from .reading import open_file, partial_path
 from .schema import Buffers, Schema, readable_size
 
 STATUS_BLOCK = 1 << 20
+LARGEST_CACHED = 1 << 20
 # Most likely an input, or a wish for another format.
 OTHER_KINDS = (".toml", ".csv", ".tsv", ".txt", ".xlsx", ".xml", ".py", ".png", ".pdf", ".svg")
 
@@ -54,6 +55,14 @@ class FileStore:
             # A status says that the run's values are on the disk, so it follows them there.
             _sync(file.fileno())
             self._write(file, "status", start, buffers["status"])
+            self._uncache(file, start, buffers)
+
+    def _uncache(self, file: BinaryIO, start: int, buffers: Buffers) -> None:
+        """Large pieces leave the system's cache, so that the next ones reuse its pages."""
+        for name, values in buffers.items():
+            if values.nbytes > LARGEST_CACHED and hasattr(os, "posix_fadvise"):
+                offset = self.offsets[name] + start * self.schema.row_bytes(name)
+                os.posix_fadvise(file.fileno(), offset, values.nbytes, os.POSIX_FADV_DONTNEED)
 
     def _write(self, file: BinaryIO, name: str, start: int, values: np.ndarray) -> None:
         rest = values.reshape(-1).view(np.uint8).data
@@ -114,7 +123,7 @@ def _check_same_study(path: Path, schema: Schema, unfinished: bool) -> None:
         )
 
 
-def _create(partial: Path, schema: Schema, replaced: list[Path]) -> None:
+def _create(partial: Path, schema: Schema, replaced: list[Path], salvaged: bool = False) -> None:
     free = shutil.disk_usage(partial.parent).free + sum(path.stat().st_size for path in replaced)
     if schema.total_bytes > free:
         raise StorageError(
@@ -125,6 +134,8 @@ def _create(partial: Path, schema: Schema, replaced: list[Path]) -> None:
     draft.unlink(missing_ok=True)
     try:
         layout.create(draft, schema)
+        if salvaged:
+            salvage.copy_whole_runs(partial, draft, schema)
         for path in replaced:
             path.unlink()
         with draft.open("r+b") as file:
@@ -147,7 +158,7 @@ def _reserve(file: BinaryIO) -> None:
 
 @contextmanager
 def writing(
-    path: Path, schema: Schema, overwrite: bool, prepare: Callable[[], None]
+    path: Path, schema: Schema, overwrite: bool, prepare: Callable[[], None], say: Callable[[str], None]
 ) -> Iterator[FileStore | None]:
     """The store for the work that remains, or None if `path` already holds it all.
 
@@ -167,11 +178,16 @@ def writing(
             _check_same_study(path, schema, unfinished=False)
             yield None
             return
-        if resuming := partial.exists() and not overwrite:
+        resuming = partial.exists() and not overwrite
+        cut_short = resuming and salvage.is_cut_short(partial, schema)
+        if resuming and not cut_short:
             _check_same_study(partial, schema, unfinished=True)
         prepare()
-        if not resuming:
-            with _storing(path):
+        with _storing(path):
+            if cut_short:
+                say(f"{partial} was cut short. The runs that lost values are done again.")
+                _create(partial, schema, [], salvaged=True)
+            elif not resuming:
                 _create(partial, schema, [old for old in (path, partial) if old.exists()])
         yield FileStore(partial, schema)
         with _storing(path):

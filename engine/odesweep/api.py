@@ -29,6 +29,7 @@ class Shared(TypedDict, total=False):
     sample: Mapping[str, Any] | None
     table: Any
     record: str | Sequence[str] | None
+    events: bool | None
     method: str | None
     rtol: float | None
     atol: float | Mapping[str, float] | None
@@ -160,17 +161,26 @@ def continuation(
     parameter: str,
     span: Sequence[float],
     *,
+    cycles: bool | None = None,
+    doublings: int | None = None,
+    second: Mapping[str, Sequence[float]] | None = None,
     max_branches: int | None = None,
     max_points: int | None = None,
     **shared: Unpack[Shared],
 ) -> xr.Dataset:
-    """The branches of equilibria as `parameter` goes over `span`, with their special points."""
-    options = {"parameter": parameter, "span": span, "max_branches": max_branches, "max_points": max_points}
+    """The branches of equilibria as `parameter` goes over `span`, with their special points.
+
+    `cycles` also follows periodic orbits, through up to `doublings` period doublings. `second`, such as
+    `{"k": (0.1, 1.5)}`, follows each special point of the equilibria over the span of another parameter.
+    """
+    options: dict[str, Any] = {"parameter": parameter, "span": span}
+    options |= {"max_branches": max_branches, "max_points": max_points}
+    options |= {"cycles": cycles, "doublings": doublings, "second": second}
     return _measure("continuation", model, shared, **options)
 
 
 def special_points(diagram: xr.Dataset | str | os.PathLike[str]) -> "pd.DataFrame":
-    """A row for each fold, Hopf point and branch point of a diagram, or of a file that holds one."""
+    """A row for each special point of a diagram, or of a file that holds one."""
     if isinstance(diagram, xr.Dataset):
         return special_table(diagram)
     with open_result(diagram) as opened:

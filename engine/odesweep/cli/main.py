@@ -11,7 +11,7 @@ import typer
 
 from ..errors import ClusterError, InputError, StorageError
 from ..version import __version__
-from . import analyze, models, results, run
+from . import analyze, bench, convert, models, report, results, run
 
 app = typer.Typer(
     add_completion=False,
@@ -19,7 +19,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (run.run, analyze.analyze, results.info, results.plot, results.export, models.models):
+for command in (
+    run.run,
+    results.info,
+    results.plot,
+    results.export,
+    report.report,
+    analyze.analyze,
+    convert.convert,
+    bench.bench,
+    models.models,
+):
     app.command()(command)
 
 

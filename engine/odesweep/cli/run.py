@@ -43,6 +43,7 @@ def run(
     table: Annotated[
         Path | None, _flag(DESIGN, "A CSV or .xlsx file with a run in each row.", "FILE")
     ] = None,
+    events: Annotated[bool | None, _flag(DESIGN, "Whether the model's events act. Default: they do.")] = None,
     measure: Annotated[
         Many,
         _flag(
@@ -75,6 +76,11 @@ def run(
     bounds: Annotated[Many, _flag(MEASURES, "equilibria: where to search.", "STATE=LOW:HIGH")] = None,
     parameter: Annotated[str | None, _flag(MEASURES, "continuation: the name to follow.", "NAME")] = None,
     span: Annotated[str | None, _flag(MEASURES, "continuation: its range.", "LOW:HIGH")] = None,
+    cycles: Annotated[bool | None, _flag(MEASURES, "continuation: follow periodic orbits too.")] = None,
+    doublings: Annotated[
+        int | None, _flag(MEASURES, "continuation: how many period doublings to follow.")
+    ] = None,
+    second: Annotated[Many, _flag(MEASURES, "continuation: a second parameter.", "NAME=LOW:HIGH")] = None,
     max_branches: Annotated[int | None, _flag(MEASURES, "continuation: room for branches.")] = None,
     max_points: Annotated[int | None, _flag(MEASURES, "continuation: room for points on each.")] = None,
     method: Annotated[str | None, _flag(SOLVER, "auto, rk45, dop853, rodas5p or rk4.", "NAME")] = None,
@@ -133,6 +139,7 @@ def run(
         "vary": values.assignments(vary, "--vary", values.sequence),
         "sample": {key: value for key, value in drawn.items() if value is not None} or None,
         "table": table,
+        "events": events,
         "measure": values.names(measure),
         "record": values.names(record),
         "times": None if times is None else values.sequence(times, "--times"),
@@ -146,6 +153,9 @@ def run(
         "bounds": values.assignments(bounds, "--bounds", values.interval),
         "parameter": parameter,
         "span": None if span is None else values.interval(span, "--span"),
+        "cycles": cycles,
+        "doublings": doublings,
+        "second": values.assignments(second, "--second", values.interval),
         "max_branches": max_branches,
         "max_points": max_points,
         "method": method,

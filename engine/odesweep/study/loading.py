@@ -21,7 +21,7 @@ from .tables import read_table
 
 StudySource: TypeAlias = ModelSource | Mapping[str, Any]
 
-DESIGN_KEYWORDS = ("set", "vary", "sample", "table", "record")
+DESIGN_KEYWORDS = ("set", "vary", "sample", "table", "record", "events")
 
 
 def measure_keywords(measures: tuple[str, ...] = registry.NAMES) -> dict[str, list[str]]:
@@ -125,7 +125,7 @@ def _with_design(
     tables: Mapping[str, Any], keywords: Mapping[str, Any], names: Sequence[str]
 ) -> dict[str, Any]:
     """A name given by a keyword leaves whichever of the file's tables held it."""
-    merged = dict(tables) | {key: keywords[key] for key in ("record", "table") if key in keywords}
+    merged = dict(tables) | {key: keywords[key] for key in ("record", "table", "events") if key in keywords}
     sample, new_sample = (checking.table(layer.get("sample"), "[sample]") for layer in (tables, keywords))
     old, new = (
         {key: checking.table(layer.get(key), f"[{key}]") for key in ("set", "vary")}

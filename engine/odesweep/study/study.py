@@ -10,11 +10,11 @@ from ..errors import InputError
 from ..measures import registry
 from ..measures.measure import Measure, Problem
 from ..model import solver
-from ..model.model import Model, check_settable, system_of, tables_of
+from ..model.model import Model, check_settable, from_tables, system_of, tables_of
 from .cluster import Cluster
 from .design import Design, Table
 
-KEYS = ("model", "record", "table", "set", "vary", "sample", "solver", "cluster", *registry.NAMES)
+KEYS = ("model", "record", "events", "table", "set", "vary", "sample", "solver", "cluster", *registry.NAMES)
 
 
 class Study:
@@ -23,6 +23,10 @@ class Study:
     def __init__(self, model: Model, tables: Mapping[str, Any]) -> None:
         self.model, self.tables = model, tables
         self.cluster = checking.options(Cluster, tables.get("cluster"), "[cluster]")
+        if not isinstance(acting := tables.get("events", True), bool):
+            raise InputError("A study's `events` is true or false. Write [[events]] in the model's file.")
+        if not acting:
+            model = from_tables(tables_of(model) | {"events": None})
         values = checking.table(tables.get("set"), "[set]")
         for name in values:
             check_settable(model, name, "cannot set")

@@ -43,6 +43,11 @@ def is_builtin(source: object) -> bool:
     return isinstance(source, str) and source in builtin_names()
 
 
+def is_model_file(path: Path) -> bool:
+    """Whether the file is in a format that only ever holds a model."""
+    return path.suffix.lower() in (".xml", ".sbml")
+
+
 def locate(source: object, folder: Path = Path()) -> Path:
     """The path that `source` gives, unless it is more likely a misspelt built-in name."""
     if not isinstance(source, str | os.PathLike):

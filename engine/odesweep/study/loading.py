@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..files import read_toml
 from ..measures import registry
 from ..model import solver
-from ..model.loading import ModelSource, is_builtin, load_model, locate, reading
+from ..model.loading import ModelSource, is_builtin, is_model_file, load_model, locate, reading
 from ..model.model import Model, from_tables
 from ..store.stored_study import is_result, stored_study
 from .cluster import QUEUES
@@ -41,6 +41,8 @@ def load_study(source: StudySource, keywords: Mapping[str, Any]) -> Study:
     path = None if isinstance(source, Mapping) else locate(source)
     if path is None:
         tables = checking.table(source, "the study")
+    elif is_model_file(path):
+        return Study(load_model(path), _overridden({}, given, ()))
     else:
         tables = stored_study(path) if is_result(path) else read_toml(path)
         if "model" not in tables and ("states" in tables or "equations" in tables):

@@ -1,0 +1,74 @@
+"""The part of a page that shows a model."""
+
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from typing import Any
+
+from markupsafe import Markup
+
+from ..model.system import Formula
+from . import mathml
+from .room import Room, render
+
+Tables = Mapping[str, Any]
+VALUES = ("parameters", "states")
+EVENT_OPTIONS = {
+    "stop": ("stop the run", None),
+    "fire_at_start": ("also if true at the start", None),
+    "old_values": ("using the values from before any event of that instant", None),
+    "persistent": (None, "unless an earlier event made it false"),
+    "from_edge": ("also on leaving the edge at the start", None),
+}
+
+
+def structure(model: Tables) -> dict[str, Any]:
+    """What two results must have in common for one display of the model to serve both."""
+    kept = {key: table for key, table in model.items() if key not in (*VALUES, "solver")}
+    return kept | {key: list(model[key]) for key in VALUES}
+
+
+def values(model: Tables) -> dict[str, Formula]:
+    return {name: value for key in VALUES for name, value in model[key].items()}
+
+
+def names(model: Tables) -> Collection[str]:
+    return {*values(model), *model["define"]}
+
+
+def _event(event: Tables, typeset: Callable[[Formula], Markup]) -> Markup:
+    if "when" in event:
+        trigger = "When " + typeset(event["when"])
+    else:
+        times = event["at"] if isinstance(event["at"], list) else [event["at"]]
+        trigger = "At time " + Markup(", ").join(map(typeset, times))
+    if "every" in event:
+        trigger += " and then every " + typeset(event["every"])
+    actions = [mathml.name(name) + " ← " + typeset(value) for name, value in event.get("set", {}).items()]
+    options = [words[not event[key]] for key, words in EVENT_OPTIONS.items() if key in event]
+    return render("event", trigger, [*actions, *filter(None, options)])
+
+
+def model_section(model: Tables, anchor: str, free: int) -> Markup:
+    room, typeset = Room(free), partial(mathml.formula, names=names(model))
+
+    def rows(table: Tables, left: Callable[[str], Markup] = mathml.name) -> list[Markup]:
+        made = (
+            room.take(name, render("equation", left(name), typeset(text))) for name, text in table.items()
+        )
+        return list(filter(None, made))
+
+    infection = model.get("infection", {})
+    events = (room.take("an event", _event(event, typeset)) for event in model.get("events", []))
+    return render(
+        "model",
+        anchor,
+        model["name"],
+        model["description"],
+        equations=rows({name: model["equations"][name] for name in model["states"]}, mathml.derivative),
+        definitions=rows(model["define"]),
+        parameters=rows(model["parameters"]),
+        states=rows(model["states"]),
+        events=list(filter(None, events)),
+        infections=rows({name: infection["new"].get(name, 0) for name in infection.get("states", [])}),
+        left_out=len(room.left_out),
+    )

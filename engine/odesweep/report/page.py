@@ -1,0 +1,71 @@
+"""One self-contained HTML page for some results."""
+
+import gc
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..store.dataset import open_result
+from ..store.reading import find_result, open_file
+from ..version import __version__
+from . import equations
+from .room import environment, size
+from .section import result_section
+
+PAGE_BYTES = 4_800_000
+MODELS_BYTES = 800_000
+# Each keeps room for its design and a small picture.
+MOST_RESULTS = 100
+
+
+@dataclass
+class Chapter:
+    """A model, and the results that share it."""
+
+    model: dict[str, Any]
+    files: list[Path] = field(default_factory=list)
+
+
+def _chapters(results: Sequence[str]) -> list[Chapter]:
+    chapters: list[Chapter] = []
+    for path in dict.fromkeys(map(find_result, results)):
+        with open_file(path) as file:
+            model = tomllib.loads(file.attrs["study"])["model"]
+        alike = (each for each in chapters if equations.structure(each.model) == equations.structure(model))
+        if (chapter := next(alike, None)) is None:
+            chapters.append(chapter := Chapter(model))
+        chapter.files.append(path)
+    return chapters
+
+
+def page(results: Sequence[str], title: str | None = None) -> str:
+    if len(results) > MOST_RESULTS:
+        raise InputError(
+            f"A report holds at most {MOST_RESULTS} results, got {len(results):,}. Write several reports."
+        )
+    chapters = _chapters(results)
+    models = [
+        equations.model_section(chapter.model, f"model-{number}", MODELS_BYTES // len(chapters))
+        for number, chapter in enumerate(chapters, 1)
+    ]
+    free, count = PAGE_BYTES - sum(map(size, models)), sum(len(chapter.files) for chapter in chapters)
+    sections, contents, done = [], [], 0
+    for number, (chapter, model) in enumerate(zip(chapters, models, strict=True), 1):
+        sections.append(model)
+        contents.append((f"model-{number}", chapter.model["name"], "model"))
+        for path in chapter.files:
+            finished, anchor = Path(str(path).removesuffix(".partial")), f"result-{done + 1}"
+            # A sweep in progress may have finished since the report began.
+            with open_result(path if path.exists() else finished) as result:
+                sections.append(
+                    result_section(result, finished, chapter.model, anchor, free // (count - done))
+                )
+            contents.append((anchor, finished.stem, "result"))
+            free, done = free - size(sections[-1]), done + 1
+            gc.collect()
+    names = ", ".join(dict.fromkeys(chapter.model["name"] for chapter in chapters))
+    template = environment().get_template("page.html")
+    return template.render(title=title or names, contents=contents, sections=sections, version=__version__)

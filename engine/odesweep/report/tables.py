@@ -1,0 +1,155 @@
+"""The tables of a result. A variable gets one only if it is small enough to read as one."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from ..analysis import special_points
+from ..names import COMMON
+from ..plots.view import label_of
+from ..store.blocks import blocks
+from . import mathml
+from .words import MISSING, cell, meanings, number
+
+MOST_ROWS = 72
+MOST_RUNS = 12
+MOST_STATES = 12
+SEARCHED_POINTS = 10_000
+EQUILIBRIA = ("equilibrium", "eigenvalue_real", "eigenvalue_imag", "stable")
+DIAGNOSTICS = (*COMMON, "lyapunov_divergence", "lyapunov_imbalance")
+# Tables of their own, or only the points of a curve.
+SKIPPED_DIMENSIONS = {"root", "special", "along", "point"}
+NAMING_DIMENSIONS = ("state", "parameter", "factor")
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    note: str = ""
+
+
+class Labels:
+    """The columns that say which entry of some dimensions a row is."""
+
+    def __init__(self, result: xr.Dataset, dims: Sequence[str]) -> None:
+        self.header: list[str] = []
+        self.columns: list[tuple[int, list[str]]] = []
+        for axis, dim in enumerate(dims):
+            sampled = [name for name in result.coords if name != dim and result[name].dims == (dim,)]
+            for name in [dim, *sampled][:MOST_STATES]:
+                label, values = label_of(result[name]), result[name].values
+                is_varied = name != "run" and dim in result["status"].dims
+                self.header.append(mathml.name(label) if is_varied else str(name))
+                spell = mathml.name if name in NAMING_DIMENSIONS else cell
+                self.columns.append(
+                    (axis, [spell(v) for v in (values + 1 if name == "exponent" else values)])
+                )
+
+    def at(self, index: Sequence[int]) -> list[str]:
+        return [cells[index[axis]] for axis, cells in self.columns]
+
+
+def _states(result: xr.Dataset) -> tuple[list[str], str]:
+    """The headers of the states that get a column, and a note if some do not."""
+    names = result["state"].values
+    note = f"The first {MOST_STATES} of {len(names):,} states." * (len(names) > MOST_STATES)
+    return [mathml.name(str(name)) for name in names[:MOST_STATES]], note
+
+
+def _spectrum(real: np.ndarray, imag: np.ndarray) -> str:
+    """A conjugate pair is written once."""
+    spelt = [
+        number(x) + (f"\xa0±\xa0{number(y)}i" if y else "")
+        for x, y in zip(real, imag, strict=True)
+        if math.isfinite(x) and y >= 0
+    ]
+    return ", ".join(spelt[:MOST_STATES]) + ", …" * (len(spelt) > MOST_STATES)
+
+
+def _equilibria(result: xr.Dataset) -> Table:
+    points, real, imag, stable = (result[name].values for name in EQUILIBRIA)
+    labels, (states, note) = Labels(result, list(map(str, result["status"].dims))), _states(result)
+    words, found = meanings(result["stable"]), np.argwhere(np.isfinite(points).any(axis=-1))
+    rows = [
+        [
+            *labels.at(at),
+            *map(cell, points[at][:MOST_STATES]),
+            words[stable[at]],
+            _spectrum(real[at], imag[at]),
+        ]
+        for at in map(tuple, found[:MOST_ROWS])
+    ]
+    note += f" The first {MOST_ROWS} of {len(found):,} equilibria." * (len(found) > MOST_ROWS)
+    return Table("Equilibria", [*labels.header, *states, "stability", "eigenvalues"], rows, note)
+
+
+def _special_points(result: xr.Dataset) -> Table:
+    runs = result["status"]
+    first = next(blocks(runs.shape, max(SEARCHED_POINTS // result.sizes["special"], 1)))
+    searched = result.isel(dict(zip(runs.dims, first, strict=True)), state=slice(MOST_STATES))
+    points, (_, note) = special_points.table(searched), _states(result)
+    if searched["status"].size < runs.size:
+        note += f" From the first {searched['status'].size:,} of {runs.size:,} runs."
+    note += f" The first {MOST_ROWS} of {len(points):,} points." * (len(points) > MOST_ROWS)
+    points = points.head(MOST_ROWS).dropna(axis="columns", how="all")
+    names = {str(name): str(name) for name in searched["state"].values}
+    names |= {str(name): label_of(coordinate) for name, coordinate in runs.coords.items() if name != "run"}
+    names |= {
+        column: result[f"special_{column}"].attrs.get("parameter", column)
+        for column in ("value", "second_value")
+        if column in points
+    }
+    header = [
+        mathml.name(names[column]) if column in names else column.replace("_", " ") for column in points
+    ]
+    rows = [[cell(value).replace("_", " ") for value in row] for row in points.itertuples(index=False)]
+    return Table("Special points", header, rows, note)
+
+
+def _cells(variable: xr.DataArray) -> np.ndarray:
+    words = meanings(variable)
+    return np.vectorize(words.get if words else cell, [object])(variable.values)
+
+
+def _plain(result: xr.Dataset, names: list[str]) -> Table | None:
+    """Variables with the same dimensions, side by side. One alone has its states side by side."""
+    dims = list(map(str, result[names[0]].dims))
+    by_state = len(names) == 1 and dims[-1:] == ["state"]
+    dims = dims[:-1] if by_state else dims
+    if math.prod(result.sizes[dim] for dim in dims) > MOST_ROWS:
+        return None
+    if by_state:
+        (header, note), cells = _states(result), _cells(result[names[0]].isel(state=slice(MOST_STATES)))
+        title = names[0].replace("_", " ").capitalize()
+    else:
+        header = [name.replace("_", " ").replace("r0", "R₀") for name in names]
+        cells = np.stack([_cells(result[name]) for name in names], axis=-1)
+        title = ", ".join(header)
+        title = title[0].upper() + title[1:]
+        meant = (result[name].attrs.get("long_name") for name in names)
+        note = " ".join(f"{label}: {text}." for label, text in zip(header, meant, strict=True) if text)
+    labels = Labels(result, dims)
+    rows = [
+        [*labels.at(at), *cells[at]] for at in np.ndindex(cells.shape[:-1]) if set(cells[at]) != {MISSING}
+    ]
+    return Table(title, [*labels.header, *header], rows, note) if rows else None
+
+
+def tables_of(result: xr.Dataset) -> Iterator[Table]:
+    runs = result["status"]
+    if "equilibrium" in result and runs.size <= MOST_RUNS:
+        yield _equilibria(result)
+    if "special_kind" in result:
+        yield _special_points(result)
+    groups: dict[tuple[object, ...], list[str]] = {}
+    for name, variable in result.data_vars.items():
+        is_sweep = runs.size > MOST_RUNS and set(runs.dims) & set(variable.dims)
+        skipped = str(name).endswith(DIAGNOSTICS) or SKIPPED_DIMENSIONS & set(variable.dims)
+        if variable.size and not is_sweep and not skipped:
+            groups.setdefault(variable.dims, []).append(str(name))
+    yield from filter(None, (_plain(result, names) for names in groups.values()))

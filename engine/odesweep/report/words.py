@@ -1,0 +1,42 @@
+"""Numbers and users' text, as a page shows them."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+LONGEST_LABEL = 120
+MISSING = "–"
+
+
+def clipped(text: str, limit: int = LONGEST_LABEL) -> str:
+    return text if len(text) <= limit else text[: limit - 1] + "…"
+
+
+def number(value: float, digits: int = 7) -> str:
+    if math.isnan(value):
+        return MISSING
+    return (
+        f"{value + 0.0:.{digits}g}".replace("e-0", "e-")
+        .replace("e+0", "e")
+        .replace("e+", "e")
+        .replace("-", "−")
+    )
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, float | np.floating):
+        return number(float(value))
+    return MISSING if value is None else clipped(str(value))
+
+
+def meanings(variable: xr.DataArray) -> dict[int, str]:
+    """The word for each code of a variable, if it holds codes."""
+    codes = np.atleast_1d(variable.attrs.get("flag_values", [])).tolist()
+    words = variable.attrs.get("flag_meanings", "").split()
+    return {code: word.replace("_", " ") for code, word in zip(codes, words, strict=True)}
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

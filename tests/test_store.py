@@ -75,16 +75,20 @@ def interrupted(tmp_path, monkeypatch):
     """A sweep that stopped after 30 of its 50 runs, and the first run of each chunk stored since."""
     commit, starts = FileStore.commit, []
 
-    def failing_once(self, start, buffers):
-        starts.append(start)
-        if starts == [0, 10, 20, 30]:
+    def failing(self, start, buffers):
+        # The next chunk may be on its way to the disk before the interrupt is seen.
+        if start >= 30:
             raise KeyboardInterrupt
         commit(self, start, buffers)
 
-    monkeypatch.setattr(FileStore, "commit", failing_once)
+    def recording(self, start, buffers):
+        starts.append(start)
+        commit(self, start, buffers)
+
+    monkeypatch.setattr(FileStore, "commit", failing)
     with pytest.raises(KeyboardInterrupt):
         odesweep.solve(DECAY, out=tmp_path / "result.h5", workers=1, chunk_size=10, **GRID)
-    starts.clear()
+    monkeypatch.setattr(FileStore, "commit", recording)
     return tmp_path / "result.h5", starts
 
 

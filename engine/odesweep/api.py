@@ -179,6 +179,26 @@ def continuation(
     return _measure("continuation", model, shared, **options)
 
 
+def sensitivity(
+    model: ModelSource,
+    ranges: Mapping[str, Any] | Sequence[str] | None = None,
+    *,
+    of: str = "final",
+    analysis: str = "sobol",
+    samples: int = 4096,
+    seed: int = 0,
+    **keywords: Any,
+) -> xr.Dataset:
+    """How much the result variable `of` depends on each factor in `ranges`, which are written as in a sample.
+
+    "sobol" gives `first_order` and `total_order`, "morris" `mu_star` and `sigma`, and "prcc" `prcc` and
+    `p_value`. "local" gives the exact `derivative` and `elasticity` at the model's own values, and needs only
+    the factors' names. `keywords` are the shared ones, and the options of the measure that gives `of`.
+    """
+    options = {"ranges": ranges, "of": of, "analysis": analysis, "samples": samples, "seed": seed}
+    return _run(load_model(model), keywords | options, depth=3)
+
+
 def special_points(diagram: xr.Dataset | str | os.PathLike[str]) -> "pd.DataFrame":
     """A row for each special point of a diagram, or of a file that holds one."""
     if isinstance(diagram, xr.Dataset):

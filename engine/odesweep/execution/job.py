@@ -9,6 +9,7 @@ import numpy as np
 from odesweep_kernels.status import Status
 
 from .. import toml_text
+from ..analysis.sensitivity.indices import Indices
 from ..measures.measure import STATUS, Batch, Measure, Variable
 from ..store.schema import FORMAT_VERSION, Buffers, Field, Labels, Schema
 from ..study.study import Study
@@ -32,7 +33,9 @@ class Job:
             variables |= own
         scratch = max(1, *(measure.scratch_values for measure in study.measures.values()))
         self.batch = min(BATCH, max(SMALLEST_BATCH, MOST_SCRATCH_VALUES // scratch))
-        self.schema = _schema(study, variables)
+        is_global = study.sensitivity is not None and study.sensitivity.scheme is not None
+        self.analysis = Indices(study, self.stored_names) if is_global else None
+        self.schema = _schema(study, variables, self.analysis)
 
     def compile(self, on_compile: Callable[[], None]) -> None:
         for measure in self.study.measures.values():
@@ -77,11 +80,12 @@ def _field(variable: Variable) -> Field:
     return Field(variable.dims, variable.dtype, attrs)
 
 
-def _schema(study: Study, variables: dict[str, Variable]) -> Schema:
+def _schema(study: Study, variables: dict[str, Variable], analysis: Indices | None) -> Schema:
     sizes = dict(study.design.sizes)
     labels = {name: Labels(*coordinate) for name, coordinate in study.design.coordinates().items()}
-    for measure in study.measures.values():
-        for dim, values in measure.coordinates().items():
+    parts: list[Measure | Indices] = [*study.measures.values(), *([analysis] if analysis else [])]
+    for part in parts:
+        for dim, values in part.coordinates().items():
             sizes[dim], labels[dim] = len(values), Labels(dim, values.__getitem__, {})
     tables = study.describe()
     attrs = {
@@ -92,4 +96,5 @@ def _schema(study: Study, variables: dict[str, Variable]) -> Schema:
         "study": toml_text.dumps(tables),
     }
     fields = {name: _field(variable) for name, variable in variables.items()}
-    return Schema(tuple(study.design.sizes), sizes, labels, fields, attrs)
+    across = {variable.name: _field(variable) for variable in analysis.variables()} if analysis else {}
+    return Schema(tuple(study.design.sizes), sizes, labels, fields, attrs, across)

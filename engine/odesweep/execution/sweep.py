@@ -12,7 +12,7 @@ from dask.system import cpu_count
 
 from .. import checking
 from ..errors import InputError
-from ..store.file import writing
+from ..store.file import FileStore, writing
 from ..store.outcome import Outcome, outcome
 from ..store.reading import open_file
 from ..store.schema import Store
@@ -109,6 +109,8 @@ class _Sweep(ExitStack):
         with closing(progress):
             progress.start(problem.model.name, total - chunks.left, total)
             run(job, store, chunks, self._on_chunk)
+        if job.analysis:
+            job.analysis.fill(store)
 
     def _on_chunk(self, runs: int, notes: list[str]) -> None:
         self.notes.update(notes)
@@ -125,8 +127,10 @@ def into_memory(study: Study, place: Place, progress: bool | None) -> tuple["xr.
         store = MemoryStore(sweep.job.schema)
         sweep.prepare()
         sweep.fill(store)
+    if sweep.job.analysis:
+        sweep.job.analysis.check(store, "With out=, the runs are kept for a closer look.")
     result = store.dataset()
-    return result, sweep.report({name: result.variables[name] for name in store.schema.fields})
+    return result, sweep.report({name: result.variables[name] for name in store.arrays})
 
 
 def into_file(study: Study, path: Path, overwrite: bool, place: Place, progress: bool | None) -> Report:
@@ -136,5 +140,7 @@ def into_file(study: Study, path: Path, overwrite: bool, place: Place, progress:
     ):
         if store is not None:
             sweep.fill(store)
+    if sweep.job.analysis:
+        sweep.job.analysis.check(FileStore(path, sweep.job.schema), f"The runs are kept in {path}.")
     with open_file(path) as file:
         return sweep.report(file, already_complete=store is None)

@@ -10,6 +10,7 @@ import numpy as np
 
 from odesweep_kernels.status import Status
 
+from ..model.expression import evaluate
 from ..model.model import Model, system_of
 from ..model.solver import Solver
 from ..model.system import System
@@ -35,6 +36,14 @@ class Problem:
     @property
     def system(self) -> System:
         return system_of(self.model)
+
+    def starting(self, columns: Mapping[str, np.ndarray]) -> dict[str, Any]:
+        """t, and every parameter and initial value, at the start of the runs that have these columns."""
+        values = {"t": self.solver.t_start, **self.system.values, **self.values, **columns}
+        for name, formula in self.system.formulas.items():
+            if name not in values:
+                [values[name]] = evaluate([formula], values)
+        return values
 
 
 @dataclass(frozen=True)

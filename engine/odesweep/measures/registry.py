@@ -15,6 +15,18 @@ CLASSES = {
     "continuation": "Continuation",
 }
 NAMES = tuple(CLASSES)
+# What a sensitivity analysis can be of.
+VARIABLES = {
+    "trajectory": ("trajectory",),
+    "summary": ("final", "minimum", "maximum", "time_of_maximum", "time_mean"),
+    "lyapunov": ("lyapunov", "lyapunov_error", "lyapunov_divergence", "lyapunov_imbalance", "kaplan_yorke"),
+    "orbit": ("orbit",),
+    "equilibria": ("equilibrium", "eigenvalue_real", "eigenvalue_imag"),
+    "steady_state": ("steady_state",),
+    "r0": ("r0", "disease_free", "r0_elasticity"),
+    "continuation": ("branch_value", "branch_state", "special_value"),
+}
+COMMON_VARIABLES = ("steps", "stiff_steps", "t_last", "state_last")
 
 
 def measure_class(name: str) -> type[Measure]:

@@ -10,6 +10,7 @@ from odesweep.plots.bifurcation import plot_bifurcation
 from odesweep.plots.categories import plot_categories
 from odesweep.plots.elasticity import plot_elasticity
 from odesweep.plots.equilibria import plot_equilibria
+from odesweep.plots.indices import plot_indices
 from odesweep.plots.orbit import plot_orbit, plot_orbit_phase
 from odesweep.plots.phase import check_phase, plot_phase
 from odesweep.plots.quantity import plot_quantity
@@ -21,6 +22,10 @@ from odesweep.plots.view import View
 
 # The first of these that a result holds is its default. Other variables are drawn by their shape.
 PICTURES: dict[str, Callable[[View], Figure]] = {
+    "total_order": plot_indices,
+    "mu_star": plot_indices,
+    "prcc": plot_indices,
+    "elasticity": plot_indices,
     "trajectory": plot_time_course,
     "lyapunov": plot_spectrum,
     "orbit": plot_orbit,
@@ -46,8 +51,8 @@ def plot(
     Parameters
     ----------
     variable
-        What to draw. By default the first there is of trajectory, lyapunov, orbit, branch_state,
-        equilibrium, r0, final and steady_state.
+        What to draw. By default sensitivity indices, or the first there is of trajectory, lyapunov, orbit,
+        branch_state, equilibrium, r0, final and steady_state.
     state
         The state or states to draw, a panel for each. By default all, up to 12.
     phase
@@ -66,6 +71,8 @@ def plot(
     view = select(result, variable, state, at)
     if variable in PICTURES:
         return PICTURES[variable](view)
+    if "factor" in result[variable].dims:
+        return plot_indices(view)
     if "flag_meanings" in result[variable].attrs:
         return plot_categories(view)
     return plot_time_course(view) if "time" in view.dims else plot_quantity(view)

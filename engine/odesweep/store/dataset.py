@@ -52,6 +52,7 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
         status = result["status"].variable
         for name in result.data_vars.keys() - {"status"}:
             values = result[name].variable
-            masked = indexing.LazilyIndexedArray(_FinishedRuns(values, status))
-            result[name] = xr.Variable(values.dims, masked, values.attrs)
+            if values.dims[: status.ndim] == status.dims:
+                masked = indexing.LazilyIndexedArray(_FinishedRuns(values, status))
+                result[name] = xr.Variable(values.dims, masked, values.attrs)
     return result

@@ -50,7 +50,14 @@ def export_csv(
     Rows of padding are left out, but every run keeps at least one row.
     `at` keeps only the nearest stored value of each name.
     """
-    names = _checked(result, variables) if variables else _default_variables(result)
+    names = _checked(result, variables) if variables else []
+    across = [
+        name for name, array in result.data_vars.items() if "run" in result.dims and "run" not in array.dims
+    ]
+    if across and set(names) <= set(across):
+        # Sensitivity indices come before the runs that gave them.
+        result = result.drop_dims("run")
+    names = names or _default_variables(result)
     if at:
         widest = max((result[name] for name in names), key=lambda array: array.ndim)
         result = result.isel({dim: slice(i, i + 1) for dim, i in chosen_indices(widest, at).items()})

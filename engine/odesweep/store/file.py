@@ -4,9 +4,10 @@ HDF5 has no journal. So it lays the file out once and closes it, and values go i
 """
 
 import errno
+import math
 import os
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -36,12 +37,11 @@ class FileStore:
     def __init__(self, path: Path, schema: Schema) -> None:
         self.path, self.schema = path, schema
         with open_file(path) as file:
-            self.offsets = {name: file[name].id.get_offset() for name in schema.fields}
+            self.offsets = {name: file[name].id.get_offset() for name in (*schema.fields, *schema.across)}
 
     def pending(self) -> Iterator[tuple[int, int]]:
         for first in range(0, self.schema.runs, STATUS_BLOCK):
-            count = min(STATUS_BLOCK, self.schema.runs - first)
-            status = np.fromfile(self.path, np.int8, count, offset=self.offsets["status"] + first)
+            status = self.read("status", first, min(first + STATUS_BLOCK, self.schema.runs))
             edges = first + np.flatnonzero(np.diff(status == 0, prepend=False, append=False))
             yield from zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True)
 
@@ -56,6 +56,20 @@ class FileStore:
             _sync(file.fileno())
             self._write(file, "status", start, buffers["status"])
             self._uncache(file, start, buffers)
+
+    def read(self, name: str, start: int, stop: int) -> np.ndarray:
+        field = self.schema.fields[name]
+        shape, offset = (
+            self.schema.shape(field.dims),
+            self.offsets[name] + start * self.schema.row_bytes(name),
+        )
+        values = np.fromfile(self.path, field.dtype, (stop - start) * math.prod(shape), offset=offset)
+        return values.reshape(stop - start, *shape)
+
+    def commit_across(self, point: int, values: Mapping[str, np.ndarray]) -> None:
+        with _storing(self.path), self.path.open("r+b", buffering=0) as file:
+            for name, array in values.items():
+                self._write(file, name, point, array)
 
     def _uncache(self, file: BinaryIO, start: int, buffers: Buffers) -> None:
         """Large pieces leave the system's cache, so that the next ones reuse its pages."""

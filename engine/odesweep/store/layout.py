@@ -5,6 +5,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from .blocks import blocks
 from .schema import Schema
 
 BLOCK = 1 << 18  # coordinate values written at a time
@@ -29,16 +30,19 @@ def create(path: Path, schema: Schema) -> None:
         extra = [name for name, labels in schema.labels.items() if name != labels.dim]
         for name in extra:
             file[name].dims[0].attach_scale(file[schema.labels[name].dim])
-        for name, field in schema.fields.items():
-            dims, properties = schema.design + field.dims, h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        for name, field in {**schema.across, **schema.fields}.items():
+            dims, properties = schema.dims(name), h5py.h5p.create(h5py.h5p.DATASET_CREATE)
             properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
             dataset = file.create_dataset(
                 name, schema.shape(dims), field.dtype, dcpl=properties, fill_time="never"
             )
-            if not dims:
+            if name in schema.across:
+                for block in blocks(dataset.shape, BLOCK):
+                    dataset[block] = field.blank
+            elif not dims:
                 dataset[()] = 0  # h5py gives a scalar no place in the file until it is written
             dataset.attrs.update(field.attrs)
-            if extra:
+            if extra and name in schema.fields:
                 dataset.attrs["coordinates"] = " ".join(extra)
             for axis, dim in enumerate(dims):
                 dataset.dims[axis].attach_scale(file[dim])

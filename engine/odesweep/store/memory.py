@@ -1,6 +1,6 @@
 """A result that stays in memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,24 +26,34 @@ class MemoryStore:
                 f'{readable_size(room)}. Write it to a file with out="result.h5", or record less.'
             )
         self.schema, self.arrays = schema, schema.allocate(schema.runs)
+        for name, field in schema.across.items():
+            points = schema.runs // schema.sizes[schema.design[-1]]
+            self.arrays[name] = np.full((points, *schema.shape(field.dims)), field.blank, field.dtype)
 
     def pending(self) -> Iterator[tuple[int, int]]:
         yield 0, self.schema.runs
 
     def buffers(self, start: int, stop: int) -> Buffers:
-        return {name: array[start:stop] for name, array in self.arrays.items()}
+        return {name: self.read(name, start, stop) for name in self.schema.fields}
 
     def commit(self, start: int, buffers: Buffers) -> None:
         for name, values in buffers.items():
             if not np.may_share_memory(values, self.arrays[name]):
                 self.arrays[name][start : start + len(values)] = values
 
+    def read(self, name: str, start: int, stop: int) -> np.ndarray:
+        return self.arrays[name][start:stop]
+
+    def commit_across(self, point: int, values: Mapping[str, np.ndarray]) -> None:
+        for name, array in values.items():
+            self.arrays[name][point] = array
+
     def dataset(self) -> "xr.Dataset":
         import xarray as xr
 
         schema, variables = self.schema, {}
-        for name, field in schema.fields.items():
-            dims = schema.design + field.dims
+        for name, field in {**schema.across, **schema.fields}.items():
+            dims = schema.dims(name)
             variables[name] = (dims, self.arrays[name].reshape(schema.shape(dims)), dict(field.attrs))
         coordinates = {
             name: (labels.dim, labels.values(np.arange(schema.sizes[labels.dim])), dict(labels.attrs))

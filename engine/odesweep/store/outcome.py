@@ -58,16 +58,19 @@ def _tally(codes: Any) -> dict[int, int]:
 
 
 def outcome(result: Any) -> Outcome:
-    """Of an h5py file or an xarray Dataset. A variable's `warning_N` says what its code N means for users."""
+    """Of an h5py file or an xarray Dataset. A variable's `warning_N` says what its code N means for users.
+
+    Its `counts` names what its entries are, if they are not runs.
+    """
     counts = {Status(code): count for code, count in _tally(result["status"]).items()}
-    total, warnings = sum(counts.values()), []
+    warnings = []
     for name in result:
         attrs = result[name].attrs
         if any(key.startswith("warning_") for key in attrs):
-            tally = _tally(result[name]).items()
+            whole = f"{result[name].size:,} {attrs.get('counts', 'runs')}"
             warnings += [
-                f"{n:,} of {total:,} runs {attrs[f'warning_{c}']}"
-                for c, n in tally
+                f"{n:,} of {whole} {attrs[f'warning_{c}']}"
+                for c, n in _tally(result[name]).items()
                 if f"warning_{c}" in attrs
             ]
     return Outcome(counts, list(dict.fromkeys(warnings)))

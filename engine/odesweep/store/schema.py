@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -30,6 +30,10 @@ class Field:
     dtype: type
     attrs: Mapping[str, Any]
 
+    @property
+    def blank(self) -> float:
+        return np.nan if self.dtype is np.float64 else 0
+
 
 @dataclass(frozen=True)
 class Schema:
@@ -38,6 +42,13 @@ class Schema:
     labels: Mapping[str, Labels]
     fields: Mapping[str, Field]
     attrs: Mapping[str, Any]
+    across: Mapping[str, Field] = field(default_factory=dict)
+    """Variables that are worked out across the last of the design's dimensions, and so lack it."""
+
+    def dims(self, name: str) -> tuple[str, ...]:
+        if name in self.across:
+            return self.design[:-1] + self.across[name].dims
+        return self.design + self.fields[name].dims
 
     def shape(self, dims: tuple[str, ...]) -> tuple[int, ...]:
         return tuple(self.sizes[dim] for dim in dims)
@@ -47,8 +58,8 @@ class Schema:
         return math.prod(self.shape(self.design))
 
     def row_bytes(self, name: str) -> int:
-        field = self.fields[name]
-        return math.prod(self.shape(field.dims)) * np.dtype(field.dtype).itemsize
+        own = self.fields.get(name) or self.across[name]
+        return math.prod(self.shape(own.dims)) * np.dtype(own.dtype).itemsize
 
     @property
     def run_bytes(self) -> int:
@@ -56,7 +67,9 @@ class Schema:
 
     @property
     def total_bytes(self) -> int:
-        return self.runs * self.run_bytes + sum(8 * self.sizes[labels.dim] for labels in self.labels.values())
+        across = math.prod(self.shape(self.design[:-1])) * sum(map(self.row_bytes, self.across))
+        labels = sum(8 * self.sizes[labels.dim] for labels in self.labels.values())
+        return self.runs * self.run_bytes + across + labels
 
     def allocate(self, runs: int) -> Buffers:
         return {name: np.empty((runs, *self.shape(f.dims)), f.dtype) for name, f in self.fields.items()}
@@ -74,6 +87,12 @@ class Store(Protocol):
     def buffers(self, start: int, stop: int) -> Buffers: ...
 
     def commit(self, start: int, buffers: Buffers) -> None: ...
+
+    def read(self, name: str, start: int, stop: int) -> np.ndarray:
+        """A variable's values for a range of runs."""
+
+    def commit_across(self, point: int, values: Mapping[str, np.ndarray]) -> None:
+        """Store what was worked out across the runs at one point of the other dimensions."""
 
 
 def readable_size(size: float) -> str:

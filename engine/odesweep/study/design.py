@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..model.model import Model, check_settable
 from ..sequences import Spaced, described, sequence
 from .sample import Sample
+from .schemes import MorrisPaths, Scheme
 from .tables import read_table
 
 MOST_RUNS = 10**11
@@ -43,21 +44,28 @@ class Coordinate(NamedTuple):
 
 
 class Design:
-    def __init__(self, model: Model, vary: object, sample: object, table: object) -> None:
+    def __init__(
+        self, model: Model, vary: object, sample: object, table: object, scheme: Scheme | None = None
+    ) -> None:
         given = checking.table(vary, "[vary]")
         for name in given:
             check_settable(model, name, "cannot vary")
         self.axes = {name: sequence(values, f"[vary]: {name}") for name, values in given.items()}
         if sample is not None and table is not None:
             raise InputError("A study takes a [sample] or a table, not both.")
-        self.rows: Sample | Table | None = None
+        if scheme is not None and (sample is not None or table is not None):
+            raise InputError(
+                "[sensitivity] chooses its own runs, so it takes no [sample] or table. [vary] can cross it."
+            )
+        self.rows: Sample | Table | Scheme | None = scheme
         if sample is not None:
             self.rows = Sample(model, sample)
         elif table is not None:
             self.rows = Table(read_table(table, [*model.parameters, *model.states]))
         self.row_scales = {} if self.rows is None else self.rows.scales
         self.names = [*self.axes, *self.row_scales]
-        self.labels = {name: names.in_result(name, self.names) for name in self.names}
+        taken = names.MORRIS if isinstance(scheme, MorrisPaths) else ()
+        self.labels = {name: names.in_result(name, self.names, taken) for name in self.names}
         self.sizes = {self.labels[name]: len(values) for name, values in self.axes.items()}
         if self.rows is not None:
             self.sizes["run"] = len(self.rows)
@@ -87,7 +95,8 @@ class Design:
             scale = values.interval.scale if isinstance(values, Spaced) else "linear"
             found[self.labels[name]] = Coordinate(self.labels[name], values.__getitem__, _attrs(name, scale))
         if self.rows is not None:
-            found["run"] = Coordinate("run", np.asarray, {"design": type(self.rows).__name__.lower()})
+            kind = "table" if isinstance(self.rows, Table) else "sample"
+            found["run"] = Coordinate("run", np.asarray, {"design": kind})
             for name, scale in self.row_scales.items():
                 found[self.labels[name]] = Coordinate(
                     "run", partial(_column, self.rows, name), _attrs(name, scale)
@@ -102,7 +111,7 @@ class Design:
             }
         if isinstance(self.rows, Sample):
             tables["sample"] = self.rows.describe()
-        elif self.rows is not None:
+        elif isinstance(self.rows, Table):
             tables["table"] = {
                 name: described(values, self.labels[name]) for name, values in self.rows.values.items()
             }
@@ -113,5 +122,5 @@ def _attrs(name: str, scale: str) -> dict[str, str]:
     return {"long_name": name} | ({"scale": scale} if scale == "log" else {})
 
 
-def _column(rows: Sample | Table, name: str, indices: np.ndarray) -> np.ndarray:
+def _column(rows: Sample | Table | Scheme, name: str, indices: np.ndarray) -> np.ndarray:
     return rows.columns(indices)[name]

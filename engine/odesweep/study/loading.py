@@ -16,6 +16,7 @@ from ..model.loading import ModelSource, is_builtin, is_model_file, load_model, 
 from ..model.model import Model, from_tables
 from ..store.stored_study import is_result, stored_study
 from .cluster import QUEUES
+from .sensitivity import Sensitivity, measure_of
 from .study import KEYS, Study
 from .tables import read_table
 
@@ -70,6 +71,7 @@ def _overridden(
     tables: Mapping[str, Any], keywords: Mapping[str, Any], names: Sequence[str]
 ) -> dict[str, Any]:
     own = (*DESIGN_KEYWORDS, *solver.KEYS, "measure", "cluster", "scheduler")
+    tables, keywords = _with_sensitivity(tables, keywords)
     merged = _with_design(tables, keywords, names)
     settings = checking.table(tables.get("solver"), "[solver]")
     if keywords.get("method", "rk4") != "rk4":
@@ -86,12 +88,27 @@ def _overridden(
             checking.choice(name, registry.NAMES, "unknown measure"): merged.get(name) for name in names
         }
         merged = {key: value for key, value in merged.items() if key not in registry.NAMES} | chosen
+    if "sensitivity" in merged:
+        merged.setdefault(measure_of(merged["sensitivity"].get("of", "final"), merged), None)
     named = tuple(name for name in registry.NAMES if name in merged)
     for key, value in keywords.items():
         if key not in own:
             for name in _owners(key, named, (*own, "out", "overwrite", "workers", "client", "progress")):
                 merged[name] = checking.table(merged.get(name), f"[{name}]") | {key: value}
     return merged
+
+
+def _with_sensitivity(
+    tables: Mapping[str, Any], keywords: Mapping[str, Any]
+) -> tuple[Mapping[str, Any], Mapping[str, Any]]:
+    """The tables with the keywords of [sensitivity] in their place, and the other keywords."""
+    options = Sensitivity.Options.__struct_fields__
+    if "sensitivity" not in tables and not {"of", "analysis", "ranges"} & keywords.keys():
+        return tables, keywords
+    table = checking.table(tables.get("sensitivity"), "[sensitivity]")
+    table |= {key: value for key, value in keywords.items() if key in options}
+    others = {key: value for key, value in keywords.items() if key not in options}
+    return {**tables, "sensitivity": table}, others
 
 
 def _cluster(own: dict[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,8 +13,21 @@ from ..model import solver
 from ..model.model import Model, check_settable, from_tables, system_of, tables_of
 from .cluster import Cluster
 from .design import Design, Table
+from .sensitivity import Sensitivity
 
-KEYS = ("model", "record", "events", "table", "set", "vary", "sample", "solver", "cluster", *registry.NAMES)
+KEYS = (
+    "model",
+    "record",
+    "events",
+    "table",
+    "set",
+    "vary",
+    "sample",
+    "solver",
+    "cluster",
+    "sensitivity",
+    *registry.NAMES,
+)
 
 
 class Study:
@@ -36,18 +49,25 @@ class Study:
             name: checking.number(v, f"[set]: {name}") for name, v in values.items() if name not in formulas
         }
         model = model.with_values(formulas) if formulas else model
-        self.design = Design(model, tables.get("vary"), tables.get("sample"), tables.get("table"))
+        self.sensitivity = (
+            Sensitivity(model, tables["sensitivity"], tables) if "sensitivity" in tables else None
+        )
+        scheme = self.sensitivity.scheme if self.sensitivity else None
+        self.design = Design(model, tables.get("vary"), tables.get("sample"), tables.get("table"), scheme)
         given = [*values, *self.design.names]
         for name in given:
             if given.count(name) > 1:
-                raise InputError(f"{name} is given twice. Keep it in one of set, vary, sample and table.")
+                raise InputError(
+                    f"{name} is given twice. Keep it in one of set, vary, sample, table and ranges."
+                )
         own = checking.table(tables.get("solver"), "[solver]")
         settings = solver.merged([tables_of(model).get("solver", {}), own], model.states)
         record = _record(model, tables.get("record"))
         self.problem = Problem(
             model, numbers, tuple(self.design.names), record, settings, own.get("t_end") is not None
         )
-        named = [name for name in registry.NAMES if name in tables] or ["trajectory"]
+        needed = self.sensitivity.measure if self.sensitivity else None
+        named = [name for name in registry.NAMES if name in tables or name == needed] or ["trajectory"]
         self.measures = {name: _measure(name, self.problem, tables.get(name)) for name in named}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -69,6 +89,7 @@ class Study:
                 key: value for key, value in settings.items() if value is not None and key not in skipped
             },
             **{name: measure.describe() for name, measure in self.measures.items()},
+            **({"sensitivity": self.sensitivity.describe()} if self.sensitivity else {}),
             "model": tables_of(problem.model),
         }
 

@@ -1,0 +1,116 @@
+"""A global sensitivity analysis of a sweep's stored runs."""
+
+from collections.abc import Mapping
+from enum import IntEnum
+
+import numpy as np
+
+from ...errors import InputError, suggest
+from ...measures.measure import Variable
+from ...store.schema import Store
+from ...study.study import Study
+from . import failures, morris, noise, prcc, sobol
+from .outputs import Outputs
+
+METHODS = {"sobol": sobol, "morris": morris, "prcc": prcc}
+# The outputs of a sample lie within about this many standard deviations, from the least to the greatest.
+DEVIATIONS = 4
+NEAR = 25
+
+
+class Verdict(IntEnum):
+    NOT_ANALYSED = 0
+    OK = 1
+    CONSTANT = 2
+    MISSING = 3
+    NEAR_TOLERANCE = 4
+    TOO_FEW_SAMPLES = 5
+
+
+WARNINGS: dict[int, str] = {
+    Verdict.CONSTANT: "are constant within the solver's tolerance, so their indices are undefined (NaN). "
+    "index_status marks them.",
+    Verdict.MISSING: "have no value in some runs, so their indices are undefined (NaN). index_status marks them.",
+    Verdict.NEAR_TOLERANCE: "are nearly constant, so their indices may only show the solver's errors. "
+    "Tighten rtol and atol.",
+    Verdict.TOO_FEW_SAMPLES: "have too few samples for their indices to be trusted. Raise samples.",
+}
+
+
+class Indices:
+    """They are worked out for each point of the study's grid, from the runs of its scheme there."""
+
+    def __init__(self, study: Study, stored_names: Mapping[str, Mapping[str, str]]) -> None:
+        assert study.sensitivity and study.sensitivity.scheme
+        self.design, self.scheme, table = study.design, study.sensitivity.scheme, study.sensitivity
+        own = {v.name: v for v in study.measures[table.measure].variables() if v.flags is None}
+        if table.of not in own:
+            raise InputError(
+                f"[sensitivity]: `of` must be a number that the runs give, and {table.of} is not. "
+                f"{suggest(table.of, own)}"
+            )
+        self.of, self.method = own[table.of], METHODS[table.analysis]
+        self.stored, self.status = (stored_names[table.measure][name] for name in (table.of, "status"))
+        self.tolerances = noise.tolerances(study.problem, table.of)
+        labels = study.measures[table.measure].coordinates()
+        self.shape = tuple(len(labels[dim]) for dim in self.of.dims)
+        if 0 in self.shape:
+            raise InputError(f"[sensitivity]: {table.of} is empty for this model. Choose another `of`.")
+
+    def coordinates(self) -> dict[str, np.ndarray]:
+        return {"factor": np.array(list(self.scheme.ranges), object)}
+
+    def variables(self) -> list[Variable]:
+        descriptions = {}
+        for name, description in self.method.INDICES.items():
+            ends = {f"{name}_{end}": f"{end} end of the 95% interval" for end in ("lower", "upper")}
+            descriptions |= {name: description} | ends
+        dims, of = ("factor", *self.of.dims), {"of": self.of.name}
+        return [
+            *(
+                Variable(name, text, dims, attrs=of)
+                for name, text in (descriptions | self.method.OTHERS).items()
+            ),
+            Variable(
+                "index_status",
+                "whether each output's indices can be trusted",
+                self.of.dims,
+                flags={code: code.name.lower() for code in Verdict},
+                warnings=WARNINGS,
+                attrs={"counts": "outputs"},
+            ),
+        ]
+
+    def fill(self, store: Store) -> None:
+        if failures.any_failed(store, self.status, self.design.size):
+            return
+        for point, first in enumerate(range(0, self.design.size, len(self.scheme))):
+            with np.errstate(all="ignore"):
+                store.commit_across(point, self._at(Outputs(store, self.stored, first, self.scheme)))
+
+    def _at(self, outputs: Outputs) -> dict[str, np.ndarray]:
+        found, too_few = self.method.estimate(outputs)
+        mean, width = outputs.mean.reshape(self.shape), outputs.width.reshape(self.shape)
+        relative, absolute = self.tolerances
+        floor = DEVIATIONS * (relative * np.abs(mean) + absolute)
+        cases = {
+            Verdict.MISSING: ~np.isfinite(width + mean),
+            Verdict.CONSTANT: width <= floor,
+            Verdict.NEAR_TOLERANCE: width <= NEAR * floor,
+            Verdict.TOO_FEW_SAMPLES: too_few.reshape(self.shape),
+        }
+        verdicts = np.select(list(cases.values()), list(cases), Verdict.OK).astype(np.int8)
+        undefined = cases[Verdict.MISSING] | cases[Verdict.CONSTANT]
+        found = {
+            name: np.where(undefined, np.nan, values.reshape(-1, *self.shape))
+            for name, values in found.items()
+        }
+        return found | {"index_status": verdicts}
+
+    def check(self, store: Store, kept: str) -> None:
+        """`kept` says what became of the runs."""
+        if failures.any_failed(store, self.status, self.design.size):
+            raise InputError(
+                f"{failures.account(store, self.status, self.design)} Indices of the other runs alone would "
+                f"mislead, so there are none. Narrow the ranges, or mend the cause. {kept}"
+            )

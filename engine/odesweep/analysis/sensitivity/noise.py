@@ -1,0 +1,23 @@
+"""How much an output may vary from run to run through the solver's errors alone."""
+
+import numpy as np
+
+from ...measures.measure import Problem
+from ...model.derivatives import jacobian
+from ...model.expression import evaluate, symbol
+
+ROUNDING = 1e-13
+INTEGRATED = ("trajectory", "final", "minimum", "maximum", "time_mean", "state_last")
+
+
+def tolerances(problem: Problem, variable: str) -> tuple[np.ndarray | float, np.ndarray | float]:
+    """The relative and the absolute part, each a number or one for each recorded quantity."""
+    system, solver = problem.system, problem.solver
+    if variable not in INTEGRATED or solver.step:
+        return ROUNDING, 0.0
+    relative, absolute = np.full(len(problem.record), ROUNDING), np.zeros(len(problem.record))
+    slopes = jacobian(list(map(system.quantity, problem.record)), list(map(symbol, system.states)))
+    for (i, j), slope in zip(slopes, evaluate(list(slopes.values()), problem.starting({})), strict=True):
+        relative[i] = max(solver.rtol, ROUNDING)
+        absolute[i] += abs(slope) * solver.atol[system.states[j]] if np.isfinite(slope) else 0
+    return relative, absolute

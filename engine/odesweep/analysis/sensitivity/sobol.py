@@ -1,0 +1,35 @@
+"""Sobol indices, by the estimators of Saltelli et al. (2010) for first order and Jansen (1999) for the total."""
+
+import numpy as np
+
+from .outputs import Z95, Outputs, with_interval
+
+INDICES = {
+    "first_order": "share of the variance that is due to the factor alone",
+    "total_order": "share of the variance in which the factor has a part",
+}
+OTHERS: dict[str, str] = {}
+WIDEST = 0.1
+LEAST_SAMPLES = 64  # with fewer, the intervals themselves cannot be trusted
+
+
+def estimate(outputs: Outputs) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Each index is a ratio of means, u over v, and its interval is the delta method's."""
+    n = outputs.scheme.samples
+    u, uu, uv = np.zeros((3, 2, outputs.scheme.factors, outputs.count))
+    centre, v, vv = np.zeros((3, outputs.count))
+    for _, values in outputs.scaled_blocks():
+        a, b, change = values[0], values[-1], values[1:-1] - values[0]
+        squares = (a * a + b * b) / 2
+        centre += (a + b).sum(axis=-1) / 2
+        v += squares.sum(axis=-1)
+        vv += (squares * squares).sum(axis=-1)
+        for order, terms in enumerate((b * change, change * change / 2)):
+            u[order] += terms.sum(axis=-1)
+            uu[order] += np.einsum("fos,fos->fo", terms, terms)
+            uv[order] += np.einsum("fos,os->fo", terms, squares)
+    variance = v - centre**2 / n
+    index = u / variance
+    half = Z95 * np.sqrt(np.maximum(uu - 2 * index * uv + index**2 * vv, 0)) / variance
+    found = with_interval("first_order", index[0], half[0]) | with_interval("total_order", index[1], half[1])
+    return found, ~(half <= WIDEST).all(axis=(0, 1)) | (n < LEAST_SAMPLES)

@@ -129,7 +129,7 @@ def test_a_sweep_in_progress_can_be_read_and_stopped_but_not_joined(cli, tmp_pat
     assert runs_done(tmp_path / "lorenz.h5") == 1
 
 
-@pytest.mark.parametrize("lost", [1, 500_000, 3_000_000])
+@pytest.mark.parametrize("lost", [1, 50_000, 3_000_000])
 def test_a_file_that_was_cut_short_is_named_and_redone(cli, tmp_path, unbroken, lost):
     assert cli(*COMMAND.split()).returncode == 0
     partial = (tmp_path / "decay.h5").rename(tmp_path / "decay.h5.partial")
@@ -137,7 +137,7 @@ def test_a_file_that_was_cut_short_is_named_and_redone(cli, tmp_path, unbroken, 
     assert cli(*COMMAND.replace("1e-8", "1e-7").split()).returncode == 2
     finished = cli(*COMMAND.split())
     assert "decay.h5.partial was cut short" in finished.stderr
-    assert ("Resuming" in finished.stderr) == (lost < 800_000)  # the last variable's bytes
+    assert ("Resuming" in finished.stderr) == (lost < 100_000)  # the last variable's bytes
     assert_whole(tmp_path / "decay.h5", unbroken)
 
 

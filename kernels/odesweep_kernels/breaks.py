@@ -20,7 +20,7 @@ def segment_opener(model: Generated) -> Part:
         model.freeze,
     )
     slope, switches = model.layout.slope, model.layout.switches
-    count = model.layout.constants - switches
+    count = model.layout.held - switches
 
     @inline
     def open_segment(chosen: Mask, record: Rows) -> None:

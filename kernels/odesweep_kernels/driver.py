@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import explicit, lyapunov, rosenbrock, tangents
+from . import crossings, events, explicit, lyapunov, rosenbrock, tangents
 from .breaks import segment_opener
 from .control import error_measurer, step_chooser, switch_judge
 from .jit import Part, inline
@@ -82,9 +82,9 @@ def build(model: Generated) -> Part:
     """
     method = _method(model)
     width, n, layout = model.width, tangents.size(model), model.layout
-    slope, switches, changing, height = layout.slope, layout.switches, layout.constants, layout.inputs
+    slope, switches, height = layout.slope, layout.switches, layout.inputs
     step, scratch, new_slope, stiff = method.step, method.scratch, method.slope, method.stiff
-    has_breaks, has_groups, adaptive = changing > switches, bool(model.groups), method.error_order > 0
+    has_breaks, has_groups, adaptive = layout.held > switches, bool(model.groups), method.error_order > 0
     queue = float(stiff)
     empty = _lane_emptier(model, queue)
     fill, measure, observe = (
@@ -94,6 +94,8 @@ def build(model: Generated) -> Part:
     )
     choose_step, should_switch = step_chooser(method), switch_judge(method)
     open_segment, watch_troughs = segment_opener(model), trough_watcher(model)
+    has_events, has_edges, target = bool(model.events), bool(model.edge_count), layout.events + events.TARGET
+    handle_events, limit = events.handler(model, adaptive), crossings.limiter(model, method)
 
     @inline
     def advance(
@@ -104,6 +106,8 @@ def build(model: Generated) -> Part:
         k, new, weight = rows(width, scratch), rows(width, n), rows(width, n)
         t, busy = record[TIME], record[STATUS] == RUNNING
         stop = smaller(record[BREAK], record[END]) if has_breaks else record[END]
+        if has_events:
+            stop = smaller(smaller(record[target], record[BREAK]), stop)
         t_new = where(stop - t <= STRETCH * record[STEP], stop, t + record[STEP])
         h = t_new - t
 
@@ -114,6 +118,8 @@ def build(model: Generated) -> Part:
         leaving = 0
         if adaptive and settings[SWITCHING]:
             leaving = bits(busy & should_switch(good, h, k, new, weight, record))
+        if has_edges:
+            good = limit(good, h, t_new, record, k, new, runs, settings, out)
         observe(good, h, t_new, record, k, new, runs, given, out)
 
         record[TIME] = where(good, t_new, t)
@@ -122,7 +128,9 @@ def build(model: Generated) -> Part:
         record[STEPS] += where(good, 1.0, 0.0)
         if stiff:
             record[STIFF_STEPS] += where(good, 1.0, 0.0)
-        if has_breaks and bits(good & (t_new == record[BREAK])):
+        if has_events:
+            handle_events(good, record, settings)
+        elif has_breaks and bits(good & (t_new == record[BREAK])):
             open_segment(good & (t_new == record[BREAK]), record)
         if has_groups:
             watch_troughs(good, atol, record)

@@ -1,6 +1,7 @@
 """Following quantities through a step as polynomials, for measures that need every moment of them."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
@@ -18,6 +19,14 @@ MOST_PIECES = 2_000_000  # in one step
 RTOL, ATOL = range(2)  # positions in `given`; ATOL has one entry for each state
 
 
+class Quantities(NamedTuple):
+    number: int
+    values: Part
+    spread: Part  # how far each moves with the tolerances, which follow the states in y
+    first_atol: int = ATOL  # in `given`
+    reach: int = -1  # the row, if any, that holds the fraction of the step beyond which nothing matters
+
+
 def _interpolation(degree: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Chebyshev-Lobatto nodes on [0, 1], and the maps from values there to the coefficients of the powers
     of s, and to those of the two highest Chebyshev polynomials."""
@@ -29,9 +38,12 @@ def _interpolation(degree: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return (nodes + 1) / 2, powers @ series, series[-2:].copy()
 
 
-def _formula_follower(model: Generated, method: Method, degree: int, visit: Part) -> Part:
+def formula_follower(
+    model: Generated, method: Method, quantities: Quantities, visitor: Callable[[int], Part]
+) -> Part:
     """A step that resolves the states need not resolve a formula of them, so it is cut until it does."""
-    width, n, m, watched, spread = model.width, model.states, model.watched_count, model.watched, model.spread
+    width, n, degree = model.width, model.states, method.degree + 2
+    (m, watched, spread, first_atol, reach), visit = quantities, visitor(degree)
     switches, state, terms = model.layout.switches, dense_value(method.degree, n), (degree + 1) * m
     nodes, powers, tails = _interpolation(degree)
     both = 2 * n
@@ -59,7 +71,7 @@ def _formula_follower(model: Generated, method: Method, degree: int, visit: Part
         y, values, c, doubt = rows(width, both), rows(width, terms), rows(width, terms), rows(width, m)
         start, length = where(good, 0.0, 1.0), like(1.0, h)
         for _ in range(MOST_PIECES):
-            unfinished = start < 1.0
+            unfinished = start < 1.0 if reach < 0 else start < smaller(record[reach], 1.0)
             if not bits(unfinished):
                 return
             length = smaller(length, 1.0 - start)
@@ -67,7 +79,7 @@ def _formula_follower(model: Generated, method: Method, degree: int, visit: Part
                 s = fma(length, nodes[node], start)
                 for i in range(n):
                     value = state(q, i, s)
-                    y[i], y[n + i] = value, fma(given[RTOL], absolute(value), given[ATOL + i])
+                    y[i], y[n + i] = value, fma(given[RTOL], absolute(value), given[first_atol + i])
                 time = smaller(fma(s, h, t), t_new)
                 watched(time, y, p, after(values, node * m))
                 if node == degree // 2:
@@ -129,7 +141,9 @@ def observer(model: Generated, method: Method, visitor: Callable[[int], Part]) -
     width, switches, polynomial = model.width, model.layout.switches, method.polynomial
     terms = (method.degree + 1) * model.states
     if model.watched_states is None:
-        follow = _formula_follower(model, method, method.degree + 2, visitor(method.degree + 2))
+        follow = formula_follower(
+            model, method, Quantities(model.watched_count, model.watched, model.spread), visitor
+        )
     else:
         follow = _state_follower(model, method.degree, visitor(method.degree))
 

@@ -71,7 +71,7 @@ def _root_between(c: Numbers, slope: Numbers, degree: int, low: float, high: flo
         else:
             high = s
         change = value / evaluate(slope, degree - 1, s)
-        if abs(change) < 1e-9:
+        if abs(change) <= 1e-9 * s:
             return min(max(s - change, low), high)
         s = s - change if low < s - change < high else 0.5 * (low + high)
     return s

@@ -37,17 +37,28 @@ class Layout(NamedTuple):
     slope: int
     memory: int  # the measure's own
     seeds: int  # the largest size so far of each group of states that grows only from itself
-    switches: int  # the present value of each switch in time
-    constants: int  # expressions of parameters alone; with the switches, the `p` of the model's functions
+    events: int
+    switches: int  # the present value of each switch in time; the `p` of the model's functions starts here
+    held: int  # the parameters that events set, as in `inputs`
+    constants: int  # expressions of the other parameters alone
     inputs: int  # parameters, then initial values; NaN stands for the model's formula
     outputs: int  # the recorded quantities at TIME
     size: int
 
 
 def layout(
-    *, states: int, memory: int, groups: int, switches: int, constants: int, inputs: int, outputs: int
+    *,
+    states: int,
+    memory: int,
+    groups: int,
+    events: int,
+    switches: int,
+    held: int,
+    constants: int,
+    inputs: int,
+    outputs: int,
 ) -> Layout:
     starts = [STATE]
-    for count in (states, states, memory, groups, switches, constants, inputs, outputs):
+    for count in (states, states, memory, groups, events, switches, held, constants, inputs, outputs):
         starts.append(starts[-1] + count)
     return Layout(*starts[1:])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from . import tangents
+from . import events, tangents
 from .breaks import segment_opener
 from .control import FIRST_PATIENCE, MAX_FACTOR
 from .elementary import rough_inverse_root
@@ -55,7 +55,9 @@ def _first_step(model: Generated) -> Part:
 def build(model: Generated) -> Part:
     width, n, layout = model.width, tangents.size(model), model.layout
     rhs, prepare, initial, recorded = tangents.rhs(model), model.prepare, model.initial, model.recorded
-    slope, switches, constants = layout.slope, layout.switches, layout.constants
+    slope, switches = layout.slope, layout.switches
+    held, has_events = layout.held, bool(model.events)
+    start_events, wait_on_edges = events.starter(model)
     inputs, outputs, size = layout.inputs, layout.outputs, layout.size
     first_step, open_segment = _first_step(model), segment_opener(model)
 
@@ -69,20 +71,25 @@ def build(model: Generated) -> Part:
     @inline
     def begin(record: Rows, settings: np.ndarray) -> None:
         t, y, given = record[TIME], after(record, STATE), after(record, inputs)
-        prepare(t, y, given, after(record, constants))
+        prepare(t, y, given, after(record, held))
         initial(t, y, given, y)
         for i in range(len(frame)):
             y[n - len(frame) + i] = frame[i]
         record[BREAK], record[GROWTH], record[PATIENCE] = math.inf, MAX_FACTOR, FIRST_PATIENCE
-        if constants > switches:
+        record[STATUS] = OK
+        if has_events:
+            start_events(record)
+        elif held > switches:
             open_segment(t == t, record)
         else:
             rhs(t, y, after(record, switches), after(record, slope))
         record[STEP] = first_step(record, settings)
+        if has_events:
+            wait_on_edges(record)
         poison = like(0.0, t)
         for i in range(n):
             poison = fma(0.0, y[i], fma(0.0, record[slope + i], poison))
-        record[STATUS] = where(poison == 0.0, OK, NOT_FINITE)
+        record[STATUS] = where(poison == 0.0, record[STATUS], NOT_FINITE)
 
     @inline
     def kernel(

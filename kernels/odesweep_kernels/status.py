@@ -18,9 +18,11 @@ class Status(IntEnum):
     OUT_OF_ROOM = 11
     NO_DISEASE_FREE_STATE = 12
     BAD_SPLIT = 13
+    CHATTERING = 14
 
 
 # A kernel keeps a status in a row of floats.
 RUNNING, OK = float(Status.NOT_RUN), float(Status.OK)
 NOT_FINITE, TOO_MANY_STEPS = float(Status.NOT_FINITE), float(Status.TOO_MANY_STEPS)
 STEP_TOO_SMALL = float(Status.STEP_TOO_SMALL)
+STOPPED, CHATTERING = float(Status.STOPPED), float(Status.CHATTERING)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from .events import SAME_TIME
 from .jit import Part, inline
-from .lanes import Lanes, Mask, bits, fma, like, smaller
-from .records import STATE, TIME
+from .lanes import Lanes, Mask, absolute, bits, fma, larger, like, smaller, where
+from .records import BREAK, STATE, TIME
 from .rows import Numbers, Rows, after, count_lanes, first_lane, load, rows, store_transposed
 from .systems import Generated, Method
 
@@ -22,7 +23,7 @@ def observer(model: Generated, method: Method) -> Part:
     memory, switches, constants = layout.memory, layout.switches, layout.inputs - layout.switches
     degree, polynomial, outputs = method.degree, method.polynomial, layout.size - layout.outputs
     terms, span = (degree + 1) * n, min(model.register_width, LOOKAHEAD)
-    shuffled = outputs if outputs <= MOST_SHUFFLED else 1
+    shuffled, has_events = outputs if outputs <= MOST_SHUFFLED else 1, bool(model.events)
 
     @inline
     def save(
@@ -35,7 +36,7 @@ def observer(model: Generated, method: Method) -> Part:
         while count == span:
             t = load(span, times, slot)
             count = count_lanes(bits(t < t_new))
-            t = smaller(t, t_new)
+            t = smaller(larger(t, record[TIME, lane]) if has_events else t, t_new)
             s = (t - record[TIME, lane]) * clock[1, lane]
             for i in range(n):
                 value = like(q[degree * n + i, lane], s)
@@ -65,6 +66,9 @@ def observer(model: Generated, method: Method) -> Part:
         times: np.ndarray,
         out: np.ndarray,
     ) -> None:
+        if has_events:
+            # A time that is an event's, up to rounding, shows what follows the event.
+            t_new = where(t_new == record[BREAK], fma(-SAME_TIME, absolute(t_new), t_new), t_new)
         due = bits(good & (record[memory + DUE] < t_new))
         if not due:
             return

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
 from typing import Any
 
+from odesweep_kernels import events as kernel_events
 from odesweep_kernels import records
 
 from ..model.derivatives import along, jacobian
@@ -22,14 +23,13 @@ from ..model.expression import (
 )
 from ..model.extinction import self_sustained
 from ..model.system import System
-from . import printing, switches
+from . import events, printing, switches
 from .printing import Slot, finite_or_zero, slots
 
 
-def _starting_values(system: System, time: Node) -> dict[Node, Node]:
-    """Each parameter and initial value in terms of the inputs, where NaN asks for the model's formula."""
-    names = [*system.parameters, *system.states]
-    values = dict(zip(map(symbol, names), slots("input", len(names)), strict=True)) | {TIME: time}
+def _values(system: System, homes: Mapping[str, Node], time: Node) -> dict[Node, Node]:
+    """Each parameter and initial value in terms of their slots, where NaN asks for the model's formula."""
+    values = {symbol(name): home for name, home in homes.items()} | {TIME: time}
     for name, formula in system.formulas.items():
         given = values[symbol(name)]
         values[symbol(name)] = choose(apply("==", given, given), given, substitute([formula], values)[0])
@@ -46,6 +46,11 @@ def _hoisted(roots: list[Node]) -> tuple[list[Node], list[Node]]:
     used = [*(arg for node in walk(roots) if changing[node] for arg in node.args), *roots]
     constants = list(dict.fromkeys(node for node in used if not changing[node] and node.op != "number"))
     return substitute(roots, dict(zip(constants, slots("constant", len(constants)), strict=True))), constants
+
+
+def _regrouped(nodes: Sequence[Node], like: Mapping[str, Sequence[Node]]) -> dict[str, list[Node]]:
+    rest = iter(nodes)
+    return {name: [next(rest) for _ in group] for name, group in like.items()}
 
 
 class Program:
@@ -66,19 +71,34 @@ class Program:
     ) -> None:
         n, time = len(system.states), -TIME if backward else TIME
         self.y = slots("y", n)
-        states = list(map(symbol, system.states))
-        starting = _starting_values(system, time)
-        self.initial = [starting[state] for state in states]
+        names = [*system.parameters, *system.states]
+        inputs = dict(zip(names, slots("input", len(names)), strict=True))
+        starting = _values(system, inputs, time)
+        self.initial = [starting[symbol(name)] for name in system.states]
+        changed = [
+            name for name in system.parameters if any(name in event.changes for event in system.events)
+        ]
+        held = dict(zip(changed, slots("held", len(changed)), strict=True))
+        states = dict(zip(system.states, self.y, strict=True))
+        values = _values(system, inputs | held, time) | {symbol(name): y for name, y in states.items()}
+        self.held, self.events = [inputs[name] for name in held], system.events
         rates = [-rate for rate in system.rates] if backward else system.rates
-        roots = substitute([*rates, *watched, *recorded], starting | dict(zip(states, self.y, strict=True)))
-        roots, self.constants = _hoisted(roots)
+        own = {"rhs": rates, "watched": watched, "recorded": recorded}
+        parts = {name: substitute(nodes, values) for name, nodes in own.items()}
+        parts |= events.expressions(system.events, values, states | held, n)
+        roots, self.constants = _hoisted([node for nodes in parts.values() for node in nodes])
+        parts = _regrouped(roots, parts)
         self.checked = {name: starting[symbol(name)] for name in system.formulas if name in system.parameters}
         """The parameters with formulas, which come last among the constants."""
         self.constants += self.checked.values()
-        followed = n + len(watched)
-        roots, self.switches = switches.find(roots, followed)
-        self.rates, self.watched = self.switches.frozen[:n], self.switches.frozen[n:]
-        self.recorded = roots[followed:]
+        # Conditions are evaluated as they are written. They are followed for their break points.
+        followed = {name: parts[name] for name in ("rhs", "watched", "edges", "conditions")}
+        roots = [node for nodes in followed.values() for node in nodes]
+        roots, self.switches = switches.find([*roots, *parts["recorded"]], len(roots))
+        frozen = _regrouped(self.switches.frozen, followed)
+        self.rates, self.watched, self.edges = frozen["rhs"], frozen["watched"], frozen["edges"]
+        self.recorded = roots[len(self.switches.frozen) :]
+        self.event_functions = {name: nodes for name, nodes in parts.items() if name not in (*own, "edges")}
         self.groups = self_sustained(self.rates, self.y)
         self.dimension, self.tangents = n, tangents
         if tangents:
@@ -88,14 +108,17 @@ class Program:
             states=len(self.y) + tangents * n,
             memory=memory,
             groups=len(self.groups),
+            events=kernel_events.memory(len(self.events)),
             switches=len(self.switches.values),
+            held=len(held),
             constants=len(self.constants),
             inputs=len(system.parameters) + n,
             outputs=len(recorded),
         )
 
     def _function(self, name: str, results: Sequence[Node], once: bool = False) -> str:
-        places = {"input": ("p", 0), "switch": ("p", 0), "constant": ("p", len(self.switches.values))}
+        held, constants = (row - self.layout.switches for row in (self.layout.held, self.layout.constants))
+        places = {"input": ("p", 0), "switch": ("p", 0), "held": ("p", held), "constant": ("p", constants)}
         return printing.function(name, results, places, once)
 
     def _part(self, facts: dict[str, Any], functions: Mapping[str, Sequence[Node]]) -> str:
@@ -106,6 +129,7 @@ class Program:
     def _common(self) -> str:
         jacobian = self._tangent_jacobian
         sizes = {"states": len(self.y), "dimension": self.dimension, "tangents": self.tangents}
+        sizes |= {"events": len(self.events), "has_conditions": any(event.condition for event in self.events)}
         return self._part(
             {**sizes, "layout": self.layout, "tangent_pattern": list(jacobian)},
             {
@@ -114,6 +138,7 @@ class Program:
                 "recorded": self.recorded,
                 "freeze": self.switches.values,
                 "next_break": [self.switches.next_break],
+                **self.event_functions,
             },
         )
 
@@ -129,14 +154,14 @@ class Program:
     @cached_property
     def starting_source(self) -> str:
         prepare, initial = (
-            self._function("prepare", self.constants, True),
+            self._function("prepare", [*self.held, *self.constants], True),
             self._function("initial", self.initial, True),
         )
         return "\n".join([self._common, prepare, initial])
 
     @cached_property
     def stepping_source(self) -> str:
-        return "\n".join([self._common, self._watching(), self._growth()])
+        return "\n".join([self._common, self._watching(), self._crossing(), self._growth()])
 
     @cached_property
     def stiff_source(self) -> str:
@@ -163,16 +188,26 @@ class Program:
         functions = {"bend": list(bend.values()), "tangent_drift": list(map(finite_or_zero, drift))}
         return self._part({"bend_pattern": list(bend)}, functions)
 
+    def _spread(self, quantities: list[Node]) -> list[Node]:
+        """How far each quantity moves with the tolerances, which follow the states in y."""
+        spread = [ZERO] * len(quantities)
+        for (i, j), entry in jacobian(quantities, self.y).items():
+            spread[i] += apply("abs", finite_or_zero(entry)) * symbol(Slot("y", len(self.y) + j))
+        return spread
+
+    def _crossing(self) -> str:
+        """`edge_changes` takes changes of t and y in place of their values."""
+        facts = {"edge_count": len(self.edges), "edges_are_affine": events.are_affine(self.edges)}
+        if facts["edges_are_affine"]:
+            changes = along(self.edges, {node: node for node in (TIME, *self.y)})
+            return self._part(facts, {"edges": self.edges, "edge_changes": changes})
+        return self._part(facts, {"edges": self.edges, "edge_spread": self._spread(self.edges)})
+
     def _watching(self) -> str:
-        """`spread` is how far each watched quantity moves with the tolerances, which follow the states in y."""
-        n = len(self.y)
-        spread = [ZERO] * len(self.watched)
-        for (i, j), entry in jacobian(self.watched, self.y).items():
-            spread[i] += apply("abs", finite_or_zero(entry)) * symbol(Slot("y", n + j))
         plain = all(node in self.y for node in self.watched)
         positions = [self.y.index(node) for node in self.watched] if plain else None
         facts = {"watched_count": len(self.watched), "watched_states": positions}
-        return self._part(facts, {"watched": self.watched, "spread": spread})
+        return self._part(facts, {"watched": self.watched, "spread": self._spread(self.watched)})
 
     def _growth(self) -> str:
         """Minus each group's Jacobian at zero, or the identity while one member holds another back.

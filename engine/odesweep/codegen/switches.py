@@ -53,6 +53,11 @@ def _shape(node: Node, below: list[int]) -> int:
     return LINEAR if linear else OTHER
 
 
+def is_piecewise_linear(node: Node) -> bool:
+    """In time, and free of the states."""
+    return fold(roots := rewrite([node], with_floors), _shape)[roots[0]] != OTHER
+
+
 def _with_kinks_as_choices(roots: list[Node]) -> list[Node]:
     shapes = fold(roots, _shape)
 

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..model import conservation
 from ..model.expression import TIME, ZERO, Node, constant, simplified, substitute, symbol, symbols
 from .measure import Batch, Problem
+from .no_events import without_events
 
 
 class Field:
@@ -18,6 +19,7 @@ class Field:
 
     def __init__(self, problem: Problem, measure: str, free: Collection[str] = ()) -> None:
         """`free` names what the measure itself will change."""
+        problem = without_events(problem, measure, free)
         self.system = system = problem.system
         self.names = [*system.parameters, *system.states]
         self.slots = dict(zip(self.names, slots("p", len(self.names)), strict=True))

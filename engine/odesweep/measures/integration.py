@@ -67,6 +67,8 @@ class Integrator:
         self.start, self.end = self.direction * solver.t_start, self.direction * end
         if not math.isfinite(self.end - self.start):
             raise InputError("The span from t_start to t_end is too long to hold in a float.")
+        if system.events and self.direction < 0:
+            raise InputError("Events need time to run forward. Give a t_end after t_start, or events=False.")
         outputs = tuple(map(system.quantity, problem.record) if recorded is None else recorded)
         self.program = _program(system, outputs, tuple(watched), memory, self.direction < 0, tangents)
         self.layout = self.program.layout
@@ -91,6 +93,8 @@ class Integrator:
             Variable("stiff_steps", "steps taken with the stiff method", common=True),
             Variable("t_last", "the time reached", common=True),
         ]
+        if any(event.stop for event in self.system.events):
+            variables.append(Variable("state_last", "value at the time reached", ("state",), common=True))
         groups = [
             [self.system.states[i] for i in group] for group in self.program.groups[:MOST_FLAGGED_GROUPS]
         ]
@@ -187,6 +191,8 @@ class Runs:
             self._explain_failures()
         out["status"][:], out["t_last"][:] = self.status, self.integrator.direction * self.time + 0.0
         out["steps"][:], out["stiff_steps"][:] = self.table[records.STEPS], self.table[records.STIFF_STEPS]
+        if "state_last" in out:
+            out["state_last"][:] = self.outputs.T
         if "below_atol" in out:
             out["below_atol"][:] = np.minimum(self.table[records.TROUGH], MOST_FLAGGED_GROUPS)
 
@@ -201,6 +207,8 @@ class Runs:
             large = np.abs(self.states) > integrator.atol[:, None]
             runaway = (large & (doubling > 0) & (doubling < instant)) | (np.abs(self.states) > 1e150)
         self.status[stuck & ~unstarted & runaway.any(axis=0)] = Status.DIVERGED
+        if np.isnan(self.table[integrator.layout.events : integrator.layout.switches, stuck]).any():
+            self.batch.notes.append("an event's `at` is NaN, or its `every` is not above zero")
         if unstarted.any():
             run = int(np.argmax(unstarted))
             states = integrator.system.states

@@ -17,6 +17,7 @@ from . import regime
 from .integration import Integrator, Runs
 from .long_runs import LongRuns
 from .measure import Batch, Measure, Problem, Variable
+from .no_events import without_events
 from .window import MAX_STEPS, window
 
 BLOCKS = 16
@@ -34,6 +35,7 @@ class Lyapunov(Measure):
         count: int | None = None
 
     def __init__(self, problem: Problem, options: Options) -> None:
+        problem = without_events(problem, "lyapunov")
         system, self.solver = problem.system, problem.solver
         self.n = n = len(system.states)
         if not n:

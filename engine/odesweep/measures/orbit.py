@@ -14,6 +14,7 @@ from ..model.expression import symbols
 from .integration import Integrator
 from .long_runs import LongRuns
 from .measure import Batch, Measure, Problem, Variable
+from .no_events import without_events
 from .window import MAX_STEPS, window
 
 OBSERVERS = {"maxima_of": "orbit.maxima", "section": "orbit.section", "period": "orbit.stroboscope"}
@@ -32,6 +33,7 @@ class Orbit(Measure):
         period: float | str | None = None
 
     def __init__(self, problem: Problem, options: Options) -> None:
+        problem = without_events(problem, "orbit")
         system, self.record, self.origin = problem.system, problem.record, problem.solver.t_start
         kinds = {key: getattr(options, key) for key in OBSERVERS if getattr(options, key) is not None}
         if len(kinds) != 1:

@@ -12,6 +12,7 @@ from odesweep_kernels.status import Status
 from .field import Field
 from .integration import Integrator, Runs
 from .measure import Batch, Measure, Problem, Variable
+from .no_events import without_events
 from .roots import RootFinder, growth_signs
 
 FIRST_LEG = 100.0  # for a model without a span
@@ -25,6 +26,7 @@ class SteadyState(Measure):
         pass
 
     def __init__(self, problem: Problem, options: Options) -> None:
+        problem = without_events(problem, "steady_state")
         solver, self.record = problem.solver, problem.record
         self.field = Field(problem, "steady_state")
         self.finder = RootFinder(self.field, self.field.whole(), self.record)

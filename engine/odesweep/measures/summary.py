@@ -59,17 +59,19 @@ class Summary(Measure):
         runs.advance(after)
         minimum[:], maximum[:], time_of_maximum[:] = runs.outputs, runs.outputs, after
         runs.advance(end, integrator.tolerances)
-        final = runs.outputs
+        final, length = runs.outputs, runs.time - after
         values = {
             "final": final,
             "minimum": np.minimum(minimum, final),
             "maximum": np.maximum(maximum, final),
-            "time_of_maximum": integrator.direction * np.where(final > maximum, end, time_of_maximum) + 0.0,
-            "time_mean": integral / (end - after) if end > after else final,
+            "time_of_maximum": integrator.direction * np.where(final > maximum, runs.time, time_of_maximum)
+            + 0.0,
+            "time_mean": np.divide(integral, length, out=final.copy(), where=length > 0),
         }
         # A recorded formula can leave its domain while the states are fine.
         undefined = ~(np.isfinite(integral) & np.isfinite(final)).all(axis=0)
         runs.status[undefined & ~runs.failed] = Status.NOT_FINITE
         for name, value in values.items():
-            out[name][:] = np.where(runs.failed, np.nan, value).T
+            # An event may stop a run before the time that is summarised.
+            out[name][:] = np.where(runs.failed | ((length < 0) & (name != "final")), np.nan, value).T
         runs.report(out)

@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from odesweep_kernels import trajectory as kernel
+from odesweep_kernels.events import SAME_TIME
 
 from .. import checking
 from ..errors import InputError
@@ -52,11 +53,12 @@ class Trajectory(Measure):
         runs.memory[kernel.DUE] = self.due[0]
         runs.advance(self.integrator.end, self.padded_due, saved)
         # The kernel saves what lies before a run's last time. The rest is that time itself, or out of reach.
-        first = np.searchsorted(self.due, runs.time.min())
-        ahead = self.due[first:] - runs.time[:, None]
-        np.copyto(saved[:, first:], runs.outputs.T[:, None], where=(ahead == 0)[..., None])
-        if runs.failed.any():
-            saved[:, first:][ahead > 0] = np.nan
+        slots = runs.memory[kernel.SLOT]
+        first = int(slots.min())
+        unsaved = np.arange(first, len(self.due)) >= slots[:, None]
+        np.copyto(saved[:, first:], runs.outputs.T[:, None], where=unsaved[..., None])
+        if runs.time.min() < self.due[-1]:
+            saved[:, first:][self.due[first:] > (runs.time + SAME_TIME * np.abs(runs.time))[:, None]] = np.nan
         runs.report(out)
 
 

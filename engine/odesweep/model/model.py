@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any, NoReturn
 
 from .. import checking
 from ..errors import InputError, suggest
+from . import events as event_tables
 from . import solver as solver_table
 from . import system
 from .parser import RESERVED, is_name
@@ -45,8 +47,6 @@ class Model:
         checking.table(unknown, "the model", KEYS)
         if states is None or equations is None:
             raise InputError(f"the model has no [{'states' if states is None else 'equations'}] table.")
-        if events:
-            raise InputError("[[events]] are not supported. Write a switch in time as step(t - t_on).")
         labels = {"name": name, "description": description}
         for key, label in labels.items():
             if not isinstance(label, str):
@@ -55,7 +55,13 @@ class Model:
         tables = {key: _formulas(table, key) for key, table in given.items()}
         _check_names(tables)
         built = system.build(**tables)
-        extras = {"infection": _infection(infection, built), "solver": _solver(solver, built)}
+        listed, parsed = event_tables.read(events, built)
+        built = replace(built, events=parsed)
+        extras = {
+            "infection": _infection(infection, built),
+            "events": listed,
+            "solver": _solver(solver, built),
+        }
         views = {key: MappingProxyType(table) for key, table in tables.items()}
         kept = labels | tables | {key: table for key, table in extras.items() if table}
         vars(self).update(labels, **views, _tables=kept, _system=built)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
 
 from ..errors import InputError
 from .expression import Node, constant, rewrite, symbol, symbols, walk
@@ -12,6 +13,21 @@ from .parser import parse
 Formula = float | str
 
 MAX_OPERATIONS = 50_000
+
+
+class Event(NamedTuple):
+    """It has either `times` or a `condition`. The flags are the keys of its table."""
+
+    name: str
+    changes: dict[str, Node]
+    times: tuple[Node, ...] = ()
+    every: Node | None = None
+    condition: Node | None = None
+    stop: bool = False
+    fire_at_start: bool = False
+    from_edge: bool = False
+    old_values: bool = False
+    persistent: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +42,7 @@ class System:
     """The parameters and initial values that are plain numbers."""
     formulas: dict[str, Node]
     """The others, each after those that it uses. In these a state stands for its initial value."""
+    events: tuple[Event, ...] = ()
 
     @property
     def names(self) -> list[str]:

@@ -22,6 +22,7 @@ ADVICE = {
     Status.NOT_ISOLATED: "The equilibria form a continuum. steady_state gives the one that a run reaches.",
     Status.OUT_OF_ROOM: "More was found than is stored. Raise count, max_branches or max_points.",
     Status.NO_DISEASE_FREE_STATE: "R0 is not defined there.",
+    Status.CHATTERING: "Events fire without end near t_last. Put a gap between conditions, or stop the run first.",
     Status.BAD_SPLIT: "The split in [infection] does not meet the conditions for R0 there.",
 }
 

@@ -9,16 +9,19 @@ FIGURES = []
 
 @pytest.fixture
 def race(benchmark):
-    """`race(ours, **others)`: the best time of each, taking turns so that a busy spell slows all alike."""
+    """`race(ours, **others)`: the best time of each, taking turns so that a busy spell slows all alike.
 
-    def run(ours, rounds=7, **others):
+    Another `clock` must also be the `timer` of the test's benchmark mark.
+    """
+
+    def run(ours, rounds=7, clock=time.perf_counter, **others):
         best = dict.fromkeys(others, float("inf"))
 
         def run_others():
             for name, other in others.items():
-                began = time.perf_counter()
+                began = clock()
                 other()
-                best[name] = min(best[name], time.perf_counter() - began)
+                best[name] = min(best[name], clock() - began)
 
         benchmark.pedantic(ours, setup=run_others, rounds=rounds)
         benchmark.extra_info.update(best)

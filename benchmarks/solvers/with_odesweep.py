@@ -1,0 +1,33 @@
+"""odesweep through its public functions."""
+
+import warnings
+from functools import cache
+
+import odesweep
+
+from . import MAX_STEPS, Solver
+
+PACKAGE = "odesweep"
+
+_loaded = cache(odesweep.load_model)
+
+
+def methods(work):
+    return ["auto", "rodas5p"] if work.stiff else ["auto", "rk45", "dop853"]
+
+
+def run(work, setting, values, workers=1):
+    options = {"method": setting.method, "rtol": setting.rtol, "atol": setting.atol, "max_steps": MAX_STEPS}
+    options |= {"vary": {work.varied: values}, "workers": workers, "progress": False}
+    model = _loaded(work.source)
+    with warnings.catch_warnings(action="ignore", category=odesweep.SweepWarning):
+        if work.is_spectrum:
+            duration = work.t_end - work.transient
+            return odesweep.lyapunov(model, transient=work.transient, duration=duration, **options)
+        return odesweep.solve(model, times=work.times, **options)
+
+
+def solver(work, setting):
+    variable = "lyapunov" if work.is_spectrum else "trajectory"
+    # Its kernels come from a cache on disk, so compiling is timed in a process of its own.
+    return Solver(lambda values: run(work, setting, values)[variable].values, None)

@@ -18,6 +18,7 @@ from ..execution.job import BATCH
 from ..execution.threads import kernel_pool
 from ..measures.measure import Batch, CancelledError
 from ..measures.trajectory import Trajectory
+from ..store.schema import Buffers
 from ..study.study import Study
 
 MOST_RUNS = 32
@@ -63,7 +64,7 @@ class Trials:
         measure.compile(self.on_compile)
         count, sizes = self.count * copies, {dim: len(at) for dim, at in measure.coordinates().items()}
         # Filled, so that the clock does not see the first touch of each page.
-        out = {
+        out: Buffers = {
             v.name: np.ones((count, *map(sizes.__getitem__, v.dims)), v.dtype) for v in measure.variables()
         }
         columns = {name: np.tile(column, copies) for name, column in self.columns.items()}

@@ -72,7 +72,7 @@ class _Reference:
         unsure = ~failed & (doubts.max(axis=1) > error)
         self.notes = []
         if failed.any():
-            cause = Status(np.bincount(status[failed]).argmax())
+            cause = Status(int(np.bincount(status[failed]).argmax()))
             words = cause.name.lower().replace("_", " ")
             self.notes.append(f"The reference failed in {_some(failed)}: {words}. {ADVICE[cause]}")
         if unsure.any():

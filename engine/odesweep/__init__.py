@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from .api import (
         continuation,
         equilibria,
+        fit,
+        fitted_model,
         lyapunov,
         open_result,
         orbits,
@@ -32,6 +34,8 @@ __all__ = [
     "__version__",
     "continuation",
     "equilibria",
+    "fit",
+    "fitted_model",
     "load_model",
     "lyapunov",
     "open_result",

@@ -3,15 +3,18 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import xarray as xr
 
+from .analysis.fitting import fitted_model as fitted
 from .analysis.special_points import table as special_table
 from .checking import shown
 from .errors import InputError, SweepWarning
 from .execution import sweep
 from .model.loading import ModelSource, load_model
+from .model.model import Model
 from .store.dataset import open_result
 from .store.reading import as_path
 from .study.loading import StudySource, load_study
@@ -197,6 +200,34 @@ def sensitivity(
     """
     options = {"ranges": ranges, "of": of, "analysis": analysis, "samples": samples, "seed": seed}
     return _run(load_model(model), keywords | options, depth=3)
+
+
+def fit(
+    model: ModelSource,
+    data: Any,
+    ranges: Mapping[str, Any],
+    *,
+    likelihood: str = "normal",
+    seed: int = 0,
+    **shared: Unpack[Shared],
+) -> xr.Dataset:
+    """The `best` values within `ranges`, with 95% intervals from `lower` to `upper`, and `sum_of_squares`.
+
+    `data` is a file or a DataFrame, with a column `t` or `time` and one for each observed state or definition.
+    `likelihood` is "normal", "lognormal", "poisson" or "negative_binomial".
+    """
+    return _measure("fit", model, shared, data=data, ranges=ranges, likelihood=likelihood, seed=seed)
+
+
+def fitted_model(
+    result: xr.Dataset | str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None
+) -> Model:
+    """The model of a fit, or of a file that holds one, with the best values. `out` saves it as a model file."""
+    with nullcontext(result) if isinstance(result, xr.Dataset) else open_result(result) as opened:
+        model = fitted.fitted_model(opened)
+    if out is not None:
+        fitted.save(model, as_path(out, "out"))
+    return model
 
 
 def special_points(diagram: xr.Dataset | str | os.PathLike[str]) -> "pd.DataFrame":

@@ -10,7 +10,17 @@ VARIABLES = """
     first_order total_order mu_star mean_effect prcc p_value derivative elasticity index_status
 """
 COMMON = ("status", "steps", "stiff_steps", "t_last", "below_atol")
-MEASURES = ("trajectory", "summary", "lyapunov", "orbit", "equilibria", "steady_state", "r0", "continuation")
+MEASURES = (
+    "trajectory",
+    "summary",
+    "lyapunov",
+    "orbit",
+    "equilibria",
+    "steady_state",
+    "r0",
+    "continuation",
+    "fit",
+)
 PREFIXES = (
     "lyapunov_",
     "branch_",
@@ -21,9 +31,11 @@ PREFIXES = (
     "total_order_",
     "mu_star_",
     "prcc_",
+    "fit_",
 )
-# Too usual a name for a parameter to be kept from every result.
+# Too usual as names of parameters to be kept from every result.
 MORRIS = ("sigma",)
+FIT = ("best", "lower", "upper", "observation", "observed", "fitted", "sum_of_squares", "log_likelihood")
 
 RESERVED = frozenset(
     [*DIMENSIONS.split(), *VARIABLES.split(), *COMMON, *(f"{m}_{name}" for m in MEASURES for name in COMMON)]

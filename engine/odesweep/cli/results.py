@@ -18,8 +18,12 @@ At = Annotated[
 def info(result: Result) -> None:
     """Describe a result: its study, its variables, and how its runs ended."""
     from ..store.description import describe
+    from ..store.reading import find_result
+    from .findings import findings
 
     print(describe(result))
+    if found := findings(find_result(result)):
+        print("", *found, sep="\n")
 
 
 def _target(out: str | None, result: str, suffix: str) -> Path:
@@ -64,19 +68,29 @@ def plot(
 def export(
     result: Result,
     out: Annotated[
-        str | None, typer.Option("--out", "-o", metavar="FILE", help="A .csv file. Default: standard output.")
+        str | None,
+        typer.Option(
+            "--out",
+            "-o",
+            metavar="FILE",
+            help="A .csv file, or .toml for a fitted model. Default: standard output.",
+        ),
     ] = None,
     variable: Annotated[list[str] | None, typer.Option(metavar="NAMES", help="What to write.")] = None,
     at: At = None,
 ) -> None:
-    """Write a result as CSV."""
+    """Write a result as CSV, or the model of a fit."""
+    from ..analysis.fitting.fitted_model import fitted_model, save
     from ..store.dataset import open_result
     from ..store.export import export_csv
+    from ..store.nearest import chosen_indices
 
     path = None if out in (None, "-") else _target(out, result, ".csv")
+    place = values.assignments(at, "--at", values.number)
     with open_result(result) as opened:
-        export_csv(
-            opened, path or sys.stdout, values.names(variable), values.assignments(at, "--at", values.number)
-        )
+        if path and path.suffix.lower() == ".toml":
+            save(fitted_model(opened.isel(chosen_indices(opened["status"], place or {}))), path)
+        else:
+            export_csv(opened, path or sys.stdout, values.names(variable), place)
     if path:
         print(f"Wrote {path}.")

@@ -1,8 +1,5 @@
 """`odesweep run`."""
 
-import signal
-import sys
-import time
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,6 +13,7 @@ def _flag(panel: str, help: str, metavar: str | None = None, *names: str) -> Any
 
 
 DESIGN, MEASURES, SOLVER, RUNNING, CLUSTER = "Which runs", "What to compute", "Solver", "Running", "Cluster"
+ACROSS = "Sensitivity and fitting"
 Many = list[str] | None
 
 
@@ -39,7 +37,9 @@ def run(
     ] = None,
     samples: Annotated[float | None, _flag(DESIGN, "How many points to sample.", "COUNT")] = None,
     sampler: Annotated[str | None, _flag(DESIGN, "sobol, lhs or random.", "METHOD")] = None,
-    seed: Annotated[int | None, _flag(DESIGN, "The sample's seed. Default: 0.")] = None,
+    seed: Annotated[
+        int | None, _flag(DESIGN, "The seed of a sample, an analysis or a fit. Default: 0.")
+    ] = None,
     table: Annotated[
         Path | None, _flag(DESIGN, "A CSV or .xlsx file with a run in each row.", "FILE")
     ] = None,
@@ -83,6 +83,18 @@ def run(
     second: Annotated[Many, _flag(MEASURES, "continuation: a second parameter.", "NAME=LOW:HIGH")] = None,
     max_branches: Annotated[int | None, _flag(MEASURES, "continuation: room for branches.")] = None,
     max_points: Annotated[int | None, _flag(MEASURES, "continuation: room for points on each.")] = None,
+    range_: Annotated[
+        Many,
+        _flag(ACROSS, "A factor to analyse or a value to fit, as for --sample.", "NAME=RANGE", "--range"),
+    ] = None,
+    analysis: Annotated[
+        str | None, _flag(ACROSS, "sobol (the default), morris, prcc or local.", "NAME")
+    ] = None,
+    of: Annotated[str | None, _flag(ACROSS, "The variable to analyse. Default: final.", "NAME")] = None,
+    data: Annotated[Path | None, _flag(ACROSS, "Fit the model to this CSV or .xlsx file.", "FILE")] = None,
+    likelihood: Annotated[
+        str | None, _flag(ACROSS, "normal (the default), lognormal, poisson or negative_binomial.", "NAME")
+    ] = None,
     method: Annotated[str | None, _flag(SOLVER, "auto, rk45, dop853, rodas5p or rk4.", "NAME")] = None,
     rtol: Annotated[float | None, _flag(SOLVER, "Relative tolerance. Default: 1e-6.")] = None,
     atol: Annotated[
@@ -158,6 +170,11 @@ def run(
         "second": values.assignments(second, "--second", values.interval),
         "max_branches": max_branches,
         "max_points": max_points,
+        "ranges": values.ranges(range_, "--range"),
+        "analysis": analysis,
+        "of": of,
+        "data": data,
+        "likelihood": likelihood,
         "method": method,
         "rtol": rtol,
         "atol": values.tolerance(atol, "--atol"),
@@ -174,42 +191,6 @@ def run(
 
         print(estimate.dry_run(load_study(source, keywords), sweep.Place(workers), progress))
     else:
-        _sweep(source, keywords, out, overwrite, workers, progress)
+        from . import sweeping
 
-
-def _sweep(
-    source: str,
-    keywords: dict[str, Any],
-    out: str | None,
-    overwrite: bool,
-    workers: int | None,
-    progress: bool,
-) -> None:
-    from ..execution import sweep
-    from ..store.reading import as_path
-    from ..store.schema import readable_size
-    from ..study.loading import load_study
-
-    study, began = load_study(source, keywords), time.monotonic()
-    path = as_path(f"{Path(source).stem}.h5" if out is None else out, "--out")
-    # A queue ends a job with SIGTERM. Taken as Ctrl-C, it lets this sweep cancel its own jobs.
-    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        report = sweep.into_file(study, path, overwrite, sweep.Place(workers), progress)
-    except KeyboardInterrupt:
-        print("Interrupted. The same command, without --overwrite, carries on from here.", file=sys.stderr)
-        raise typer.Exit(130) from None
-    finally:
-        signal.signal(signal.SIGTERM, usual)
-    total = report.outcome.total
-    runs = f"{total:,} run{'s' * (total > 1)}"
-    if report.already_complete:
-        print(f"{path} is already complete, with {runs}. Use --overwrite to run it again.")
-    else:
-        print(
-            f"Wrote {path}: {runs}, {readable_size(path.stat().st_size)}, in {time.monotonic() - began:.1f} s."
-        )
-    for text in report.warnings:
-        print(f"Warning: {text}", file=sys.stderr)
-    if sum(report.outcome.failures.values()) == total:
-        raise typer.Exit(1)
+        sweeping.into_file(source, keywords, out, overwrite, workers, progress)

@@ -73,6 +73,11 @@ def names(texts: Sequence[str] | None) -> list[str] | None:
     return [name.strip() for text in texts for name in text.split(",")] if texts else None
 
 
+def ranges(texts: Sequence[str] | None, flag: str) -> Any:
+    """NAME=RANGE for each, or the bare names that local derivatives need."""
+    return assignments(texts, flag, spread) if any("=" in text for text in texts or ()) else names(texts)
+
+
 def tolerance(texts: Sequence[str] | None, flag: str) -> Any:
     """A number for every state, then STATE=VALUE for the exceptions."""
     from ..model.solver import Layers

@@ -130,7 +130,7 @@ def into_memory(study: Study, place: Place, progress: bool | None) -> tuple["xr.
     if sweep.job.analysis:
         sweep.job.analysis.check(store, "With out=, the runs are kept for a closer look.")
     result = store.dataset()
-    return result, sweep.report({name: result.variables[name] for name in store.arrays})
+    return result, sweep.report(result.variables)
 
 
 def into_file(study: Study, path: Path, overwrite: bool, place: Place, progress: bool | None) -> Report:

@@ -1,8 +1,10 @@
 """What a measure is: it declares its variables, and fills them for a batch of runs."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar
 
 import msgspec
@@ -113,3 +115,17 @@ class Measure(ABC):
     @abstractmethod
     def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
         """Write every value of each variable's contiguous array. Several threads may call this at once."""
+
+    @cached_property
+    def _forms(self) -> dict[str, tuple[tuple[int, ...], type]]:
+        labels = self.coordinates()
+        return {v.name: (tuple(len(labels[dim]) for dim in v.dims), v.dtype) for v in self.variables()}
+
+    def values_per_run(self) -> int:
+        return sum(math.prod(shape) for shape, _ in self._forms.values())
+
+    def computed(self, batch: Batch) -> dict[str, np.ndarray]:
+        """Each variable in a new array, for a measure that is built on this one."""
+        out = {name: np.empty((batch.count, *shape), dtype) for name, (shape, dtype) in self._forms.items()}
+        self.fill(batch, out)
+        return out

@@ -13,6 +13,7 @@ CLASSES = {
     "steady_state": "SteadyState",
     "r0": "R0",
     "continuation": "Continuation",
+    "fit": "Fit",
 }
 NAMES = tuple(CLASSES)
 # What a sensitivity analysis can be of.

@@ -10,6 +10,7 @@ from odesweep.plots.bifurcation import plot_bifurcation
 from odesweep.plots.categories import plot_categories
 from odesweep.plots.elasticity import plot_elasticity
 from odesweep.plots.equilibria import plot_equilibria
+from odesweep.plots.fit import plot_fit
 from odesweep.plots.indices import plot_indices
 from odesweep.plots.orbit import plot_orbit, plot_orbit_phase
 from odesweep.plots.phase import check_phase, plot_phase
@@ -22,6 +23,7 @@ from odesweep.plots.view import View
 
 # The first of these that a result holds is its default. Other variables are drawn by their shape.
 PICTURES: dict[str, Callable[[View], Figure]] = {
+    "fit_curve": plot_fit,
     "total_order": plot_indices,
     "mu_star": plot_indices,
     "prcc": plot_indices,
@@ -51,7 +53,7 @@ def plot(
     Parameters
     ----------
     variable
-        What to draw. By default sensitivity indices, or the first there is of trajectory, lyapunov, orbit,
+        What to draw. By default a fit or indices, or the first there is of trajectory, lyapunov, orbit,
         branch_state, equilibrium, r0, final and steady_state.
     state
         The state or states to draw, a panel for each. By default all, up to 12.

@@ -42,6 +42,12 @@ def _sections(file: h5py.File) -> Iterator[tuple[str, list[str]]]:
         sample = study["sample"]
         ranges = [_settings({name: spread}) for name, spread in sample.pop("ranges").items()]
         yield "Sample", [_settings(sample), *ranges]
+    for title in ("sensitivity", "fit"):
+        if title in study:
+            options = {key: value for key, value in study[title].items() if key not in ("data", "ranges")}
+            ranges = study[title]["ranges"]
+            spelt = [_settings({name: ranges[name]}) for name in ranges] if isinstance(ranges, dict) else []
+            yield title.capitalize(), [_settings(options), *spelt]
     if "table" in study:
         yield "Table", [", ".join(study["table"])]
     if len(tolerances := set(solver["atol"].values())) == 1:

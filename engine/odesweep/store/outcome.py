@@ -8,6 +8,7 @@ import numpy as np
 
 from odesweep_kernels.status import Status
 
+from ..errors import LISTED_NAMES
 from .blocks import blocks
 
 BLOCK = 1 << 20
@@ -58,10 +59,23 @@ def _tally(codes: Any) -> dict[int, int]:
     return {int(code): int(counts[code]) for code in np.flatnonzero(counts)}
 
 
+def _named(result: Any, name: str, code: int) -> str:
+    codes = result[name]
+    if "named_by" not in codes.attrs:
+        return ""
+    labels = np.asarray(result[codes.attrs["named_by"]])
+    found = np.zeros(len(labels), bool)
+    for block in blocks(codes.shape, BLOCK):
+        part = np.asarray(codes[block]) == code
+        found[block[-1]] |= part.reshape(-1, part.shape[-1]).any(axis=0)
+    names = [label.decode() if isinstance(label, bytes) else label for label in labels[found]]
+    return f" ({', '.join(names[:LISTED_NAMES])}{', ...' * (len(names) > LISTED_NAMES)})"
+
+
 def outcome(result: Any) -> Outcome:
     """Of an h5py file or an xarray Dataset. A variable's `warning_N` says what its code N means for users.
 
-    Its `counts` names what its entries are, if they are not runs.
+    Its `counts` names what its entries are, if they are not runs, and `named_by` the labels of its last dimension.
     """
     counts = {Status(code): count for code, count in _tally(result["status"]).items()}
     warnings = []
@@ -70,7 +84,7 @@ def outcome(result: Any) -> Outcome:
         if any(key.startswith("warning_") for key in attrs):
             whole = f"{result[name].size:,} {attrs.get('counts', 'runs')}"
             warnings += [
-                f"{n:,} of {whole} {attrs[f'warning_{c}']}"
+                f"{n:,} of {whole}{_named(result, name, c)} {attrs[f'warning_{c}']}"
                 for c, n in _tally(result[name]).items()
                 if f"warning_{c}" in attrs
             ]

@@ -1,7 +1,7 @@
 """Which runs a study makes: a grid, crossed with a sample or a table. Rows are made on demand."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..model.model import Model, check_settable
 from ..sequences import Spaced, described, sequence
 from .sample import Sample
-from .schemes import MorrisPaths, Scheme
+from .schemes import Scheme
 from .tables import read_table
 
 MOST_RUNS = 10**11
@@ -45,8 +45,15 @@ class Coordinate(NamedTuple):
 
 class Design:
     def __init__(
-        self, model: Model, vary: object, sample: object, table: object, scheme: Scheme | None = None
+        self,
+        model: Model,
+        vary: object,
+        sample: object,
+        table: object,
+        scheme: Scheme | None = None,
+        taken: Collection[str] = (),
     ) -> None:
+        """`taken` are names that this study's result needs, beside the reserved ones."""
         given = checking.table(vary, "[vary]")
         for name in given:
             check_settable(model, name, "cannot vary")
@@ -64,7 +71,6 @@ class Design:
             self.rows = Table(read_table(table, [*model.parameters, *model.states]))
         self.row_scales = {} if self.rows is None else self.rows.scales
         self.names = [*self.axes, *self.row_scales]
-        taken = names.MORRIS if isinstance(scheme, MorrisPaths) else ()
         self.labels = {name: names.in_result(name, self.names, taken) for name in self.names}
         self.sizes = {self.labels[name]: len(values) for name, values in self.axes.items()}
         if self.rows is not None:

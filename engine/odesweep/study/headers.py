@@ -20,7 +20,8 @@ def _folded(name: str) -> str:
 
 
 class Names:
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, names: Sequence[str], meaning: str) -> None:
+        self.meaning = meaning
         self.exact = dict.fromkeys(names)
         self.folded = defaultdict(list)
         for name in self.exact:
@@ -56,14 +57,13 @@ class Names:
                 )
             positions[found[0]] = position
         if not positions:
-            raise InputError(f"{source} has no named columns. Head each with a parameter or a state.")
+            raise InputError(f"{source} has no named columns. Head each with {self.meaning}.")
         return positions
 
     def unknown(self, heading: str, source: str) -> InputError:
         remedy = SAVE_AS_UTF8 if is_undecided(heading) else suggest(heading, self.exact)
         return InputError(
-            f"{source}: the column '{shown(heading)}' is not a parameter or a state. "
-            f"Rename or remove it. {remedy}"
+            f"{source}: the column '{shown(heading)}' is not {self.meaning}. Rename or remove it. {remedy}"
         )
 
     def check_index(self, heading: object, cells: list[str], position: int, source: str) -> None:

@@ -23,9 +23,10 @@ from .tables import read_table
 StudySource: TypeAlias = ModelSource | Mapping[str, Any]
 
 DESIGN_KEYWORDS = ("set", "vary", "sample", "table", "record", "events")
+PER_RUN = tuple(name for name in registry.NAMES if name != "fit")
 
 
-def measure_keywords(measures: tuple[str, ...] = registry.NAMES) -> dict[str, list[str]]:
+def measure_keywords(measures: tuple[str, ...] = PER_RUN) -> dict[str, list[str]]:
     """Each option of these measures, with those that have it."""
     owners: dict[str, list[str]] = {}
     for name in measures:
@@ -53,6 +54,8 @@ def load_study(source: StudySource, keywords: Mapping[str, Any]) -> Study:
         folder = path.parent if path else Path()
         if isinstance(tables.get("table"), str | os.PathLike):
             tables["table"] = folder / os.path.expanduser(tables["table"])
+        if isinstance(fit := tables.get("fit"), Mapping) and isinstance(fit.get("data"), str | os.PathLike):
+            tables["fit"] = {**fit, "data": folder / os.path.expanduser(fit["data"])}
         model = _model(tables.get("model"), folder)
         return Study(model, _overridden(tables, given, [*model.parameters, *model.states]))
 
@@ -71,7 +74,7 @@ def _overridden(
     tables: Mapping[str, Any], keywords: Mapping[str, Any], names: Sequence[str]
 ) -> dict[str, Any]:
     own = (*DESIGN_KEYWORDS, *solver.KEYS, "measure", "cluster", "scheduler")
-    tables, keywords = _with_sensitivity(tables, keywords)
+    tables, keywords = _across_runs(tables, keywords)
     merged = _with_design(tables, keywords, names)
     settings = checking.table(tables.get("solver"), "[solver]")
     if keywords.get("method", "rk4") != "rk4":
@@ -89,7 +92,8 @@ def _overridden(
         }
         merged = {key: value for key, value in merged.items() if key not in registry.NAMES} | chosen
     if "sensitivity" in merged:
-        merged.setdefault(measure_of(merged["sensitivity"].get("of", "final"), merged), None)
+        of = checking.table(merged["sensitivity"], "[sensitivity]").get("of", "final")
+        merged.setdefault(measure_of(of, merged), None)
     named = tuple(name for name in registry.NAMES if name in merged)
     for key, value in keywords.items():
         if key not in own:
@@ -98,17 +102,27 @@ def _overridden(
     return merged
 
 
-def _with_sensitivity(
+def _across_runs(
     tables: Mapping[str, Any], keywords: Mapping[str, Any]
 ) -> tuple[Mapping[str, Any], Mapping[str, Any]]:
-    """The tables with the keywords of [sensitivity] in their place, and the other keywords."""
-    options = Sensitivity.Options.__struct_fields__
-    if "sensitivity" not in tables and not {"of", "analysis", "ranges"} & keywords.keys():
+    """The tables with the keywords of [fit] or [sensitivity] in their place, and the other keywords."""
+    if (
+        "fit" in tables
+        or {"data", "likelihood"} & keywords.keys()
+        or keywords.get("measure") in ("fit", ["fit"])
+    ):
+        name, options = "fit", registry.measure_class("fit").Options.__struct_fields__
+    elif "sensitivity" in tables or {"of", "analysis", "ranges"} & keywords.keys():
+        name, options = "sensitivity", Sensitivity.Options.__struct_fields__
+    else:
         return tables, keywords
-    table = checking.table(tables.get("sensitivity"), "[sensitivity]")
-    table |= {key: value for key, value in keywords.items() if key in options}
-    others = {key: value for key, value in keywords.items() if key not in options}
-    return {**tables, "sensitivity": table}, others
+    others, drawn = dict(keywords), checking.table(keywords.get("sample"), "[sample]")
+    if "sample" not in tables and drawn.keys() <= {"count", "seed"}:
+        # With no [sample] to change, --samples and --seed are this table's.
+        others.pop("sample", None)
+        others |= {"samples" if key == "count" else key: value for key, value in drawn.items()}
+    given = {key: others.pop(key) for key in (*options, "samples") if key in others}
+    return {**tables, name: checking.table(tables.get(name), f"[{name}]") | given}, others
 
 
 def _cluster(own: dict[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:

@@ -22,6 +22,8 @@ _GROUPED = re.compile(
 )
 _NUMERIC_TYPES = {float, int, *(np.dtype(code).type for code in "bhilqBHILQefdg")}
 _PLAIN = b"-+0123456789.,eE "
+# How spreadsheets, pandas, R, SQL, SAS and people write a missing value.
+_GAPS = {"", "#n/a", "nan", "<na>", "na", "null", "\\n", ".", "n/a", "none", "-", "—"}
 # In 1,234 and 1.234 the mark may separate thousands. In 0,234 and 1.2345 it cannot.
 _THOUSANDS = r" *[-+]?[1-9]\d{{0,2}}[{0}]\d{{3}} *\n"
 _DOUBTFUL = {mark: re.compile(r"\n" + _THOUSANDS.format(mark)) for mark in ".,"}
@@ -51,6 +53,13 @@ class NumberReader:
             values = self._read_lines([_plain(cell, place, row) for row, cell in enumerate(cells)], place)
         for row in np.flatnonzero(~np.isfinite(values))[:1]:
             raise _not_a_number(cells[row], place(row))
+        return values
+
+    def read_with_gaps(self, cells: Cells, place: Place) -> np.ndarray:
+        rows = [row for row, cell in enumerate(cells) if tidy(cell).casefold() not in _GAPS]
+        values = np.full(len(cells), np.nan)
+        if rows:
+            values[rows] = self.read([cells[row] for row in rows], lambda position: place(rows[position]))
         return values
 
     def finish(self) -> None:

@@ -54,10 +54,8 @@ def _rows_above_numbers(lines: Iterable[str]) -> list[int]:
     return rows
 
 
-def _no_header(source: str) -> InputError:
-    return InputError(
-        f"{source} has no header. Above the numbers, name a parameter or a state for each column."
-    )
+def _no_header(source: str, names: Names) -> InputError:
+    return InputError(f"{source} has no header. Above the numbers, name {names.meaning} for each column.")
 
 
 def _text_sheet(text: str, source: str, names: Names) -> Sheet:
@@ -67,7 +65,7 @@ def _text_sheet(text: str, source: str, names: Names) -> Sheet:
     delimiters = declared[1] if declared and declared[1] != '"' else DELIMITERS
     rows = [row for row in _rows_above_numbers(head) if row or not declared]
     if not rows:
-        raise _no_header(source)
+        raise _no_header(source, names)
     # NumPy writes its header as a comment.
     splits = {(row, mark): _split(head[row].lstrip("#"), mark) for row in rows for mark in delimiters}
     scores = {key: score for key, cells in splits.items() if (score := names.likeness(cells)) is not None}
@@ -150,7 +148,7 @@ def _workbook_sheet(data: bytes, source: str, names: Names) -> Sheet:
             "Keep only one, or save the one you want as CSV."
         )
     if not sheets:
-        raise _no_header(source)
+        raise _no_header(source, names)
     return known[0][1] if known else sheets[0]
 
 

@@ -11,6 +11,7 @@ from ..measures import registry
 from ..measures.measure import Measure, Problem
 from ..model import solver
 from ..model.model import Model, check_settable, from_tables, system_of, tables_of
+from ..names import FIT, MORRIS
 from .cluster import Cluster
 from .design import Design, Table
 from .sensitivity import Sensitivity
@@ -28,6 +29,9 @@ KEYS = (
     "sensitivity",
     *registry.NAMES,
 )
+TAKEN = {"morris": MORRIS, "fit": FIT}
+# Derivatives and optima are less exact than the trajectories that give them.
+FINE_RTOL, FINE_ATOL = {"local": 1e-10, "fit": 1e-8}, 1e-12
 
 
 class Study:
@@ -53,7 +57,9 @@ class Study:
             Sensitivity(model, tables["sensitivity"], tables) if "sensitivity" in tables else None
         )
         scheme = self.sensitivity.scheme if self.sensitivity else None
-        self.design = Design(model, tables.get("vary"), tables.get("sample"), tables.get("table"), scheme)
+        kind = "fit" if "fit" in tables else self.sensitivity.analysis if self.sensitivity else ""
+        vary, sample, table = (tables.get(key) for key in ("vary", "sample", "table"))
+        self.design = Design(model, vary, sample, table, scheme, TAKEN.get(kind, ()))
         given = [*values, *self.design.names]
         for name in given:
             if given.count(name) > 1:
@@ -61,20 +67,35 @@ class Study:
                     f"{name} is given twice. Keep it in one of set, vary, sample, table and ranges."
                 )
         own = checking.table(tables.get("solver"), "[solver]")
-        settings = solver.merged([tables_of(model).get("solver", {}), own], model.states)
+        settings = solver.merged([*_solver_defaults(model, kind), own], model.states)
         record = _record(model, tables.get("record"))
         self.problem = Problem(
             model, numbers, tuple(self.design.names), record, settings, own.get("t_end") is not None
         )
         needed = self.sensitivity.measure if self.sensitivity else None
         named = [name for name in registry.NAMES if name in tables or name == needed] or ["trajectory"]
-        self.measures = {name: _measure(name, self.problem, tables.get(name)) for name in named}
+        if kind == "fit" and len(named) > 1:
+            raise InputError(
+                f"[fit] goes with neither [sensitivity] nor another measure, such as {named[0]}. "
+                "Save the fitted model, and study that."
+            )
+        self.measures = {name: self._measure(name) for name in named}
+
+    def _measure(self, name: str) -> Measure:
+        kind, table = registry.measure_class(name), self.sensitivity
+        options = checking.options(kind.Options, self.tables.get(name), f"[{name}]")
+        if table and table.analysis == "local" and table.measure == name:
+            from ..measures.local import Local
+
+            return Local(self.problem, lambda problem: kind(problem, options), table.of, table.factors)
+        return kind(self.problem, options)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker builds the study anew, and cannot read this machine's files."""
         rows = {"table": self.design.rows.values} if isinstance(self.design.rows, Table) else {}
         tables = {key: table for key, table in self.tables.items() if key not in ("model", "cluster")}
-        return Study, (self.model, tables | rows)
+        data = {"fit": self.measures["fit"].describe()} if "fit" in self.measures else {}
+        return Study, (self.model, tables | rows | data)
 
     def describe(self) -> dict[str, Any]:
         """A study file's tables that give these same runs, with every default written out."""
@@ -94,9 +115,11 @@ class Study:
         }
 
 
-def _measure(name: str, problem: Problem, given: object) -> Measure:
-    kind = registry.measure_class(name)
-    return kind(problem, checking.options(kind.Options, given, f"[{name}]"))
+def _solver_defaults(model: Model, kind: str) -> list[Mapping[str, Any]]:
+    own = tables_of(model).get("solver", {})
+    if kind not in FINE_RTOL:
+        return [own]
+    return [{"atol": FINE_ATOL}, own, {"rtol": min(own.get("rtol", 1), FINE_RTOL[kind])}]
 
 
 def _record(model: Model, given: object) -> tuple[str, ...]:

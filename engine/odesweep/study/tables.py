@@ -1,7 +1,7 @@
 """A parameter table, from a file or from Python, as a column of floats for each name."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import compress, islice, zip_longest
 from pathlib import Path
@@ -25,23 +25,33 @@ class Block(NamedTuple):
     columns: Sequence[Cells]
 
 
-def read_table(source: object, names: Sequence[str]) -> dict[str, np.ndarray]:
+def read_table(
+    source: object, names: Sequence[str], meaning: str = "a parameter or a state", gaps: Collection[str] = ()
+) -> dict[str, np.ndarray]:
     """One run for each row: a contiguous, finite float64 array for each of `names` that has a column.
 
     `source` is the path of a text table or an .xlsx workbook, a DataFrame, a structured array, a mapping of
-    names to columns, or a list of rows that are mappings.
+    names to columns, or a list of rows that are mappings. `meaning` says what the names are. The columns in
+    `gaps` may lack values, which become NaN.
     """
-    known = Names(names)
+    known = Names(names, meaning)
     if isinstance(source, str | os.PathLike):
         sheet = read_sheet(Path(os.path.expanduser(source)), known)
         numbers = NumberReader(point_is_usual=sheet.point_is_usual)
-        return _values(sheet.header, _blocks(sheet), known, numbers, sheet.source)
+        return _values(sheet.header, _blocks(sheet), known, numbers, sheet.source, gaps)
     columns = [(heading, _column(cells, heading)) for heading, cells in _named_columns(source)]
-    return _values([heading for heading, _ in columns], _whole(columns), known, NumberReader(), IN_MEMORY)
+    return _values(
+        [heading for heading, _ in columns], _whole(columns), known, NumberReader(), IN_MEMORY, gaps
+    )
 
 
 def _values(
-    header: Sequence[object], blocks: Iterable[Block], known: Names, numbers: NumberReader, source: str
+    header: Sequence[object],
+    blocks: Iterable[Block],
+    known: Names,
+    numbers: NumberReader,
+    source: str,
+    gaps: Collection[str],
 ) -> dict[str, np.ndarray]:
     positions = known.columns(header, source)
     named = set(positions.values())
@@ -56,9 +66,10 @@ def _values(
                     raise unnamed(position, f"{source}, row {row}")
         for name, position in positions.items():
             cells = columns[position] if position < len(columns) else [None] * len(rows)
-            pieces[name].append(numbers.read(cells, partial(_place, source, rows, name)))
+            read = numbers.read_with_gaps if name in gaps else numbers.read
+            pieces[name].append(read(cells, partial(_place, source, rows, name)))
     if not any(pieces.values()):
-        raise InputError(f"{source} has no rows of values. Give one for each run.")
+        raise InputError(f"{source} has no rows of values. Give {'some' if gaps else 'one for each run'}.")
     numbers.finish()
     for position, texts in enumerate(labels):
         known.check_index(header[position], texts, position, source)

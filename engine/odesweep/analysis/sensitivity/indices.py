@@ -77,7 +77,7 @@ class Indices:
                 self.of.dims,
                 flags={code: code.name.lower() for code in Verdict},
                 warnings=WARNINGS,
-                attrs={"counts": "outputs"},
+                attrs={"counts": "outputs"} | ({"named_by": "state"} if dims[-1] == "state" else {}),
             ),
         ]
 

@@ -1,0 +1,28 @@
+"""The ranges of a fit, as the unit cube in which it searches."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...errors import InputError
+from ...sequences import Interval
+
+WIDE = 100  # a range whose ends differ by this factor is searched on a log scale
+
+
+class Bounds:
+    def __init__(self, ranges: Mapping[str, object]) -> None:
+        self.ranges: dict[str, Interval] = {}
+        for name, spread in ranges.items():
+            if not isinstance(spread, Interval):
+                raise InputError(f"[fit]: the range of {name} needs two ends. Write [low, high].")
+            self.ranges[name] = spread
+        self.low, self.high = np.array([(spread.start, spread.stop) for spread in self.ranges.values()]).T
+        declared = np.array([spread.scale == "log" for spread in self.ranges.values()])
+        self.log = declared | ((self.low > 0) & (self.high / WIDE >= self.low))
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        low, high, points = self.low, self.high, np.clip(points, 0, 1)
+        growth = np.log(np.abs(high)) - np.log(np.abs(low))
+        values = np.where(self.log, low * np.exp(points * growth), low + points * (high - low))
+        return np.where(points == 1, high, np.minimum(values, high))

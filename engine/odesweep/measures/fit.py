@@ -1,0 +1,253 @@
+"""The values that make a model most like its data. Each run of the design is a whole fit."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from enum import IntEnum
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from odesweep_kernels.status import Status
+
+from .. import checking
+from ..analysis.fitting.bounds import Bounds
+from ..analysis.fitting.differences import Function, slopes
+from ..errors import InputError
+from ..study.observations import read_observations
+from ..study.sample import ranges
+from .measure import STATUS, Batch, Measure, Problem, Variable
+from .trajectory import Trajectory
+
+LIKELIHOODS = ("normal", "lognormal", "poisson", "negative_binomial")
+MOST_PARAMETERS = 100
+SEARCH_RTOL = 1e-6
+MAX_STEPS = 100_000  # a search meets values that no one would solve for
+CURVE_POINTS = 201
+MOST_BATCH_VALUES = 1 << 22
+
+
+class Finding(IntEnum):
+    NOT_FITTED = 0
+    OK = 1
+    NOT_IDENTIFIABLE = 2
+    ON_BOUND = 3
+
+
+FINDINGS: dict[int, str] = {
+    Finding.NOT_IDENTIFIABLE: "are not identifiable: values far from the best fit the data as well. "
+    "Set some of them, or observe more.",
+    Finding.ON_BOUND: "ended on a bound of their range, so the intervals are rough. Widen the range.",
+}
+UNSETTLED = "ended before the search had settled, so a better fit may exist. Narrow the ranges."
+VARIABLES = [
+    Variable("best", "value of greatest likelihood", ("parameter",)),
+    Variable("lower", "lower end of the 95% interval", ("parameter",)),
+    Variable("upper", "upper end of the 95% interval", ("parameter",)),
+    Variable(
+        "fit_finding",
+        "what the data says of each parameter",
+        ("parameter",),
+        flags={code: code.name.lower() for code in Finding},
+        warnings=FINDINGS,
+        attrs={"counts": "parameters", "named_by": "parameter"},
+    ),
+    Variable("sum_of_squares", "sum of the squared differences between the data and the fit"),
+    Variable("log_likelihood", "logarithm of the greatest likelihood"),
+    Variable("fit_scatter", "standard deviation of the errors, or the negative binomial's size", ("state",)),
+    Variable("observed", "the data", ("observation", "state")),
+    Variable("fitted", "the fit at the times of the data", ("observation", "state")),
+    Variable("fit_curve", "the fit at each time", ("time", "state")),
+    Variable("fit_curve_lower", "lower edge of the curve's 95% band", ("time", "state")),
+    Variable("fit_curve_upper", "upper edge of the curve's 95% band", ("time", "state")),
+    Variable(
+        "fit_search", "how the search ended", flags={0: "settled", 1: "unsettled"}, warnings={1: UNSETTLED}
+    ),
+    STATUS,
+]
+
+
+class Fit(Measure):
+    class Options(msgspec.Struct):
+        data: Any = None
+        ranges: Any = None
+        likelihood: Any = "normal"
+        seed: int = 0
+
+        def __post_init__(self) -> None:
+            checking.choice(self.likelihood, LIKELIHOODS, "unknown likelihood")
+            checking.count(self.seed, "seed", 2**63 - 1, least=0)
+            if self.data is None:
+                raise InputError("data is missing. Name a table with a time column and the observed states.")
+
+    is_vectorised = False
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        from ..analysis.fitting import likelihoods
+
+        self.options, self.is_alone = options, not problem.varied
+        self.bounds = Bounds(ranges(problem.model, options.ranges, "[fit]"))
+        self.data = data = read_observations(options.data, problem.model)
+        self.record = tuple(dict.fromkeys([*problem.record, *data.columns]))
+        gaps = np.full(len(data.times), np.nan)
+        self.observed = np.stack([data.columns.get(name, gaps) for name in self.record], axis=1)
+        self.row, self.quantity = np.nonzero(~np.isnan(self.observed))
+        self._check(problem)
+        try:
+            self.likelihood = likelihoods.LIKELIHOODS[options.likelihood](
+                self.observed[self.row, self.quantity]
+            )
+        except InputError as error:
+            raise InputError(f"[fit]: {error}") from None
+
+        times, self.time_of_row = np.unique(data.times, return_inverse=True)
+        solver = msgspec.structs.replace(problem.solver, max_steps=problem.solver.max_steps or MAX_STEPS)
+        loose = msgspec.structs.replace(solver, rtol=max(solver.rtol, SEARCH_RTOL))
+        whole = replace(
+            problem, record=self.record, varied=(*problem.varied, *self.bounds.ranges), solver=solver
+        )
+        observing, end = (
+            replace(whole, end_is_given=False),
+            solver.t_end if problem.end_is_given else times[-1],
+        )
+        self.exact = Trajectory(observing, Trajectory.Options(times))
+        self.rough = Trajectory(replace(observing, solver=loose), Trajectory.Options(times))
+        self.curve = Trajectory(whole, Trajectory.Options({"to": end, "count": CURVE_POINTS}))
+
+    def _check(self, problem: Problem) -> None:
+        names, solver, times = list(self.bounds.ranges), problem.solver, self.data.times
+        for name in names:
+            if name in problem.values or name in problem.varied:
+                raise InputError(
+                    f"{name} is given twice. Keep it in one of set, vary, sample, table and ranges."
+                )
+        if len(names) > MOST_PARAMETERS:
+            raise InputError(f"[fit]: {len(names):,} ranges are more than the limit of {MOST_PARAMETERS}.")
+        if len(self.row) <= len(names):
+            raise InputError(
+                f"[fit]: the data must have more values than there are ranges ({len(names)}), "
+                f"and has {len(self.row)}. Fit fewer parameters."
+            )
+        if times[0] < solver.t_start:
+            raise InputError(
+                f"[fit]: the data begins at t = {times[0]:g}, before the initial values at t_start = "
+                f"{solver.t_start:g}. Change t_start."
+            )
+        if problem.end_is_given and solver.t_end is not None and times[-1] > solver.t_end:
+            raise InputError(
+                f"[fit]: the data goes on to t = {times[-1]:g}, beyond t_end = {solver.t_end:g}. Drop t_end."
+            )
+
+    def describe(self) -> dict[str, Any]:
+        columns = {"t": self.data.times, **self.data.columns}
+        return msgspec.structs.asdict(self.options) | {
+            "data": {name: values.tolist() for name, values in columns.items()},
+            "ranges": {name: spread.describe() for name, spread in self.bounds.ranges.items()},
+        }
+
+    def coordinates(self) -> dict[str, np.ndarray]:
+        parameters = np.array(list(self.bounds.ranges), object)
+        return {"parameter": parameters, "observation": self.data.times, **self.curve.coordinates()}
+
+    def variables(self) -> list[Variable]:
+        return [*VARIABLES, *(v for v in self.curve.variables() if v.warnings)]
+
+    def compile(self, on_compile: Callable[[], None]) -> None:
+        for trajectory in (self.rough, self.exact, self.curve):
+            trajectory.compile(on_compile)
+
+    def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
+        for values in out.values():
+            values[:] = np.nan if values.dtype.kind == "f" else 0
+        out["observed"][:] = self.observed
+        for run in range(batch.count):
+            one = replace(
+                batch, count=1, columns={name: column[run] for name, column in batch.columns.items()}
+            )
+            with np.errstate(all="ignore"):
+                for name, value in self._fit(one).items():
+                    out[name][run] = value
+
+    def _solved(self, trajectory: Trajectory, run: Batch, points: np.ndarray) -> dict[str, np.ndarray]:
+        columns = dict(zip(self.bounds.ranges, self.bounds.values(points).T, strict=True))
+        return trajectory.computed(Batch(len(points), {**run.columns, **columns}, run.cancel))
+
+    def _means(self, trajectory: Trajectory, run: Batch) -> Function:
+        """The model's value for each observation, or NaN where a run does not reach it."""
+        time, most = self.time_of_row[self.row], max(1, MOST_BATCH_VALUES // trajectory.values_per_run())
+
+        def means(points: np.ndarray) -> np.ndarray:
+            parts = (points[first : first + most] for first in range(0, len(points), most))
+            return np.vstack(
+                [self._solved(trajectory, run, p)["trajectory"][:, time, self.quantity] for p in parts]
+            )
+
+        return means
+
+    def _fit(self, run: Batch) -> dict[str, Any]:
+        from ..analysis.fitting.optimum import polished, searched
+        from ..analysis.fitting.uncertainty import Uncertainty
+
+        likelihood, means = self.likelihood, self._means(self.exact, run)
+        optimum = searched(
+            self._means(self.rough, run), likelihood, len(self.bounds.ranges), self.options.seed
+        )
+        if np.isfinite(means(optimum.point[None])).all():
+            optimum = polished(means, likelihood, optimum)
+        point, at_data = optimum.point, self._solved(self.exact, run, optimum.point[None])
+        fitted = at_data["trajectory"][0, self.time_of_row]
+        best = fitted[self.row, self.quantity]
+        if fault := self._fault(best, Status(at_data["status"][0])):
+            if self.is_alone:
+                raise InputError(f"[fit]: {fault}. Check the ranges, the initial values and t_start.")
+            run.notes.append(fault)
+            return {"status": Status.NOT_FINITE}
+
+        uncertainty = Uncertainty(
+            means, likelihood, optimum, np.unique(self.quantity, return_inverse=True)[1]
+        )
+        half, scatter = uncertainty.half_widths(np.eye(len(point))), np.full(len(self.record), np.nan)
+        scatter[self.quantity] = optimum.size if likelihood.has_size else uncertainty.scatter
+        findings = {
+            Finding.NOT_IDENTIFIABLE: half >= np.maximum(point, 1 - point),
+            Finding.ON_BOUND: (point == 0) | (point == 1),
+        }
+        curve = self._solved(self.curve, run, point[None])
+        gradients = slopes(
+            lambda points: self._solved(self.curve, run, points)["trajectory"].reshape(len(points), -1),
+            point,
+            uncertainty.steps,
+        )
+        band = uncertainty.half_widths(gradients).reshape(CURVE_POINTS, -1)
+        band[np.isinf(band)] = np.nan
+        return {
+            "best": self.bounds.values(point),
+            "lower": self.bounds.values(point - half),
+            "upper": self.bounds.values(point + half),
+            "fit_finding": np.select(list(findings.values()), list(findings), Finding.OK),
+            "sum_of_squares": ((best - likelihood.y) ** 2).sum(),
+            "log_likelihood": likelihood.log_likelihood(best, optimum.size),
+            "fit_scatter": scatter,
+            "fitted": fitted,
+            "fit_curve": curve["trajectory"][0],
+            "fit_curve_lower": curve["trajectory"][0] - band,
+            "fit_curve_upper": curve["trajectory"][0] + band,
+            "fit_search": not optimum.settled,
+            "status": Status.OK,
+        } | {v.name: curve[v.name][0] for v in self.curve.variables() if v.warnings}
+
+    def _fault(self, best: np.ndarray, status: Status) -> str | None:
+        """Why the data is impossible even at the best point."""
+        impossible = ~np.isfinite(best)
+        if self.likelihood.needs_positive_means:
+            impossible |= (best <= 0) & (self.likelihood.y > 0)
+        if not impossible.any():
+            return None
+        first = int(np.argmax(impossible))
+        where = f"{self.record[self.quantity[first]]} at t = {self.data.times[self.row[first]]:g}"
+        if np.isfinite(best[first]):
+            return (
+                f"no values were found that make {where} positive, as {self.options.likelihood} errors need"
+            )
+        cause = "" if status == Status.OK else f" ({status.name.lower().replace('_', ' ')})"
+        return f"no values were found for which the model gives {where}{cause}"

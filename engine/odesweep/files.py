@@ -6,6 +6,7 @@ import re
 import sys
 import tomllib
 import warnings
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -81,6 +82,15 @@ def _nearest_file(path: Path) -> str:
     if nearest and names[nearest[0]] != path.name:
         return f"Did you mean '{path.with_name(names[nearest[0]])}'?"
     return f"Check its name and the folder '{path.parent.absolute()}'."
+
+
+def is_markup(path: Path) -> bool:
+    """Whether a file begins with <, in any encoding. A pipe is left unread."""
+    if not os.path.isfile(path):
+        return False
+    with suppress(OSError), path.open("rb") as stream:
+        return stream.read(256).lstrip(b"\0\t\n\r \xef\xbb\xbf\xfe\xff").startswith(b"<")
+    return False
 
 
 def read_text(path: Path, *, limit: int) -> str:

@@ -22,16 +22,23 @@ def _value(value: Any) -> str:
     return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
 
 
+def _entries(table: Mapping[str, Any]) -> str:
+    return "".join(f"{_key(name)} = {_value(value)}\n" for name, value in table.items())
+
+
+def _is_section(value: Any) -> bool:
+    entries = value if isinstance(value, list) and value else [value]
+    return all(isinstance(entry, Mapping) for entry in entries)
+
+
 def dumps(tables: Mapping[str, Any], prefix: str = "") -> str:
     """Top-level tables become sections, and so do those of a study's `model`. Deeper ones are inline."""
-    text = "".join(
-        f"{_key(name)} = {_value(v)}\n" for name, v in tables.items() if not isinstance(v, Mapping)
-    )
-    for name, table in tables.items():
-        if isinstance(table, Mapping):
+    sections = {name: value for name, value in tables.items() if _is_section(value)}
+    text = _entries({name: value for name, value in tables.items() if name not in sections})
+    for name, table in sections.items():
+        if isinstance(table, list):
+            text += "".join(f"\n[[{prefix}{_key(name)}]]\n{_entries(entry)}" for entry in table)
+        else:
             text += f"\n[{prefix}{_key(name)}]\n"
-            if name == "model" and not prefix:
-                text += dumps(table, "model.")
-            else:
-                text += "".join(f"{_key(key)} = {_value(value)}\n" for key, value in table.items())
+            text += dumps(table, "model.") if name == "model" and not prefix else _entries(table)
     return text

@@ -10,7 +10,11 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from ..errors import InputError
+
 Value = TypeVar("Value")
+
+MAX_OPERATIONS = 50_000
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
@@ -152,6 +156,11 @@ DROPPING: dict[str, Callable[..., Node]] = {
     "neg": Node.__neg__,
     "if": choose,
 }
+
+
+def check_size(operations: int) -> None:
+    if operations > MAX_OPERATIONS:
+        raise InputError(f"the model has more than {MAX_OPERATIONS:,} operations, which is the limit.")
 
 
 def walk(roots: Iterable[Node]) -> list[Node]:

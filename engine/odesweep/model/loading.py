@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from ..checking import shown
 from ..errors import InputError, suggest
-from ..files import read_toml
+from ..files import is_markup, read_text, read_toml
 from .model import Model, from_tables
 
 ModelSource: TypeAlias = Model | str | os.PathLike[str]
@@ -45,7 +45,7 @@ def is_builtin(source: object) -> bool:
 
 def is_model_file(path: Path) -> bool:
     """Whether the file is in a format that only ever holds a model."""
-    return path.suffix.lower() in (".xml", ".sbml")
+    return path.suffix.lower() in (".xml", ".sbml") or is_markup(path)
 
 
 def locate(source: object, folder: Path = Path()) -> Path:
@@ -59,13 +59,26 @@ def locate(source: object, folder: Path = Path()) -> Path:
     return path
 
 
+def _sbml(path: Path) -> Model:
+    from .sbml.document import SIZE_LIMIT, read_document
+
+    text = read_text(path, limit=SIZE_LIMIT)
+    with reading(path):
+        document = read_document(text)
+        from .sbml.conversion import model_of_sbml
+
+        return model_of_sbml(document.getModel(), path.stem)
+
+
 def load_model(source: ModelSource) -> Model:
-    """The built-in model of that name, or the model in that file."""
+    """The built-in model of that name, or the model in that TOML or SBML file."""
     if isinstance(source, Model):
         return source
     if is_builtin(source):
         return _builtin(str(source))
     path = locate(source)
+    if is_model_file(path):
+        return _sbml(path)
     tables = read_toml(path)
     with reading(path):
         if "model" in tables:

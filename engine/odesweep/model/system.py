@@ -7,12 +7,10 @@ from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 from ..errors import InputError
-from .expression import Node, constant, rewrite, symbol, symbols, walk
+from .expression import Node, check_size, constant, evaluate, rewrite, symbol, symbols, walk
 from .parser import parse
 
 Formula = float | str
-
-MAX_OPERATIONS = 50_000
 
 
 class Event(NamedTuple):
@@ -54,6 +52,13 @@ class System:
     def quantity(self, name: str) -> Node:
         return self.definitions.get(name) or symbol(name)
 
+    def starting_values(self, time: float) -> dict[str, float]:
+        """Of t, every parameter and every state."""
+        values = {"t": time, **self.values}
+        for name, formula in self.formulas.items():
+            values[name] = float(evaluate([formula], values)[0])
+        return values
+
 
 def _parsed(text: Formula, names: Collection[str], where: str) -> Node:
     return parse(text, names, where) if isinstance(text, str) else constant(text)
@@ -75,8 +80,7 @@ def build(
     texts = {**parameters, **states, **define}
     parsed = {name: _parsed(text, names, places[name]) for name, text in texts.items()}
     rates = [_parsed(equations[name], names, f"the equation for {name}") for name in states]
-    if len(walk([*parsed.values(), *rates])) > MAX_OPERATIONS:
-        raise InputError(f"the model has more than {MAX_OPERATIONS:,} operations, which is the limit.")
+    check_size(len(walk([*parsed.values(), *rates])))
     try:
         uses = {name: [used for used in symbols([node]) if used != "t"] for name, node in parsed.items()}
         order = list(TopologicalSorter(uses).static_order())

@@ -1,6 +1,7 @@
 """A model: the tables that a modeller writes."""
 
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from types import MappingProxyType
@@ -19,7 +20,10 @@ MAX_STATES = 500
 
 
 class Model:
-    """An immutable system of ordinary differential equations. The arguments are the tables of a model file."""
+    """An immutable system of ordinary differential equations. The arguments are the tables of a model file.
+
+    SymPy's symbols and expressions may stand in place of names and formulas.
+    """
 
     name: str
     description: str
@@ -52,19 +56,42 @@ class Model:
             if not isinstance(label, str):
                 raise InputError(f"the model's {key} must be text, got {checking.shown(label)}.")
         given = {"parameters": parameters, "states": states, "define": define, "equations": equations}
+        others: dict[str, Any] = {"infection": infection, "events": events, "solver": solver}
+        if _holds_sympy([given, others]):
+            from .from_sympy import without_sympy
+
+            others = without_sympy(given | others)
+            given = {key: others.pop(key) for key in given}
         tables = {key: _formulas(table, key) for key, table in given.items()}
         _check_names(tables)
         built = system.build(**tables)
-        listed, parsed = event_tables.read(events, built)
+        listed, parsed = event_tables.read(others["events"], built)
         built = replace(built, events=parsed)
         extras = {
-            "infection": _infection(infection, built),
+            "infection": _infection(others["infection"], built),
             "events": listed,
-            "solver": _solver(solver, built),
+            "solver": _solver(others["solver"], built),
         }
         views = {key: MappingProxyType(table) for key, table in tables.items()}
         kept = labels | tables | {key: table for key, table in extras.items() if table}
         vars(self).update(labels, **views, _tables=kept, _system=built)
+
+    @staticmethod
+    def from_function(
+        function: Callable[..., Any],
+        states: Mapping[str, Any],
+        parameters: Mapping[str, Any] | None = None,
+        **tables: Any,
+    ) -> "Model":
+        """The model of `function(t, y, *parameters)`, as solve_ivp calls it.
+
+        `states` gives the names and initial values of y, in order. A value in either table may be an array,
+        whose entries are named S_0, S_1 and so on. Other keywords, such as `events`, go to Model.
+        """
+        from .tracing.function import model_of_function
+
+        checking.table(tables, "from_function", [key for key in KEYS if key != "equations"])
+        return model_of_function(function, states, parameters, tables)
 
     def with_values(self, values: Mapping[str, Formula]) -> "Model":
         """A copy with other parameters or initial values, each a number or a formula."""
@@ -116,6 +143,16 @@ def check_settable(model: Model, name: str, complaint: str) -> None:
         raise InputError(
             f"{complaint} {name}: {model.name} has no such parameter or state. {suggest(name, names)}"
         )
+
+
+def _holds_sympy(value: object) -> bool:
+    if "sympy" not in sys.modules:
+        return False
+    if isinstance(value, Mapping):
+        value = [*value, *value.values()]
+    if isinstance(value, list | tuple):
+        return any(map(_holds_sympy, value))
+    return any(kind.__module__ == "sympy.core.basic" for kind in type(value).__mro__)
 
 
 def _formulas(table: object, key: str) -> dict[str, Formula]:

@@ -1,0 +1,169 @@
+"""A model from a Python function, by calling it with symbols."""
+
+import traceback
+from collections.abc import Callable, Mapping
+from contextvars import copy_context
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...checking import shown
+from ...errors import InputError
+from ..compound import NAN
+from ..expression import OPERATIONS, Node, check_size, choose, fold, symbol, symbols, walk
+from ..model import Model, from_tables, system_of
+from ..system import System
+from ..writing import written
+from .arguments import Arguments
+from .stand_ins import StandIns
+from .values import Traced, Untraceable, deciding, fillable, node_of
+
+MOST_PATHS = 256
+CHECKED_TIMES = (0.0, 0.0, 0.37, 1.9, 7.3, 23.1, 61.7, 143.9, 411.3, 2718.3)
+ROUNDING = 1e-12  # of each operation; far above a float's, and far below any mistake
+WAY_OUT = "np.where(condition, a, b), or min, max or np.clip"
+
+
+def model_of_function(
+    function: Callable[..., Any], states: object, parameters: object, tables: Mapping[str, Any]
+) -> Model:
+    if not callable(function):
+        raise InputError(f"from_function needs a function f(t, y, *parameters), got {shown(function)}.")
+    function = getattr(function, "py_func", function)
+    name = getattr(function, "__name__", "")
+    arguments = Arguments(function, states, parameters, tables)
+    declared = {"states": arguments.states, "parameters": arguments.parameters}
+    resting = {"name": name if name.isidentifier() else "model", **tables, **declared}
+    # The tables are checked first, so that a mistake in them is not blamed on the function.
+    from_tables(resting | {"equations": dict.fromkeys(arguments.states, 0)})
+    rates = copy_context().run(_Tracer(function, arguments).rates, {})
+    model = from_tables(written(resting | {"equations": dict(zip(arguments.states, rates, strict=True))}))
+    _check_against(function, arguments, system_of(model))
+    return model
+
+
+class _Undecided(BaseException):
+    """Python has met a condition on the time or the parameters, which is its argument."""
+
+
+class _Tracer:
+    def __init__(self, function: Callable[..., Any], arguments: Arguments) -> None:
+        self.function, self.arguments, self.paths = function, arguments, 1
+        self.values = {name: Traced(symbol(name)) for name in ("t", *arguments.states, *arguments.parameters)}
+
+    def rates(self, decided: dict[Node, bool]) -> list[Node]:
+        """Where Python branches on the time or a parameter, both ways are traced."""
+        try:
+            return self._one_path(decided)
+        except _Undecided as met:
+            [condition] = met.args
+        self.paths += 1
+        ways = zip(
+            self.rates(decided | {condition: True}), self.rates(decided | {condition: False}), strict=True
+        )
+        rates = [choose(condition, *pair) for pair in ways]
+        check_size(len(walk(rates)))
+        return rates
+
+    def _decide(self, condition: Node, decided: dict[Node, bool]) -> bool:
+        if condition in decided:
+            return decided[condition]
+        for name in symbols([condition]):
+            if name in self.arguments.states:
+                raise Untraceable(
+                    f"it branches on the state {name}, and runs that share a kernel cannot go different ways. "
+                    f"Write {WAY_OUT}, and join conditions with & and |. For a jump in a state, use an event."
+                )
+        if self.paths >= MOST_PATHS:
+            raise Untraceable(f"its branches make over {MOST_PATHS} paths. Write {WAY_OUT}.")
+        raise _Undecided(condition)
+
+    def _one_path(self, decided: dict[Node, bool]) -> list[Node]:
+        deciding.set(lambda condition: self._decide(condition, decided))
+        try:
+            with np.errstate(all="ignore"):
+                returned = self.arguments.call(
+                    StandIns().of(self.function),
+                    self.values,
+                    lambda entries: fillable(np.array(entries, object)),
+                )
+            if returned is None:
+                raise Untraceable("it returns nothing. Return the rates, as for solve_ivp.")
+            rates = list(map(node_of, _flat(returned)))
+        except (Untraceable, Exception) as error:
+            cause = error if isinstance(error, Untraceable) else f"it raises {type(error).__name__}: {error}"
+            raise InputError(f"cannot trace the function: {cause}{_place(error)}") from None
+        states = self.arguments.states
+        if len(rates) != len(states):
+            raise InputError(f"the function returns {len(rates)} rates for {len(states)} states.")
+        for name, rate in zip(states, rates, strict=True):
+            if rate is NAN:
+                raise InputError(f"the function leaves the rate of {name} unset, or NaN. Give it a value.")
+        return rates
+
+
+def _flat(returned: Any) -> list[Any]:
+    if isinstance(returned, list | tuple):
+        return [entry for part in returned for entry in _flat(part)]
+    return list(np.asarray(returned, object).flat)
+
+
+def _place(error: BaseException) -> str:
+    """The innermost line of the user's own code, which is all that runs on stand-ins."""
+    frames = zip(
+        traceback.walk_tb(error.__traceback__), traceback.extract_tb(error.__traceback__), strict=True
+    )
+    own = [line for (frame, _), line in frames if frame.f_builtins["min"] is not min]
+    if not own:
+        return ""
+    return f"\n    {Path(own[-1].filename).name}, line {own[-1].lineno}, in {own[-1].name}: {own[-1].line}"
+
+
+def _check_against(function: Callable[..., Any], arguments: Arguments, system: System) -> None:
+    """Tracing cannot see all that Python does, so the equations must give the function's own numbers."""
+    random, start = np.random.default_rng(0), system.starting_values(0.0)
+    names = [*system.states, *system.parameters]
+    points = {name: np.full(len(CHECKED_TIMES), start[name]) for name in names}
+    for column in points.values():
+        # The first point is the start. Further ones stray further, and away from zero.
+        column[1:] = (column[0] or 0.1) * np.exp(random.normal(0, np.linspace(0.01, 1, len(column) - 1)))
+    points["t"] = np.array(CHECKED_TIMES)
+    traced, slack = _with_slack(system, points, random)
+    failure, compared = "it gives no finite rates", False
+    for index, time in enumerate(CHECKED_TIMES):
+        values = {name: column[index] for name, column in points.items()}
+        try:
+            with np.errstate(all="ignore"):
+                rates = np.array(_flat(arguments.call(function, values, np.array)), float)
+        except Exception as error:
+            failure = f"it raises {type(error).__name__}: {error}"
+            continue
+        for name, rate, ours, allowed in zip(system.states, rates, traced[index], slack[index], strict=True):
+            compared |= bool(np.isfinite(rate))
+            if np.isfinite(rate) and (not np.isfinite(ours) or abs(rate - ours) > allowed):
+                raise InputError(
+                    f"at t = {time:g} the function gives {rate:.10g} for the rate of {name}, and its trace gives "
+                    f"{ours:.10g}. It must depend on its arguments alone, with no random numbers, memory of "
+                    "earlier calls, tests of type, or arrays of integers or float32."
+                )
+    if system.states and not compared:
+        raise InputError(f"cannot check the function at or near its initial values: {failure}")
+
+
+def _with_slack(
+    system: System, points: Mapping[str, np.ndarray], random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rates by point and state, and how far rounding may move them, found by jittering each operation."""
+    shape = (8, len(CHECKED_TIMES))
+    jitter = ROUNDING * np.sign(np.arange(shape[0]))[:, None]
+
+    def rule(node: Node, below: list[np.ndarray]) -> np.ndarray:
+        if not below:
+            return np.broadcast_to(points[node.value] if node.op == "symbol" else node.value, shape)
+        return OPERATIONS[node.op](*below) * (1 + jitter * random.normal(size=shape))
+
+    with np.errstate(all="ignore"):
+        results = fold(system.rates, rule)
+        rates = np.array([results[rate] for rate in system.rates]).reshape(-1, *shape)
+        return rates[:, 0].T, np.ptp(rates, axis=1).T

@@ -55,3 +55,12 @@ SIRS = Model(
 )
 OSCILLATING_WHALE = {"A": 16.903, "beta": 0.055294, "d": 0.0031938, "r": 0.123156, "alpha": 33.5628}
 OSCILLATING_WHALE |= {"a": 1.2985e-6, "mu": 0.42118, "lambda0": 0.0026035, "mu0": 0.090652}
+
+# Influenza in a boarding school (British Medical Journal, 4 March 1978).
+SCHOOL = Model(
+    parameters={"beta": 1, "gamma": 0.5},
+    states={"S": 762, "I": 1, "R": 0},
+    equations={"S": "-beta*S*I/763", "I": "beta*S*I/763 - gamma*I", "R": "gamma*I"},
+)
+IN_BED = {"t": range(1, 15), "I": [3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4]}
+SCHOOL_RANGES = {"beta": [0.01, 10], "gamma": [0.01, 10]}

@@ -9,10 +9,10 @@ import numpy as np
 from odesweep_kernels.status import Status
 
 from ..errors import InputError
-from ..model.model import tables_of
 from . import variations
 from .integration import Runs
 from .measure import Batch, Measure, Problem, Variable
+from .no_events import without_events
 from .summary import Summary
 from .variations import BASE, CHANGE, MINUS, OTHER_ANALYSES, WEIGHT
 
@@ -30,11 +30,7 @@ class Local(Measure):
             raise InputError(
                 f"[sensitivity]: local derivatives are of {', '.join(EXACT)}, and not of {of}. {OTHER_ANALYSES}"
             )
-        if tables_of(problem.model).get("events"):
-            raise InputError(
-                "[sensitivity]: local derivatives do not follow a model's events. "
-                f"{OTHER_ANALYSES} Or switch them off with events = false."
-            )
+        problem = without_events(problem, "local sensitivity", factors)
         self.problem, self.of, self.factors = problem, of, factors
         plain = make(problem)
         self.labels = plain.coordinates()

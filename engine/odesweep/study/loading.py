@@ -74,8 +74,8 @@ def _overridden(
     tables: Mapping[str, Any], keywords: Mapping[str, Any], names: Sequence[str]
 ) -> dict[str, Any]:
     own = (*DESIGN_KEYWORDS, *solver.KEYS, "measure", "cluster", "scheduler")
-    tables, keywords = _across_runs(tables, keywords)
-    merged = _with_design(tables, keywords, names)
+    across, keywords = _across_runs(tables, keywords)
+    merged = _with_design(tables, keywords, names) | across
     settings = checking.table(tables.get("solver"), "[solver]")
     if keywords.get("method", "rk4") != "rk4":
         settings.pop("step", None)
@@ -104,8 +104,8 @@ def _overridden(
 
 def _across_runs(
     tables: Mapping[str, Any], keywords: Mapping[str, Any]
-) -> tuple[Mapping[str, Any], Mapping[str, Any]]:
-    """The tables with the keywords of [fit] or [sensitivity] in their place, and the other keywords."""
+) -> tuple[dict[str, Any], Mapping[str, Any]]:
+    """The table [fit] or [sensitivity], if there is one, with its keywords in it. Also the other keywords."""
     if (
         "fit" in tables
         or {"data", "likelihood"} & keywords.keys()
@@ -115,14 +115,14 @@ def _across_runs(
     elif "sensitivity" in tables or {"of", "analysis", "ranges"} & keywords.keys():
         name, options = "sensitivity", Sensitivity.Options.__struct_fields__
     else:
-        return tables, keywords
+        return {}, keywords
     others, drawn = dict(keywords), checking.table(keywords.get("sample"), "[sample]")
     if "sample" not in tables and drawn.keys() <= {"count", "seed"}:
         # With no [sample] to change, --samples and --seed are this table's.
         others.pop("sample", None)
         others |= {"samples" if key == "count" else key: value for key, value in drawn.items()}
     given = {key: others.pop(key) for key in (*options, "samples") if key in others}
-    return {**tables, name: checking.table(tables.get(name), f"[{name}]") | given}, others
+    return {name: checking.table(tables.get(name), f"[{name}]") | given}, others
 
 
 def _cluster(own: dict[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import xarray as xr
 
 from ..errors import InputError
 
-FACTS = ("kind", "value", "period", "criticality", "first_lyapunov", "direction")
+FACTS = ("kind", "value", "second_value", "period", "criticality", "first_lyapunov", "direction")
 
 
 def table(result: xr.Dataset) -> pd.DataFrame:
@@ -23,7 +23,8 @@ def table(result: xr.Dataset) -> pd.DataFrame:
         columns[name] = values
 
     for name in FACTS:
-        variable = result[f"special_{name}"]
+        if (variable := result.get(f"special_{name}")) is None:
+            continue
         values = variable.values[where]
         if "flag_meanings" in variable.attrs:
             values = np.array([None, *variable.attrs["flag_meanings"].split()[1:]], object)[values]

@@ -69,11 +69,45 @@ class Point:
         return bool((self.eigenvalues.real < -self.margin).all())
 
 
-class Curve:
-    """`function([*x, value])` gives f, then df/d[x, value] by rows. `floor` is the least unit of each x."""
+def cubic(a: np.ndarray, b: np.ndarray, first: np.ndarray, second: np.ndarray, u: float) -> np.ndarray:
+    """At the fraction u of the way from a to b, with the slopes `first` and `second` at those ends."""
+    chord = b - a
+    return a + u * chord + u * (1 - u) * ((1 - u) * (first - chord) - u * (second - chord))
 
-    def __init__(self, function: Callable[[np.ndarray], np.ndarray], span: Span, floor: np.ndarray) -> None:
-        self.function, self.span, self.n, self.floor = function, span, len(floor), floor
+
+class Curve:
+    """`function([*x, value])` gives f, then df/d[x, value] by rows. `floor` is the least unit of each x.
+
+    `check` is called often, and may raise to stop the work.
+    """
+
+    spans = 1
+    """How many entries at the end of z are places in a span."""
+
+    def __init__(
+        self,
+        function: Callable[[np.ndarray], np.ndarray],
+        span: Span,
+        floor: np.ndarray,
+        check: Callable[[], None],
+    ) -> None:
+        self.function, self.span, self.n, self.floor, self.check = function, span, len(floor), floor, check
+
+    def margin(self, z: np.ndarray) -> float:
+        """How far inside the spans a point is."""
+        return min(min(place, 1 - place) for place in z[-self.spans :])
+
+    def is_spent(self, z: np.ndarray) -> bool:
+        """Whether the equations' solutions have stopped meaning what they should."""
+        return False
+
+    def drift(self, a: Point, b: Point) -> float:
+        """How far the real parts moved, against their distance from zero. A large move could hide two crossings."""
+        before, after = (np.sort(point.eigenvalues) for point in (a, b))
+        room = (
+            np.abs(before.real) + np.abs(after.real) + 0.01 * np.abs(before.imag) + 1e-4 * np.abs(after).max()
+        )
+        return float(np.max(np.abs(after.real - before.real) / (room + 1e-300)))
 
     def units(self, z: np.ndarray) -> np.ndarray:
         """Lengths are relative for the states, so that a curve can cross many decades."""
@@ -94,6 +128,7 @@ class Curve:
 
     def corrected(self, guess: np.ndarray, direction: np.ndarray) -> Point | None:
         """The point on the plane through `guess` across `direction`, with its tangent on that side."""
+        self.check()
         z, units, n = guess.copy(), self.units(guess), self.n
         system, sides, previous = np.empty((n + 1, n + 1)), np.zeros((n + 1, 2)), math.inf
         system[n], sides[n, 1] = direction / units / math.hypot(*(direction / units)), 1
@@ -121,10 +156,9 @@ class Curve:
 
     def between(self, a: Point, b: Point, fraction: float) -> np.ndarray:
         """On the cubic through two points and their tangents. Near a crossing, a chord could meet the other curve."""
-        chord, length, u = b.z - a.z, self.distance(a.z, b.z), fraction
-        units = self.units(a.z)
+        length, units = self.distance(a.z, b.z), self.units(a.z)
         first, second = (point.tangent * length / math.hypot(*(point.tangent / units)) for point in (a, b))
-        return a.z + u * chord + u * (1 - u) * ((1 - u) * (first - chord) - u * (second - chord))
+        return cubic(a.z, b.z, first, second, fraction)
 
     def passes(self, points: list[Point], z: np.ndarray) -> bool:
         """Whether z is on the stretch of the curve that runs through these points."""

@@ -1,8 +1,8 @@
 """All the branches that can be reached from some equilibria, switching wherever two cross."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from odesweep_kernels.status import Status
 
 from .curve import Curve, Point
-from .tracing import End, Kind, Special, follow, specials
+from .tracing import End, Kind, Special, both_ways, first_point, specials
 
 SAME_POINT = 1e-5
 SWITCH_STEP = 1e-4
@@ -41,42 +41,21 @@ def neighbours(curve: Curve, crossing: Special) -> list[Point]:
     return [point for step in steps if (point := curve.corrected(crossing.z + step, step)) is not None]
 
 
-def _reversed(point: Point) -> Point:
-    return replace(point, tangent=-point.tangent, determinant=-point.determinant)
-
-
-def _first_point(curve: Curve, z: np.ndarray) -> Point | None:
-    units = curve.units(z)
-    matrix = curve.linearised(z)[1] * units
-    if not np.isfinite(matrix).all():
-        return None
-    direction = np.linalg.svd(matrix / (np.abs(matrix).max(axis=1)[:, None] + 1e-300))[2][-1]
-    return curve.corrected(z, np.copysign(1, direction[-1]) * direction * units)
-
-
-def explore(
-    curve: Curve, seeds: Iterable[np.ndarray], most_branches: int, most_points: int, check: Callable[[], None]
-) -> Diagram:
-    """`check` is called between branches, and may raise to stop the work."""
+def explore(curve: Curve, seeds: Iterable[np.ndarray], most_branches: int, most_points: int) -> Diagram:
     diagram, waiting = Diagram(), deque(seeds)
     paths: list[list[Point]] = []
     while waiting:
-        check()
         z = waiting.popleft()
         if (
             not 0 < z[-1] < 1
             or any(curve.passes(path, z) for path in paths)
-            or not (first := _first_point(curve, z))
+            or not (first := first_point(curve, z))
         ):
             continue
         if len(paths) == most_branches:
             diagram.status = Status.OUT_OF_ROOM
             break
-        path, end = follow(curve, first, most_points)
-        ends = {end}
-        if end is not End.LOOP:
-            back, end = follow(curve, _reversed(first), most_points + 1 - len(path))
-            path, ends = [*map(_reversed, back[:0:-1]), *path], {*ends, end}
+        path, ends = both_ways(curve, first, most_points)
         paths.append(path)
         branch = [(path[0].z, path[0].is_stable)]
         for a, b in pairwise(path):
@@ -88,9 +67,9 @@ def explore(
                         waiting.extendleft(point.z for point in neighbours(curve, special))
             branch.append((b.z, b.is_stable))
         diagram.branches.append(branch[:most_points])
-        if End.NO_ROOM in ends or len(branch) > most_points:
+        if End.OUT_OF_ROOM in ends or len(branch) > most_points:
             diagram.status = Status.OUT_OF_ROOM
-        elif End.STUCK in ends and diagram.status is Status.OK:
+        elif End.NOT_CONVERGED in ends and diagram.status is Status.OK:
             diagram.status = Status.NOT_CONVERGED
     crossings = [special for special in diagram.specials if special.kind is Kind.BRANCH]
     # The curved branch of a pitchfork turns back at the crossing, which is no fold.

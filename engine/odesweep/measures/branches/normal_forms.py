@@ -6,19 +6,26 @@ from functools import cached_property
 
 import numpy as np
 
+from ...codegen.functions import Function
 from ...codegen.printing import Slot, slots
 from ...model.derivatives import along
-from ...model.expression import Node, evaluate
+from ...model.expression import Node, evaluate, substitute
 from .curve import Point
 
 DEGENERATE = 1e-8  # of the sizes of its terms: a coefficient this small has no sign
 
 
+def slot_values(x: np.ndarray, p: np.ndarray) -> dict[Slot, np.ndarray]:
+    """For evaluating expressions without compiling them."""
+    return {Slot(array, i): value for array, rows in (("y", x), ("p", p)) for i, value in enumerate(rows)}
+
+
 class Forms:
-    """The exact second and third derivatives of some rates. They are needed too rarely to be compiled."""
+    """The exact second and third derivatives of some rates. Compiling them pays only along a curve of Hopf points."""
 
     def __init__(self, rates: Sequence[Node]) -> None:
         self.rates, self.n = rates, len(rates)
+        self.function: Function | None = None
 
     @cached_property
     def derivatives(self) -> list[Sequence[Node]]:
@@ -29,20 +36,32 @@ class Forms:
             )
         return found
 
+    def compile(self, inputs: int, on_compile: Callable[[], None]) -> None:
+        directions = [slot for order in range(3) for slot in slots(f"d{order}", self.n)]
+        as_inputs = dict(zip(directions, slots("p", inputs + 3 * self.n)[inputs:], strict=True))
+        results = substitute([*self.derivatives[2], *self.derivatives[3]], as_inputs)
+        self.function = Function(results, self.n, inputs + 3 * self.n, on_compile)
+
+    def _along(self, x: np.ndarray, p: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        """By (rate, column), for real directions by (order, state, column)."""
+        order, _, count = directions.shape
+        if self.function:
+            inputs = np.zeros((len(p) + 3 * self.n, count))
+            inputs[: len(p)], inputs[len(p) :][: order * self.n] = p[:, None], directions.reshape(-1, count)
+            return self.function(x[:, None], inputs).reshape(2, self.n, count)[order - 2]
+        values = {Slot(f"d{k}", i): row for k, rows in enumerate(directions) for i, row in enumerate(rows)}
+        parts = evaluate(self.derivatives[order], slot_values(x, p) | values)
+        return np.array([np.broadcast_to(part, count) for part in parts])
+
     def at(self, x: np.ndarray, p: np.ndarray) -> Callable[..., np.ndarray]:
         """The derivative there along two or three complex vectors."""
-        values = {Slot(array, i): value for array, row in (("y", x), ("p", p)) for i, value in enumerate(row)}
 
         def form(*vectors: np.ndarray) -> np.ndarray:
             # It is linear in each vector, so it is a sum over their real and imaginary parts.
             picks = np.array(list(itertools.product((0, 1), repeat=len(vectors))))
-            directions = {
-                Slot(f"d{order}", i): np.where(picks[:, order], entry.imag, entry.real)
-                for order, vector in enumerate(vectors)
-                for i, entry in enumerate(vector)
-            }
-            parts = evaluate(self.derivatives[len(vectors)], values | directions)
-            return np.array([np.sum(part * 1j ** picks.sum(axis=1)) for part in parts])
+            stacked = np.array(vectors)[..., None]
+            directions = np.where(picks.T[:, None], stacked.imag, stacked.real)
+            return self._along(x, p, directions) @ 1j ** picks.sum(axis=1)
 
         return form
 

@@ -1,11 +1,14 @@
 """Following one branch by pseudo-arclength steps, and locating where its character changes."""
 
 import math
-from collections.abc import Iterator
-from enum import Enum, IntEnum, auto
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
+
+from odesweep_kernels.status import Status
 
 from .curve import Curve, Point
 
@@ -24,14 +27,35 @@ class Kind(IntEnum):
     FOLD = 1
     HOPF = 2
     BRANCH = 3
+    CYCLE_FOLD = 4
+    PERIOD_DOUBLING = 5
+    TORUS = 6
+    CUSP = 7
+    BOGDANOV_TAKENS = 8
+    GENERALIZED_HOPF = 9
 
 
-class End(Enum):
-    EDGE = auto()
-    """Of the span, of the equations' domain, or of any reasonable size."""
-    LOOP = auto()
-    STUCK = auto()
-    NO_ROOM = auto()
+class End(IntEnum):
+    """Why a branch stops. The numbers, like those of the kinds, are part of the result file's format."""
+
+    NONE = 0
+    EDGE_OF_SPAN = 1
+    EDGE_OF_DOMAIN = 2
+    UNBOUNDED = 3
+    CLOSED = 4
+    HOPF = 5
+    PERIOD_DOUBLING = 6
+    INFINITE_PERIOD = 7
+    BOGDANOV_TAKENS = 8
+    DEGENERATE = 9
+    NOT_CONVERGED = 10
+    OUT_OF_ROOM = 11
+
+
+def status_of(ends: Collection[End]) -> Status:
+    if End.OUT_OF_ROOM in ends:
+        return Status.OUT_OF_ROOM
+    return Status.NOT_CONVERGED if End.NOT_CONVERGED in ends else Status.OK
 
 
 class Special(NamedTuple):
@@ -40,9 +64,13 @@ class Special(NamedTuple):
     tangent: np.ndarray
 
 
-def _is_vertical(point: Point) -> bool:
+def _pace(curve: Curve, point: Point) -> float:
+    return max(map(abs, point.tangent[-curve.spans :]))
+
+
+def _is_vertical(curve: Curve, point: Point) -> bool:
     """On an asymptote the parameter stops changing, and only rounding decides which way the curve leans."""
-    return abs(point.tangent[-1]) < VERTICAL
+    return _pace(curve, point) < VERTICAL
 
 
 def _turn(curve: Curve, a: Point, b: Point) -> float:
@@ -52,61 +80,87 @@ def _turn(curve: Curve, a: Point, b: Point) -> float:
     return math.acos(min(max((directions @ directions.T).min(), -1), 1))
 
 
-def _drift(a: Point, b: Point) -> float:
-    """How far the real parts moved, against their distance from zero. A large move could hide two crossings."""
-    before, after = (np.sort(point.eigenvalues) for point in (a, b))
-    room = np.abs(before.real) + np.abs(after.real) + 0.01 * np.abs(before.imag) + 1e-4 * np.abs(after).max()
-    return float(np.max(np.abs(after.real - before.real) / (room + 1e-300)))
-
-
 def _next(curve: Curve, point: Point, step: float) -> Point | None:
-    """A step on, or the point at the end of the span if that comes first."""
+    """A step on, or the point at the end of a span if that comes first."""
     guess = point.z + step * point.tangent
-    found = curve.corrected(guess, point.tangent) if 0 <= guess[-1] <= 1 else None
+    found = curve.corrected(guess, point.tangent) if curve.margin(guess) >= 0 else None
     beyond = guess if found is None else found.z
-    if 0 <= beyond[-1] <= 1:
+    if curve.margin(beyond) >= 0:
         return found
-    edge, across = float(beyond[-1] > 1), np.zeros_like(guess)
-    across[-1] = 2 * edge - 1
-    guess = point.z + (beyond - point.z) * (edge - point.z[-1]) / (beyond[-1] - point.z[-1])
-    guess[-1] = edge
-    if (found := curve.corrected(guess, across)) is not None:
-        found.z[-1] = edge
-    return found
+    fraction, index, edge = min(
+        ((edge - point.z[i]) / (beyond[i] - point.z[i]), i, edge)
+        for i in range(-curve.spans, 0)
+        if (edge := min(max(beyond[i], 0), 1)) != beyond[i]
+    )
+    guess, across = point.z + (beyond - point.z) * fraction, np.zeros_like(guess)
+    guess[index], across[index] = edge, 2 * edge - 1
+    if (found := curve.corrected(guess, across)) is None:
+        return None
+    found.z[index] = edge
+    return found if curve.margin(found.z) >= 0 else None
 
 
 def follow(curve: Curve, first: Point, room: int) -> tuple[list[Point], End]:
     """The points from `first` on, in the direction of its tangent."""
     points, step = [first], FIRST_STEP
+    if curve.margin(first.z + SHORTEST_STEP * first.tangent) < 0:
+        return points, End.EDGE_OF_SPAN
     while len(points) < room:
         point = points[-1]
-        step = min(step, LONGEST_STEP, LONGEST_IN_SPAN / max(abs(point.tangent[-1]), 1e-9))
+        step = min(step, LONGEST_STEP, LONGEST_IN_SPAN / max(_pace(curve, point), 1e-9))
         found = _next(curve, point, step)
         turn = math.inf if found is None else _turn(curve, point, found)
         if found is None and step < CORNER_STEP:
             found = _around_corner(curve, point)
         sharp = step >= CORNER_STEP and turn > LARGEST_TURN
         watchful = step > LONGEST_STEP / 16 and (np.abs(point.z[:-1]) < REMOTE * curve.floor).all()
-        if found is None or sharp or (watchful and _drift(point, found) > 0.5):
+        if found is None or sharp or (watchful and curve.drift(point, found) > 0.5):
             step /= 2
-            if step < SHORTEST_STEP:
-                outside = not np.isfinite(curve.linearised(point.z + 1e-5 * point.tangent)[0]).all()
-                at_edge = min(point.z[-1], 1 - point.z[-1]) < 1e-6
-                return points, End.EDGE if outside or at_edge else End.STUCK
-            continue
+            if step >= SHORTEST_STEP:
+                continue
+            if curve.margin(point.z) < 1e-6:
+                return points, End.EDGE_OF_SPAN
+            inside = np.isfinite(curve.linearised(point.z + 1e-5 * point.tangent)[0]).all()
+            return points, End.NOT_CONVERGED if inside else End.EDGE_OF_DOMAIN
         if (
             len(points) > 3
             and curve.distance(found.z, first.z) < 2 * step
             and curve.passes([point, found], first.z)
         ):
-            return [*points, first], End.LOOP
+            return [*points, first], End.CLOSED
         points.append(found)
-        if found.z[-1] in (0, 1) or (np.abs(found.z[:-1]) > FAR * curve.floor).any():
-            return points, End.EDGE
-        if len(points) > VERTICAL_POINTS and all(map(_is_vertical, points[-VERTICAL_POINTS:])):
-            return points, End.EDGE
+        if curve.is_spent(found.z):
+            return points, End.DEGENERATE
+        if not curve.margin(found.z):
+            return points, End.EDGE_OF_SPAN
+        last = points[-VERTICAL_POINTS:]
+        upright = len(points) > VERTICAL_POINTS and all(_is_vertical(curve, each) for each in last)
+        if upright or (np.abs(found.z[:-1]) > FAR * curve.floor).any():
+            return points, End.UNBOUNDED
         step *= 1.6 if turn < LARGEST_TURN / 2 else 1
-    return points, End.NO_ROOM
+    return points, End.OUT_OF_ROOM
+
+
+def both_ways(curve: Curve, first: Point, room: int) -> tuple[list[Point], tuple[End, End]]:
+    """The whole curve through a point, and why it stops at its first and last points."""
+    path, end = follow(curve, first, room)
+    if end is End.CLOSED:
+        return path, (end, end)
+    back, start = follow(curve, _reversed(first), room + 1 - len(path))
+    return [*map(_reversed, back[:0:-1]), *path], (start, end)
+
+
+def _reversed(point: Point) -> Point:
+    return replace(point, tangent=-point.tangent, determinant=-point.determinant)
+
+
+def first_point(curve: Curve, z: np.ndarray) -> Point | None:
+    units = curve.units(z)
+    matrix = curve.linearised(z)[1] * units
+    if not np.isfinite(matrix).all():
+        return None
+    direction = np.linalg.svd(matrix / (np.abs(matrix).max(axis=1)[:, None] + 1e-300))[2][-1]
+    return curve.corrected(z, np.copysign(1, direction[-1]) * direction * units)
 
 
 def _around_corner(curve: Curve, point: Point) -> Point | None:
@@ -120,12 +174,12 @@ def _around_corner(curve: Curve, point: Point) -> Point | None:
         return None
     direction *= np.sign(np.linalg.slogdet(np.vstack([matrix, direction]))[0] * point.determinant)
     found = curve.corrected(beyond + 100 * CORNER_STEP * direction * units, direction * units)
-    return found if found is not None and 0 <= found.z[-1] <= 1 else None
+    return found if found is not None and curve.margin(found.z) >= 0 else None
 
 
 def specials(curve: Curve, a: Point, b: Point, depth: int = 0, usual: float = 0.0) -> Iterator[Special]:
     """The special points between two neighbours, in order. `usual` is the determinant's size nearby."""
-    if a.signature == b.signature or (not depth and _is_vertical(a) and _is_vertical(b)):
+    if a.signature == b.signature or (not depth and _is_vertical(curve, a) and _is_vertical(curve, b)):
         return
     size = max(abs(a.determinant), abs(b.determinant))
     if depth < BISECTIONS:

@@ -1,0 +1,48 @@
+"""Where a test function changes sign along a branch."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+from scipy.optimize import brentq
+
+Found = TypeVar("Found")
+
+
+def sign_changes(values: np.ndarray, signs: np.ndarray) -> Iterator[tuple[int, int, int]]:
+    """Each step over which the values change sign, and the points with a sure sign before and after it.
+
+    `signs` is 0 where a value is within its error of zero, so that noise is never a change.
+    """
+    for before, after in pairwise(np.flatnonzero(signs)):
+        if signs[before] != signs[after]:
+            yield before + np.argmax(values[before + 1 : after + 1] * signs[after] > 0), before, after
+
+
+def zero_within(
+    point: Callable[[float], Found | None],
+    test: Callable[[Found], float],
+    before: float,
+    after: float,
+    enough: float,
+) -> tuple[float, Found] | None:
+    """The fraction of a step and the point there at which `test` is least, as it goes from `before` to `after`.
+
+    It may be a pole or a jump, which the caller can tell from the size of the test.
+    """
+    tried: list[tuple[float, float, Found]] = []
+
+    def value(fraction: float) -> float:
+        if fraction in (0, 1):
+            return after if fraction else before
+        if (found := point(fraction)) is None or not np.isfinite(result := test(found)):
+            raise ValueError
+        tried.append((abs(result), fraction, found))
+        return result if abs(result) > enough else 0.0
+
+    # Beside a singular point the corrector may fail, and then the best so far must do.
+    with suppress(ValueError):
+        brentq(value, 0, 1, xtol=1e-11, maxiter=50, disp=False)
+    return min(tried, key=lambda each: each[0])[1:] if tried else None

@@ -103,7 +103,7 @@ def read_reports(path: Path) -> pd.DataFrame:
             "year": cells.counts("YYYY"),
             "state": counties.map(state_of),
             "county": counties,
-            "substance": cells.text["SubstanceName"].str.casefold(),
+            "substance": cells.text["SubstanceName"].str.normalize("NFKC").str.casefold().str.strip("."),
             "reports": cells.counts("DrugReports"),
         }
     )

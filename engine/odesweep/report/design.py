@@ -73,7 +73,9 @@ def _facts(
             [f"{counted(result.sizes['run'], 'row')} of " + columns + ", …" * (len(table) > MOST_LINES)],
         )
     for measure in measures(study):
-        yield measure.replace("_", " ").capitalize(), [_settings(study[measure])]
+        options = dict(study[measure])
+        ranges = options.pop("ranges") if isinstance(options.get("ranges"), dict) else {}
+        yield measure.replace("_", " ").capitalize(), [_settings(options), *_lines(ranges)]
     solver = dict(study["solver"])
     if len(tolerances := set(solver.pop("atol").values())) == 1:
         solver["atol"] = tolerances.pop()

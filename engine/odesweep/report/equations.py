@@ -69,6 +69,9 @@ def model_section(model: Tables, anchor: str, free: int) -> Markup:
         parameters=rows(model["parameters"]),
         states=rows(model["states"]),
         events=list(filter(None, events)),
-        infections=rows({name: infection["new"].get(name, 0) for name in infection.get("states", [])}),
+        infections=rows(
+            {name: infection["new"].get(name, 0) for name in infection.get("states", [])},
+            mathml.new_infections,
+        ),
         left_out=len(room.left_out),
     )

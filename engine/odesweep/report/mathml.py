@@ -16,7 +16,14 @@ LONGEST_TYPESET = 3000  # characters
 SUM, PRODUCT, FRACTION, ATOM = PRECEDENCE["+"], PRECEDENCE["*"], POWER - 1, POWER + 1
 SIGNS = {"-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
-FUNCTION_NAMES = {"log": "ln", "asin": "arcsin", "acos": "arccos", "atan": "arctan", "sign": "sgn"}
+FUNCTION_NAMES = {
+    "log": "ln",
+    "log10": "log₁₀",
+    "asin": "arcsin",
+    "acos": "arccos",
+    "atan": "arctan",
+    "sign": "sgn",
+}
 DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _SPELT = {
     unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda"): letter
@@ -33,6 +40,8 @@ class Typeset(NamedTuple):
     """Whether it begins with a minus sign."""
     numeral: bool = False
     """Whether it begins with a digit."""
+    worded: bool = False
+    """Whether its last factor is a name of several letters."""
 
 
 class _AsWritten(_Parser):
@@ -89,9 +98,9 @@ def _bound(part: Typeset, least: int, follows: bool = False) -> Typeset:
 
 def _product(left: Typeset, right: Typeset) -> Typeset:
     left, right = _bound(left, PRODUCT), _bound(right, PRODUCT, follows=True)
-    # Side by side, 2 and 3 would read as 23, and 2 and a half as a mixed number.
-    joint = _tag("mo", "⋅") if right.numeral else THIN_SPACE
-    return left._replace(markup=left.markup + joint + right.markup, binding=PRODUCT)
+    # Side by side, 2 and 3 would read as 23, and a word and a bracket as a function.
+    joint = _tag("mo", "⋅") if right.numeral or left.worded or right.worded else THIN_SPACE
+    return left._replace(markup=left.markup + joint + right.markup, binding=PRODUCT, worded=right.worded)
 
 
 def _joined(op: str, right: Typeset) -> Markup:
@@ -109,11 +118,15 @@ def _cases(condition: Typeset, then: Typeset, otherwise: Typeset) -> Typeset:
 
 def _typeset(node: Node, below: list[Typeset]) -> Typeset:
     op, rows = node.op, [_tag("mrow", part.markup) for part in below]
+    if op == "symbol" and not node.value[0].isidentifier():
+        return _numeral(node.value)
     if op == "symbol":
-        return Typeset(_name(node.value)) if node.value[0].isidentifier() else _numeral(node.value)
+        markup = _name(node.value)
+        return Typeset(markup, worded=markup.startswith("<mi>") and len(markup.striptags()) > 1)
     if op == "neg":
         sign = Markup('<mo lspace="0" rspace="0">−</mo>')
-        return Typeset(sign + _bound(below[0], PRODUCT, follows=True).markup, PRODUCT, signed=True)
+        negated = _bound(below[0], PRODUCT, follows=True)
+        return Typeset(sign + negated.markup, PRODUCT, signed=True, worded=negated.worded)
     if op == "not":
         return Typeset(_tag("mtext", "not\xa0") + _bound(below[0], ATOM).markup, NOT)
     if op == "*":
@@ -144,6 +157,10 @@ def derivative(state: str) -> Markup:
     d = Markup('<mi mathvariant="normal">d</mi>')
     gap = THIN_SPACE if len(state) > 3 else ""
     return _inline(_tag("mfrac", _tag("mrow", d, gap, _name(clipped(state))), _tag("mrow", d, _name("t"))))
+
+
+def new_infections(state: str) -> Markup:
+    return _inline(_tag("msub", _tag("mi", "F"), _name(clipped(state))))
 
 
 def formula(text: Formula, names: Collection[str]) -> Markup:

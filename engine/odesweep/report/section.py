@@ -18,7 +18,7 @@ from .slider import has_slider, slider_data
 from .tables import tables_of
 from .words import number
 
-SLIDER_SHARE = 0.4
+SLIDER_SHARE = 0.5
 NOT_FAILURES = {
     Status.NOT_RUN: "The sweep is not finished. Its own command carries on from here.",
     Status.STOPPED: "An event ended the run, and t_last says when.",

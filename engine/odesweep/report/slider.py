@@ -23,8 +23,9 @@ VALUE_BYTES, NUMBER_BYTES = 16 / 3, 24  # as base64, and as JSON
 OVERHEAD = 6000  # bytes
 
 
-def has_slider(result: xr.Dataset) -> bool:
-    return "trajectory" in result and result["status"].size > 1 and result.sizes["time"] > 1
+def has_slider(result: Any) -> bool:
+    """Of an h5py file or an xarray Dataset."""
+    return "trajectory" in result and result["status"].size > 1 and result["time"].size > 1
 
 
 def _stops(sizes: dict[str, int], runs: int) -> dict[str, int]:
@@ -55,6 +56,8 @@ def slider_data(result: xr.Dataset, free: int) -> dict[str, Any] | None:
     runs = min(int((free - time.size * NUMBER_BYTES) // run_bytes), MOST_RUNS)
     if runs < 2:
         return None
+    if len(sampled) > 1:
+        view = view.noting("Sampled or listed names move together: a slider orders the runs by its name.")
     stops = _stops({dim: result.sizes[dim] for dim in view.design}, runs)
     if "run" in stops and result["run"].attrs.get("design") == "sample":
         # Evenly spaced points of a Sobol sequence can all lie in one corner.

@@ -12,14 +12,15 @@ from ..names import COMMON
 from ..plots.view import label_of
 from ..store.blocks import blocks
 from . import mathml
-from .words import MISSING, cell, meanings, number
+from .words import MISSING, cell, meanings, number, with_interval
 
 MOST_ROWS = 72
 MOST_RUNS = 12
-MOST_STATES = 12
+MOST_COLUMNS = 12
 SEARCHED_POINTS = 10_000
 EQUILIBRIA = ("equilibrium", "eigenvalue_real", "eigenvalue_imag", "stable")
-DIAGNOSTICS = (*COMMON, "lyapunov_divergence", "lyapunov_imbalance")
+INTERVAL = ("lower", "upper")
+SKIPPED_ENDINGS = (*COMMON, "_divergence", "_imbalance", *(f"_{end}" for end in INTERVAL))
 # Tables of their own, or only the points of a curve.
 SKIPPED_DIMENSIONS = {"root", "special", "along", "point"}
 NAMING_DIMENSIONS = ("state", "parameter", "factor")
@@ -41,7 +42,7 @@ class Labels:
         self.columns: list[tuple[int, list[str]]] = []
         for axis, dim in enumerate(dims):
             sampled = [name for name in result.coords if name != dim and result[name].dims == (dim,)]
-            for name in [dim, *sampled][:MOST_STATES]:
+            for name in [dim, *sampled][:MOST_COLUMNS]:
                 label, values = label_of(result[name]), result[name].values
                 is_varied = name != "run" and dim in result["status"].dims
                 self.header.append(mathml.name(label) if is_varied else str(name))
@@ -56,9 +57,9 @@ class Labels:
 
 def _states(result: xr.Dataset) -> tuple[list[str], str]:
     """The headers of the states that get a column, and a note if some do not."""
-    names = result["state"].values
-    note = f"The first {MOST_STATES} of {len(names):,} states." * (len(names) > MOST_STATES)
-    return [mathml.name(str(name)) for name in names[:MOST_STATES]], note
+    names = result["state"]
+    note = f"The first {MOST_COLUMNS} of {names.size:,} states." * (names.size > MOST_COLUMNS)
+    return [mathml.name(str(name)) for name in names.values[:MOST_COLUMNS]], note
 
 
 def _spectrum(real: np.ndarray, imag: np.ndarray) -> str:
@@ -68,7 +69,7 @@ def _spectrum(real: np.ndarray, imag: np.ndarray) -> str:
         for x, y in zip(real, imag, strict=True)
         if math.isfinite(x) and y >= 0
     ]
-    return ", ".join(spelt[:MOST_STATES]) + ", …" * (len(spelt) > MOST_STATES)
+    return ", ".join(spelt[:MOST_COLUMNS]) + ", …" * (len(spelt) > MOST_COLUMNS)
 
 
 def _equilibria(result: xr.Dataset) -> Table:
@@ -78,7 +79,7 @@ def _equilibria(result: xr.Dataset) -> Table:
     rows = [
         [
             *labels.at(at),
-            *map(cell, points[at][:MOST_STATES]),
+            *map(cell, points[at][:MOST_COLUMNS]),
             words[stable[at]],
             _spectrum(real[at], imag[at]),
         ]
@@ -91,7 +92,7 @@ def _equilibria(result: xr.Dataset) -> Table:
 def _special_points(result: xr.Dataset) -> Table:
     runs = result["status"]
     first = next(blocks(runs.shape, max(SEARCHED_POINTS // result.sizes["special"], 1)))
-    searched = result.isel(dict(zip(runs.dims, first, strict=True)), state=slice(MOST_STATES))
+    searched = result.isel(dict(zip(runs.dims, first, strict=True)), state=slice(MOST_COLUMNS))
     points, (_, note) = special_points.table(searched), _states(result)
     if searched["status"].size < runs.size:
         note += f" From the first {searched['status'].size:,} of {runs.size:,} runs."
@@ -111,33 +112,48 @@ def _special_points(result: xr.Dataset) -> Table:
     return Table("Special points", header, rows, note)
 
 
-def _cells(variable: xr.DataArray) -> np.ndarray:
-    words = meanings(variable)
-    return np.vectorize(words.get if words else cell, [object])(variable.values)
+def _cells(result: xr.Dataset, name: str) -> np.ndarray:
+    """As text, each with its interval if it has one."""
+    ends = [result[f"{name}_{end}"].values for end in INTERVAL if f"{name}_{end}" in result]
+    if len(ends) == len(INTERVAL):
+        return np.vectorize(with_interval, [object])(result[name].values, *ends)
+    words = meanings(result[name])
+    return np.vectorize(words.get if words else cell, [object])(result[name].values)
 
 
 def _plain(result: xr.Dataset, names: list[str]) -> Table | None:
     """Variables with the same dimensions, side by side. One alone has its states side by side."""
     dims = list(map(str, result[names[0]].dims))
+    header = [name.replace("_", " ").replace("r0", "R₀") for name in names]
+    title = ", ".join(header)
+    meant = {label: result[name].attrs.get("long_name") for label, name in zip(header, names, strict=True)}
+    notes = [f"{label}: {text}." for label, text in meant.items() if text]
+    if any(f"{name}_lower" in result for name in names):
+        notes.append("Brackets hold 95% intervals.")
+    if "factor" in dims:
+        title = f"Sensitivity of {result[names[0]].attrs.get('of', 'the output')}"
+        if "time" in dims and result[names[0]].size > MOST_ROWS:
+            result = result.isel(time=-1)
+            dims.remove("time")
+            title += f" at time {number(float(result['time']))}"
     by_state = len(names) == 1 and dims[-1:] == ["state"]
     dims = dims[:-1] if by_state else dims
     if math.prod(result.sizes[dim] for dim in dims) > MOST_ROWS:
         return None
     if by_state:
-        (header, note), cells = _states(result), _cells(result[names[0]].isel(state=slice(MOST_STATES)))
-        title = names[0].replace("_", " ").capitalize()
+        header, cut = _states(result)
+        cells = _cells(result.isel(state=slice(MOST_COLUMNS)), names[0])
+        notes.append(cut)
     else:
-        header = [name.replace("_", " ").replace("r0", "R₀") for name in names]
-        cells = np.stack([_cells(result[name]) for name in names], axis=-1)
-        title = ", ".join(header)
-        title = title[0].upper() + title[1:]
-        meant = (result[name].attrs.get("long_name") for name in names)
-        note = " ".join(f"{label}: {text}." for label, text in zip(header, meant, strict=True) if text)
+        cells = np.stack([_cells(result, name) for name in names], axis=-1)
     labels = Labels(result, dims)
-    rows = [
-        [*labels.at(at), *cells[at]] for at in np.ndindex(cells.shape[:-1]) if set(cells[at]) != {MISSING}
-    ]
-    return Table(title, [*labels.header, *header], rows, note) if rows else None
+    filled = (at for at in np.ndindex(cells.shape[:-1]) if set(cells[at]) != {MISSING})
+    rows = [[*labels.at(at), *cells[at]] for at in filled]
+    return (
+        Table(title[0].upper() + title[1:], [*labels.header, *header], rows, " ".join(notes))
+        if rows
+        else None
+    )
 
 
 def tables_of(result: xr.Dataset) -> Iterator[Table]:
@@ -148,8 +164,8 @@ def tables_of(result: xr.Dataset) -> Iterator[Table]:
         yield _special_points(result)
     groups: dict[tuple[object, ...], list[str]] = {}
     for name, variable in result.data_vars.items():
-        is_sweep = runs.size > MOST_RUNS and set(runs.dims) & set(variable.dims)
-        skipped = str(name).endswith(DIAGNOSTICS) or SKIPPED_DIMENSIONS & set(variable.dims)
+        is_sweep = math.prod(variable.sizes.get(dim, 1) for dim in runs.dims) > MOST_RUNS
+        skipped = str(name).endswith(SKIPPED_ENDINGS) or SKIPPED_DIMENSIONS & set(variable.dims)
         if variable.size and not is_sweep and not skipped:
             groups.setdefault(variable.dims, []).append(str(name))
     yield from filter(None, (_plain(result, names) for names in groups.values()))

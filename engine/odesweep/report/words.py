@@ -25,6 +25,11 @@ def number(value: float, digits: int = 7) -> str:
     )
 
 
+def with_interval(value: float, low: float, high: float) -> str:
+    ends = f" ({number(low, 3)} to {number(high, 3)})" if math.isfinite(low + high) else ""
+    return number(value, 4) + ends
+
+
 def cell(value: Any) -> str:
     if isinstance(value, float | np.floating):
         return number(float(value))

@@ -173,7 +173,7 @@ def test_the_real_files_give_what_the_page_reports(python, tmp_path):
     printed = finished.stdout
     assert "24,062 rows on 461 counties" in printed and "of 463 counties" in printed
     # From a search of SciPy's solution.
-    best = re.findall(r"^\w\w +1 +\S+ +(\S+) +\d+ +(\S+)", printed, re.MULTILINE)
+    best = re.findall(r"^\w\w +1 +\S+ +(0\.\d+) +\d+ +(\S+)", printed, re.MULTILINE)
     assert [float(model) for model, _ in best] == pytest.approx([0.87, 0.995, 0.97, 0.59, 0.94], abs=0.005)
     assert float(best[0][1]) == pytest.approx(0.87, abs=0.015)
     assert re.search(r"Bedford County +VA +142 ", printed)

@@ -7,6 +7,7 @@ import shutil
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -81,6 +82,15 @@ def test_indices_over_time_get_a_picture_and_a_table_of_the_last_time(report):
     assert "Sobol" in re.search(r'<img alt="(.*?)"', markup, re.DOTALL)[1] and "k : from 0.5 to 1.5" in words(
         markup
     )
+
+
+def test_a_fit_gets_its_picture_and_a_table_of_its_values(report):
+    times = np.linspace(0, 2, 9)
+    odesweep.fit(DECAY, pd.DataFrame({"t": times, "y": np.exp(-0.7 * times)}), {"k": [0.1, 3]}, out="f.h5")
+    markup = report("f.h5")
+    name, best, *_ = table(markup, "Fitted values")[1]
+    assert (name, float(best)) == ("k", pytest.approx(0.7, rel=1e-5))
+    assert "data: 9 rows of t, y" in markup and markup.count("<img") == 1
 
 
 def test_failures_are_counted_by_cause_and_a_shared_model_is_shown_once(report):

@@ -52,7 +52,7 @@ class Cells:
     """A table as text, indexed by the row numbers that an editor shows."""
 
     def __init__(self, path: Path, required: Sequence[str]) -> None:
-        self.path, names = path, Names(required)
+        self.path, names = path, Names(required, "a column of the published file")
         sheet = read_sheet(path, names)
         header = [(names.matching(text) or [text])[0] for text in map(tidy, sheet.header)]
         for name in required:

@@ -74,6 +74,9 @@ def _facts(
         )
     for measure in measures(study):
         options = dict(study[measure])
+        if "data" in options:
+            times, *_ = options["data"].values()
+            options["data"] = f"{counted(len(times), 'row')} of {', '.join(options['data'])}"
         ranges = options.pop("ranges") if isinstance(options.get("ranges"), dict) else {}
         yield measure.replace("_", " ").capitalize(), [_settings(options), *_lines(ranges)]
     solver = dict(study["solver"])

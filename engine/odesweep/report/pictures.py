@@ -52,7 +52,7 @@ def pictures_of(result: xr.Dataset, has_failures: bool) -> list[Picture]:
         # One run's picture of R0 already is that of its elasticities, and its summary is a table.
         variables = [name for name in variables if name not in ("r0_elasticity", "final", "steady_state")]
     else:
-        variables += ["maximum", "time_of_maximum"]
+        variables += ["maximum", "time_of_maximum", "best", "log_likelihood"]
         # A grid of two names has its regimes beside its spectra.
         variables += ["regime"] * (result["status"].ndim == 1) + ["status"] * has_failures
     held = [name for name in variables if name in result.data_vars and result[name].size]

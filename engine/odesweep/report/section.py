@@ -75,7 +75,8 @@ def result_section(
     wanted = pictures.pictures_of(result, bool(ended.failures)) if has_values else []
     wants_slider = has_values and has_slider(result)
     reserved = int(room.free * SLIDER_SHARE) * wants_slider
-    plots, portraits = [], []
+    plots: list[Markup] = []
+    portraits: list[Markup] = []
     for index, picture in enumerate(wanted):
         # Twice an even share, since most pictures need less than theirs.
         spare = room.free - reserved

@@ -22,8 +22,18 @@ EQUILIBRIA = ("equilibrium", "eigenvalue_real", "eigenvalue_imag", "stable")
 INTERVAL = ("lower", "upper")
 SKIPPED_ENDINGS = (*COMMON, "_divergence", "_imbalance", *(f"_{end}" for end in INTERVAL))
 # Tables of their own, or only the points of a curve.
-SKIPPED_DIMENSIONS = {"root", "special", "along", "point"}
+SKIPPED_DIMENSIONS = {"root", "special", "along", "point", "observation"}
 NAMING_DIMENSIONS = ("state", "parameter", "factor")
+# By a table's first variable. Other tables are named after their columns.
+TITLES = {
+    "final": "Summary",
+    "state_last": "Last state",
+    "disease_free": "Disease-free state",
+    "lyapunov": "Lyapunov exponents",
+    "kaplan_yorke": "Kind of motion",
+    "best": "Fitted values",
+    "sum_of_squares": "Goodness of fit",
+}
 
 
 @dataclass(frozen=True)
@@ -108,7 +118,7 @@ def _special_points(result: xr.Dataset) -> Table:
     header = [
         mathml.name(names[column]) if column in names else column.replace("_", " ") for column in points
     ]
-    rows = [[cell(value).replace("_", " ") for value in row] for row in points.itertuples(index=False)]
+    rows = [list(map(cell, row)) for row in points.itertuples(index=False)]
     return Table("Special points", header, rows, note)
 
 
@@ -125,7 +135,7 @@ def _plain(result: xr.Dataset, names: list[str]) -> Table | None:
     """Variables with the same dimensions, side by side. One alone has its states side by side."""
     dims = list(map(str, result[names[0]].dims))
     header = [name.replace("_", " ").replace("r0", "R₀") for name in names]
-    title = ", ".join(header)
+    title = TITLES.get(names[0], ", ".join(header))
     meant = {label: result[name].attrs.get("long_name") for label, name in zip(header, names, strict=True)}
     notes = [f"{label}: {text}." for label, text in meant.items() if text]
     if any(f"{name}_lower" in result for name in names):

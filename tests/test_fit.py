@@ -134,10 +134,10 @@ def test_the_search_is_global(seed):
     assert result.best == pytest.approx(17.3, rel=1e-8)
 
 
-def test_a_search_that_does_not_settle_says_so(monkeypatch):
-    monkeypatch.setattr(search, "MOST_GENERATIONS", 2)
-    with pytest.warns(SweepWarning, match="before the search had settled"):
-        odesweep.fit(DECAY, noisy("normal", 0), RANGES)
+def test_a_search_whose_starts_disagree_says_so(monkeypatch):
+    monkeypatch.setattr(search, "MOST_GENERATIONS", 1)
+    with pytest.warns(SweepWarning, match="a better one may exist"):
+        odesweep.fit(DECAY, {"t": TIMES, "y": decay(TIMES, *TRUTH)}, RANGES)
 
 
 def test_a_tiny_value_in_a_wide_range():

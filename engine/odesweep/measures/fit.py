@@ -13,6 +13,7 @@ from odesweep_kernels.status import Status
 from .. import checking
 from ..analysis.fitting.bounds import Bounds
 from ..analysis.fitting.differences import Function, slopes
+from ..analysis.noise import tolerances
 from ..errors import InputError
 from ..study.observations import read_observations
 from ..study.sample import ranges
@@ -39,7 +40,7 @@ FINDINGS: dict[int, str] = {
     "Set some of them, or observe more.",
     Finding.ON_BOUND: "ended on a bound of their range, so the intervals are rough. Widen the range.",
 }
-UNSETTLED = "ended before the search had settled, so a better fit may exist. Narrow the ranges."
+UNCONFIRMED = "reached their best fit from few of the search's starts, so a better one may exist. Narrow the ranges."
 VARIABLES = [
     Variable("best", "value of greatest likelihood", ("parameter",)),
     Variable("lower", "lower end of the 95% interval", ("parameter",)),
@@ -61,7 +62,7 @@ VARIABLES = [
     Variable("fit_curve_lower", "lower edge of the curve's 95% band", ("time", "state")),
     Variable("fit_curve_upper", "upper edge of the curve's 95% band", ("time", "state")),
     Variable(
-        "fit_search", "how the search ended", flags={0: "settled", 1: "unsettled"}, warnings={1: UNSETTLED}
+        "fit_search", "how the search ended", flags={0: "confirmed", 1: "unconfirmed"}, warnings={1: UNCONFIRMED}
     ),
     STATUS,
 ]
@@ -110,6 +111,7 @@ class Fit(Measure):
             replace(whole, end_is_given=False),
             solver.t_end if problem.end_is_given else times[-1],
         )
+        self.relative, self.absolute = tolerances(whole, "trajectory")
         self.exact = Trajectory(observing, Trajectory.Options(times))
         self.rough = Trajectory(replace(observing, solver=loose), Trajectory.Options(times))
         self.curve = Trajectory(whole, Trajectory.Options({"to": end, "count": CURVE_POINTS}))
@@ -203,15 +205,13 @@ class Fit(Measure):
             run.notes.append(fault)
             return {"status": Status.NOT_FINITE}
 
-        uncertainty = Uncertainty(
-            means, likelihood, optimum, np.unique(self.quantity, return_inverse=True)[1]
-        )
+        column = np.unique(self.quantity, return_inverse=True)[1]
+        tolerance = (self.relative * np.abs(fitted) + self.absolute)[self.row, self.quantity]
+        uncertainty = Uncertainty(means, likelihood, optimum, column, tolerance)
         half, scatter = uncertainty.half_widths(np.eye(len(point))), np.full(len(self.record), np.nan)
         scatter[self.quantity] = optimum.size if likelihood.has_size else uncertainty.scatter
-        findings = {
-            Finding.NOT_IDENTIFIABLE: half >= np.maximum(point, 1 - point),
-            Finding.ON_BOUND: (point == 0) | (point == 1),
-        }
+        walled = ((point == 0) | (point == 1)) & np.isfinite(half)
+        findings = {Finding.ON_BOUND: walled, Finding.NOT_IDENTIFIABLE: half >= np.maximum(point, 1 - point)}
         curve = self._solved(self.curve, run, point[None])
         gradients = slopes(
             lambda points: self._solved(self.curve, run, points)["trajectory"].reshape(len(points), -1),
@@ -232,7 +232,7 @@ class Fit(Measure):
             "fit_curve": curve["trajectory"][0],
             "fit_curve_lower": curve["trajectory"][0] - band,
             "fit_curve_upper": curve["trajectory"][0] + band,
-            "fit_search": not optimum.settled,
+            "fit_search": not optimum.confirmed,
             "status": Status.OK,
         } | {v.name: curve[v.name][0] for v in self.curve.variables() if v.warnings}
 

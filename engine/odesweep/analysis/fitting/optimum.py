@@ -12,13 +12,13 @@ from .search import search
 LOG_SIZES = (np.log(1e-3), np.log(1e8))
 ROUNDS = 3  # the size and the means hardly depend on each other
 MOST_EVALUATIONS = 200
-ON_A_WALL = 1e-3  # steps
+NEAR_A_WALL, AS_GOOD = 1e-6, 1e-6
 
 
 class Optimum(NamedTuple):
     point: np.ndarray
     size: float
-    settled: bool
+    confirmed: bool
 
 
 def searched(means: Function, likelihood: Likelihood, dimensions: int, seed: int) -> Optimum:
@@ -31,8 +31,8 @@ def searched(means: Function, likelihood: Likelihood, dimensions: int, seed: int
         costs = -likelihood.log_likelihood(means(points[:, :dimensions]), sizes(points))
         return np.where(np.isfinite(costs), costs, np.inf)
 
-    point, settled = search(cost, dimensions + likelihood.has_size, seed)
-    return Optimum(point[:dimensions], float(sizes(point)) if likelihood.has_size else np.inf, settled)
+    point, confirmed = search(cost, dimensions + likelihood.has_size, seed)
+    return Optimum(point[:dimensions], float(sizes(point)) if likelihood.has_size else np.inf, confirmed)
 
 
 def weighted(means: Function, likelihood: Likelihood, optimum: Optimum) -> Function:
@@ -43,13 +43,18 @@ def weighted(means: Function, likelihood: Likelihood, optimum: Optimum) -> Funct
 
 def polished(means: Function, likelihood: Likelihood, optimum: Optimum) -> Optimum:
     steps = steps_for(weighted(means, likelihood, optimum), optimum.point)
-    point, size, settled = optimum
+    point, size, confirmed = optimum
     for _ in range(ROUNDS if likelihood.has_size else 1):
         if likelihood.has_size:
             size = _best_size(likelihood, means(point[None])[0])
         point = _least_squares(means, likelihood, size, point, steps / 10)
-    walled = np.where(np.minimum(point, 1 - point) < ON_A_WALL * steps, point.round(), point)
-    return Optimum(walled if np.isfinite(means(walled[None])).all() else point, size, settled)
+    # SciPy comes ever closer to a wall, but never lands on it.
+    for j in np.flatnonzero(np.minimum(point, 1 - point) < NEAR_A_WALL):
+        pair = np.array([point, point])
+        pair[1, j] = point[j].round()
+        here, there = (likelihood.residuals(means(pair), size) ** 2).sum(axis=1)
+        point = pair[1] if there <= here * (1 + AS_GOOD) else point
+    return Optimum(point, size, confirmed)
 
 
 def _best_size(likelihood: Likelihood, means: np.ndarray) -> float:

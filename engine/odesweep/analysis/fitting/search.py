@@ -1,57 +1,80 @@
 """A global search of the unit cube, in which each generation is one batch.
 
-It is differential evolution (Storn and Price, 1997). SciPy's spends longer on breeding a generation than the
-kernels do on solving it.
+It is differential evolution (Storn and Price, 1997), on islands that never meet, so that they check each other.
+SciPy's spends longer on breeding a generation than the kernels do on solving it.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-LEAST_MEMBERS, MEMBERS_PER_DIMENSION = 64, 16
-FIRST_SAMPLE = 16  # populations
+Cost = Callable[[np.ndarray], np.ndarray]
+
+LEAST_MEMBERS, MEMBERS_PER_DIMENSION = 24, 8
+LEAST_ISLANDS, MOST_ISLANDS, ISLANDS_PER_DIMENSION = 4, 12, 2
+FIRST_SAMPLE = 16  # for each member
 LEAST_GENERATIONS, MOST_GENERATIONS = 10, 2000
 CROSSOVER = 0.9
-# The search has settled when three quarters of the members are this near the best, in cost or in place.
+# An island has settled when three quarters of its members are this near its best, in cost or in place.
 LEVEL, HUDDLED = 0.05, 1e-5
-# Or when the best has gained less than LEVEL in so many generations, as where the solver's errors are all the cost.
+# Or when its best has gained less than LEVEL in so many generations.
 STALLED = 100
+# New islands are begun until so many have come this near the best of all, in cost or in place.
+WITNESSES, SAME_LEVEL, SAME_PLACE = 3, 1.0, 1e-3
+MOST_ROUNDS = 8
 
 
-def search(cost: Callable[[np.ndarray], np.ndarray], dimensions: int, seed: int) -> tuple[np.ndarray, bool]:
-    """The best point found, and whether the search settled. `cost` is minus a log-likelihood, or infinite."""
-    random, size = np.random.default_rng(seed), max(LEAST_MEMBERS, MEMBERS_PER_DIMENSION * dimensions)
-    count = FIRST_SAMPLE * size
-    strata = random.permuted(np.tile(np.arange(count), (dimensions, 1)), axis=1).T
-    members = (strata + random.random(strata.shape)) / count
-    costs, history = cost(members), []
+def search(cost: Cost, dimensions: int, seed: int) -> tuple[np.ndarray, bool]:
+    """The best point found, and whether several islands agree. `cost` is minus a log-likelihood, or infinite."""
+    random, points, costs = np.random.default_rng(seed), np.empty((0, dimensions)), np.empty(0)
+    for _ in range(MOST_ROUNDS):
+        new_points, new_costs = _evolved(cost, dimensions, random)
+        points, costs = np.vstack([points, new_points]), np.append(costs, new_costs)
+        best = np.argmin(costs)
+        near = (costs <= costs[best] + SAME_LEVEL) | (np.abs(points - points[best]).max(axis=1) < SAME_PLACE)
+        if near.sum() >= WITNESSES:
+            return points[best], True
+    return points[best], False
+
+
+def _evolved(cost: Cost, dimensions: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The best point of each of some new islands, and its cost. Arrays are by island, member and coordinate."""
+    islands = int(np.clip(ISLANDS_PER_DIMENSION * dimensions, LEAST_ISLANDS, MOST_ISLANDS))
+    size = max(LEAST_MEMBERS, MEMBERS_PER_DIMENSION * dimensions)
+    members = random.random((islands, FIRST_SAMPLE * size, dimensions))
+    costs = cost(members.reshape(-1, dimensions)).reshape(islands, -1)
+    living, most = np.arange(islands), 3 * size // 4
+    best, history = np.empty((islands, dimensions)), np.empty((MOST_GENERATIONS, islands))
     for generation in range(MOST_GENERATIONS):
-        ranked = np.argsort(costs, kind="stable")[:size]
-        members, costs, most = members[ranked], costs[ranked], 3 * size // 4
-        history.append(costs[0])
-        if generation >= LEAST_GENERATIONS and (
-            not np.isfinite(costs[0])
-            or costs[most] - costs[0] < LEVEL
-            or np.abs(members[:most] - members[0]).max() < HUDDLED
-            or (generation >= STALLED and history[-STALLED] - costs[0] < LEVEL)
-        ):
-            return members[0], True
+        ranked = np.arange(len(living))[:, None], np.argsort(costs, kind="stable")[:, :size]
+        members, costs = members[ranked], costs[ranked]
+        history[generation] = history[generation - 1]
+        best[living], history[generation, living] = members[:, 0], costs[:, 0]
+        if generation >= LEAST_GENERATIONS:
+            going = costs[:, most] > costs[:, 0] + LEVEL
+            going &= np.abs(members[:, :most] - members[:, :1]).max(axis=(1, 2)) > HUDDLED
+            if generation >= STALLED:
+                going &= history[generation - STALLED, living] > costs[:, 0] + LEVEL
+            living, members, costs = living[going], members[going], costs[going]
+            if not len(living):
+                break
         trials = _offspring(members, random)
-        trial_costs = cost(trials)
+        trial_costs = cost(trials.reshape(-1, dimensions)).reshape(costs.shape)
         better = trial_costs <= costs
         members[better], costs[better] = trials[better], trial_costs[better]
-    return members[np.argmin(costs)], False
+    return best, history[generation]
 
 
 def _offspring(ranked: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """One of the better half, moved by the difference of two members, and crossed with its parent."""
-    size, dimensions = ranked.shape
-    first = random.integers(size, size=size)
-    second = (first + random.integers(1, size, size=size)) % size
-    strides = random.uniform(0.3, 0.9, (size, 1))
-    moved = ranked[random.integers(size // 2, size=size)] + strides * (ranked[first] - ranked[second])
+    islands, size, dimensions = ranked.shape
+    island, shape = np.arange(islands)[:, None], (islands, size)
+    first = random.integers(size, size=shape)
+    second = (first + random.integers(1, size, size=shape)) % size
+    strides = random.uniform(0.3, 0.9, (*shape, 1)) * (ranked[island, first] - ranked[island, second])
+    moved = ranked[island, random.integers(size // 2, size=shape)] + strides
     crossed = random.random(ranked.shape) < CROSSOVER
-    crossed[np.arange(size), random.integers(dimensions, size=size)] = True
+    crossed[island, np.arange(size), random.integers(dimensions, size=shape)] = True
     trials = np.where(crossed, moved, ranked)
     # What leaves the cube goes half way to its wall.
     return np.where(trials < 0, ranked / 2, np.where(trials > 1, (ranked + 1) / 2, trials))

@@ -14,9 +14,12 @@ INVOLVED = 1e-2
 
 
 class Uncertainty:
-    """`column` says which observed quantity each observation is of. Coordinates here are in `steps`."""
+    """`column` says which quantity each observation is of, and `tolerance` how exactly the solver gives it.
 
-    def __init__(self, means: Function, likelihood: Likelihood, optimum: Optimum, column: np.ndarray) -> None:
+    Coordinates here are in `steps`.
+    """
+
+    def __init__(self, means: Function, likelihood: Likelihood, optimum: Optimum, column: np.ndarray, tolerance: np.ndarray) -> None:
         scaled, point = weighted(means, likelihood, optimum), optimum.point
         self.steps = steps = steps_for(scaled, point) / 2
         fine, coarse = (
@@ -34,7 +37,9 @@ class Uncertainty:
         if likelihood.has_free_variance:
             # Each column has its own variance, if each has the data to show it.
             groups = column if np.bincount(column, left).min() > 1 else groups
-            squares = likelihood.residuals(means(point[None])[0], optimum.size) ** 2
+            best = means(point[None])[0]
+            least = tolerance / likelihood.spread(best, optimum.size)
+            squares = np.maximum(np.abs(likelihood.residuals(best, optimum.size)), least) ** 2
             self.freedom = np.bincount(groups, left)
             self.variances = np.bincount(groups, squares) / self.freedom
         elif likelihood.has_size:

@@ -9,7 +9,8 @@ from ...errors import InputError, suggest
 from ...measures.measure import Variable
 from ...store.schema import Store
 from ...study.study import Study
-from . import failures, morris, noise, prcc, sobol
+from .. import noise
+from . import failures, morris, prcc, sobol
 from .outputs import Outputs
 
 METHODS = {"sobol": sobol, "morris": morris, "prcc": prcc}

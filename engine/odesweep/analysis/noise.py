@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...measures.measure import Problem
-from ...model.derivatives import jacobian
-from ...model.expression import evaluate, symbol
+from ..measures.measure import Problem
+from ..model.derivatives import jacobian
+from ..model.expression import evaluate, symbol
 
 ROUNDING = 1e-13
 INTEGRATED = ("trajectory", "final", "minimum", "maximum", "time_mean", "state_last")

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+from functools import partial
 
 import numpy as np
 import psutil
@@ -238,3 +239,12 @@ def test_a_dry_run_shows_a_job_script_in_which_names_stay_text(cli, tmp_path, ki
 def test_mistakes_are_explained(keywords, message):
     with pytest.raises(InputError, match=message):
         odesweep.solve(DECAY, times=[1], **keywords)
+
+
+def test_indices_and_fits_are_the_same_on_a_cluster(client, tmp_path):
+    (tmp_path / "data.csv").write_text("t,y\n1,0.5\n2,0.3\n3,\n4,0.1\n")
+    for compute in (
+        partial(odesweep.sensitivity, DECAY, {"k": [0.5, 1.5], "y": [1, 2]}, of="trajectory", times=[1, 2]),
+        partial(odesweep.fit, DECAY, tmp_path / "data.csv", {"k": [0, 5]}, vary={"y": [0.9, 1]}),
+    ):
+        xr.testing.assert_identical(compute(client=client), compute())

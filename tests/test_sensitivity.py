@@ -161,6 +161,7 @@ def test_failed_runs_are_counted_placed_and_kept(tmp_path):
     with odesweep.open_result(tmp_path / "runs.h5") as kept:
         assert (kept.status > 2).sum() == count
         assert kept.total_order.isnull().all()
+        assert "Sobol" not in odesweep.plot(kept).get_suptitle()
 
 
 def test_constant_outputs_are_flagged():
@@ -176,6 +177,20 @@ def test_constant_outputs_are_flagged():
     assert words(result.index_status) == [["constant"] * 3, ["ok", "constant", "constant"]]
     assert result.total_order.isnull().sum() == 5 * 2
     np.testing.assert_allclose(result.first_order.sel(time=1, state="x"), [0.7968, 0.1991], atol=0.01)
+
+
+def test_rounding_about_zero_is_constant():
+    with pytest.warns(SweepWarning, match="4 of 4 outputs are constant"):
+        odesweep.sensitivity("sir", {"R0": [1, 3], "gamma": [0.1, 0.3]}, of="r0_elasticity", samples=256)
+
+
+@pytest.mark.long
+def test_the_zero_exponent_of_a_flow_is_constant():
+    with pytest.warns(SweepWarning, match="outputs are (nearly )?constant"):
+        keywords = {"analysis": "prcc", "samples": 128, "transient": 50, "duration": 200}
+        result = odesweep.sensitivity("lorenz", {"sigma": [8, 14]}, of="lyapunov", **keywords)
+    assert words(result.index_status)[1:] == ["constant", "ok"]
+    assert result.prcc[0, 2] < -0.99
 
 
 def test_variation_near_the_tolerance_is_doubted():
@@ -205,6 +220,7 @@ def test_too_few_samples_are_named(analysis):
         ({"samples": 1}, "too few samples"),
         ({"samples": 4, "analysis": "prcc"}, "at least 5"),
         ({"samples": 10**8, "analysis": "prcc"}, "10,000,000"),
+        ({"sampels": 1}, "Did you mean 'samples'"),
         ({"seed": -1}, "seed must be"),
         ({"set": {"k": 1}}, "k is given twice"),
         ({"table": {"k": [1]}}, "chooses its own runs"),

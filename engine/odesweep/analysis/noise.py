@@ -7,14 +7,15 @@ from ..model.derivatives import jacobian
 from ..model.expression import evaluate, symbol
 
 ROUNDING = 1e-13
+SOLVED = 1e-11  # roots and eigenvalues
 INTEGRATED = ("trajectory", "final", "minimum", "maximum", "time_mean", "state_last")
 
 
 def tolerances(problem: Problem, variable: str) -> tuple[np.ndarray | float, np.ndarray | float]:
     """The relative and the absolute part, each a number or one for each recorded quantity."""
     system, solver = problem.system, problem.solver
-    if variable not in INTEGRATED or solver.step:
-        return ROUNDING, 0.0
+    if variable not in INTEGRATED:
+        return SOLVED, 0.0
     relative, absolute = np.full(len(problem.record), ROUNDING), np.zeros(len(problem.record))
     slopes = jacobian(list(map(system.quantity, problem.record)), list(map(symbol, system.states)))
     for (i, j), slope in zip(slopes, evaluate(list(slopes.values()), problem.starting({})), strict=True):

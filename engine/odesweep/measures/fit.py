@@ -40,7 +40,9 @@ FINDINGS: dict[int, str] = {
     "Set some of them, or observe more.",
     Finding.ON_BOUND: "ended on a bound of their range, so the intervals are rough. Widen the range.",
 }
-UNCONFIRMED = "reached their best fit from few of the search's starts, so a better one may exist. Narrow the ranges."
+UNCONFIRMED = (
+    "reached their best fit from few of the search's starts, so a better one may exist. Narrow the ranges."
+)
 VARIABLES = [
     Variable("best", "value of greatest likelihood", ("parameter",)),
     Variable("lower", "lower end of the 95% interval", ("parameter",)),
@@ -62,7 +64,10 @@ VARIABLES = [
     Variable("fit_curve_lower", "lower edge of the curve's 95% band", ("time", "state")),
     Variable("fit_curve_upper", "upper edge of the curve's 95% band", ("time", "state")),
     Variable(
-        "fit_search", "how the search ended", flags={0: "confirmed", 1: "unconfirmed"}, warnings={1: UNCONFIRMED}
+        "fit_search",
+        "how the search ended",
+        flags={0: "confirmed", 1: "unconfirmed"},
+        warnings={1: UNCONFIRMED},
     ),
     STATUS,
 ]

@@ -84,6 +84,9 @@ def _default_variable(result: xr.Dataset) -> str:
     filled = [str(name) for name, array in result.data_vars.items() if array.size]
     if not filled:
         raise InputError("The result holds nothing to plot. Give one that odesweep computed.")
+    if "index_status" in result and not result["index_status"].any():
+        # Some runs failed or are still to come, so only the runs have something to show.
+        filled = [name for name in filled if "run" in result[name].dims]
     design = result["status"].dims if "status" in result else ()
     listed = [name for name in PICTURES if name in filled]
     measured = [name for name in filled if result[name].ndim > len(design)]

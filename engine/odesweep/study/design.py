@@ -129,4 +129,4 @@ def _attrs(name: str, scale: str) -> dict[str, str]:
 
 
 def _column(rows: Sample | Table | Scheme, name: str, indices: np.ndarray) -> np.ndarray:
-    return rows.columns(indices)[name]
+    return rows.column(name, indices) if isinstance(rows, Scheme) else rows.columns(indices)[name]

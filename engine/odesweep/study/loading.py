@@ -16,13 +16,14 @@ from ..model.loading import ModelSource, is_builtin, is_model_file, load_model, 
 from ..model.model import Model, from_tables
 from ..store.stored_study import is_result, stored_study
 from .cluster import QUEUES
-from .sensitivity import Sensitivity, measure_of
+from .sensitivity import measure_of
 from .study import KEYS, Study
 from .tables import read_table
 
 StudySource: TypeAlias = ModelSource | Mapping[str, Any]
 
 DESIGN_KEYWORDS = ("set", "vary", "sample", "table", "record", "events")
+ACROSS_KEYWORDS = ("ranges", "of", "analysis", "samples", "seed", "data", "likelihood")
 PER_RUN = tuple(name for name in registry.NAMES if name != "fit")
 
 
@@ -95,9 +96,10 @@ def _overridden(
         of = checking.table(merged["sensitivity"], "[sensitivity]").get("of", "final")
         merged.setdefault(measure_of(of, merged), None)
     named = tuple(name for name in registry.NAMES if name in merged)
+    others = (*own, "out", "overwrite", "workers", "client", "progress", *(ACROSS_KEYWORDS if across else ()))
     for key, value in keywords.items():
         if key not in own:
-            for name in _owners(key, named, (*own, "out", "overwrite", "workers", "client", "progress")):
+            for name in _owners(key, named, others):
                 merged[name] = checking.table(merged.get(name), f"[{name}]") | {key: value}
     return merged
 
@@ -111,9 +113,9 @@ def _across_runs(
         or {"data", "likelihood"} & keywords.keys()
         or keywords.get("measure") in ("fit", ["fit"])
     ):
-        name, options = "fit", registry.measure_class("fit").Options.__struct_fields__
+        name = "fit"
     elif "sensitivity" in tables or {"of", "analysis", "ranges"} & keywords.keys():
-        name, options = "sensitivity", Sensitivity.Options.__struct_fields__
+        name = "sensitivity"
     else:
         return {}, keywords
     others, drawn = dict(keywords), checking.table(keywords.get("sample"), "[sample]")
@@ -121,7 +123,7 @@ def _across_runs(
         # With no [sample] to change, --samples and --seed are this table's.
         others.pop("sample", None)
         others |= {"samples" if key == "count" else key: value for key, value in drawn.items()}
-    given = {key: others.pop(key) for key in (*options, "samples") if key in others}
+    given = {key: others.pop(key) for key in ACROSS_KEYWORDS if key in others}
     return {name: checking.table(tables.get(name), f"[{name}]") | given}, others
 
 

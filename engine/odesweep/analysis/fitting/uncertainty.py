@@ -19,7 +19,14 @@ class Uncertainty:
     Coordinates here are in `steps`.
     """
 
-    def __init__(self, means: Function, likelihood: Likelihood, optimum: Optimum, column: np.ndarray, tolerance: np.ndarray) -> None:
+    def __init__(
+        self,
+        means: Function,
+        likelihood: Likelihood,
+        optimum: Optimum,
+        column: np.ndarray,
+        tolerance: np.ndarray,
+    ) -> None:
         scaled, point = weighted(means, likelihood, optimum), optimum.point
         self.steps = steps = steps_for(scaled, point) / 2
         fine, coarse = (

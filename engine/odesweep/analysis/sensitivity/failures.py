@@ -11,7 +11,7 @@ from ...store.outcome import Outcome
 from ...store.schema import Store
 from ...study.design import Design
 
-BLOCK = 1 << 16
+BLOCK = 1 << 13
 MOST_NAMED = 4
 
 

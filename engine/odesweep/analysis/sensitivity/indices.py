@@ -16,7 +16,7 @@ from .outputs import Outputs
 METHODS = {"sobol": sobol, "morris": morris, "prcc": prcc}
 # The outputs of a sample lie within about this many standard deviations, from the least to the greatest.
 DEVIATIONS = 4
-NEAR = 25
+NEAR_TOLERANCES, NEAR_ERRORS = 25, 4
 
 
 class Verdict(IntEnum):
@@ -33,7 +33,7 @@ WARNINGS: dict[int, str] = {
     "index_status marks them.",
     Verdict.MISSING: "have no value in some runs, so their indices are undefined (NaN). index_status marks them.",
     Verdict.NEAR_TOLERANCE: "are nearly constant, so their indices may only show the solver's errors. "
-    "Tighten rtol and atol.",
+    "Tighten rtol and atol, or average for longer.",
     Verdict.TOO_FEW_SAMPLES: "have too few samples for their indices to be trusted. Raise samples.",
 }
 
@@ -52,6 +52,7 @@ class Indices:
             )
         self.of, self.method = own[table.of], METHODS[table.analysis]
         self.stored, self.status = (stored_names[table.measure][name] for name in (table.of, "status"))
+        self.error = stored_names[table.measure].get(f"{table.of}_error")
         self.tolerances = noise.tolerances(study.problem, table.of)
         labels = study.measures[table.measure].coordinates()
         self.shape = tuple(len(labels[dim]) for dim in self.of.dims)
@@ -92,12 +93,11 @@ class Indices:
     def _at(self, outputs: Outputs) -> dict[str, np.ndarray]:
         found, too_few = self.method.estimate(outputs)
         mean, width = outputs.mean.reshape(self.shape), outputs.width.reshape(self.shape)
-        relative, absolute = self.tolerances
-        floor = DEVIATIONS * (relative * np.abs(mean) + absolute)
+        floor, near = self._noise(outputs, np.abs(mean))
         cases = {
             Verdict.MISSING: ~np.isfinite(width + mean),
             Verdict.CONSTANT: width <= floor,
-            Verdict.NEAR_TOLERANCE: width <= NEAR * floor,
+            Verdict.NEAR_TOLERANCE: width <= near,
             Verdict.TOO_FEW_SAMPLES: too_few.reshape(self.shape),
         }
         verdicts = np.select(list(cases.values()), list(cases), Verdict.OK).astype(np.int8)
@@ -107,6 +107,18 @@ class Indices:
             for name, values in found.items()
         }
         return found | {"index_status": verdicts}
+
+    def _noise(self, outputs: Outputs, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The width that errors alone would give each output, and the width up to which they still matter."""
+        if self.error:
+            errors = Outputs(outputs.store, self.error, outputs.first, self.scheme).mean.reshape(self.shape)
+            return DEVIATIONS * errors, NEAR_ERRORS * DEVIATIONS * errors
+        relative, absolute = self.tolerances
+        if self.shape and self.of.name not in noise.INTEGRATED:
+            # What should be zero is rounded like its largest neighbour.
+            absolute = noise.ROUNDING * np.fmax.reduce(sizes, axis=-1, keepdims=True)
+        floor = DEVIATIONS * (relative * sizes + absolute)
+        return floor, NEAR_TOLERANCES * floor
 
     def check(self, store: Store, kept: str) -> None:
         """`kept` says what became of the runs."""

@@ -48,6 +48,19 @@ def words(codes):
     return np.vectorize(meanings.get)(codes.values).tolist()
 
 
+def pair(real, imaginary):
+    return [complex(real, imaginary), complex(real, -imaginary)]
+
+
+def assert_has(result, state, eigenvalues, stable, rtol=1e-6):
+    """That the equilibrium is there once, with these eigenvalues first."""
+    [root] = np.flatnonzero(np.isclose(result.equilibrium, state, rtol=1e-7, atol=0).all(axis=1))
+    found = (result.eigenvalue_real + 1j * result.eigenvalue_imag)[root, : len(eigenvalues)]
+    np.testing.assert_allclose(found, eigenvalues, rtol=rtol)
+    assert result.stable[root] == stable
+    return root
+
+
 SIRS = Model(
     parameters={"beta": 0.5, "gamma": 0.25, "omega": 0.05},
     states={"S": 0.9, "I": 0.1, "R": 0},

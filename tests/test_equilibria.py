@@ -6,25 +6,12 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 import odesweep
-from examples import OSCILLATING_WHALE, SIRS, case, words
+from examples import OSCILLATING_WHALE, SIRS, assert_has, case, pair, words
 from odesweep import InputError, Model, SweepWarning
 
 CUBIC = Model(
     parameters={"a": 1, "b": 2, "c": 3}, states={"x": 1.5}, equations={"x": "-(x - a)*(x - b)*(x - c)"}
 )
-
-
-def pair(real, imaginary):
-    return [complex(real, imaginary), complex(real, -imaginary)]
-
-
-def assert_has(result, state, eigenvalues, stable):
-    """That the equilibrium is there once, with these eigenvalues first."""
-    [root] = np.flatnonzero(np.isclose(result.equilibrium, state, rtol=1e-7, atol=0).all(axis=1))
-    found = (result.eigenvalue_real + 1j * result.eigenvalue_imag)[root, : len(eigenvalues)]
-    np.testing.assert_allclose(found, eigenvalues, rtol=1e-6)
-    assert result.stable[root] == stable
-    return root
 
 
 def test_blue_whale():
@@ -63,6 +50,24 @@ def test_the_endemic_state_is_found_across_four_decades_of_every_parameter():
     s = r.A / r.d
     r0 = s / (r.d + r.r + r.alpha) * (r.beta + r.a * r.mu * r.mu0 / (r.gamma * (r.d + r.lambda0 + r.a)))
     np.testing.assert_array_equal((result.equilibrium > 0).all("state").sum("root"), r0 > 1)
+
+
+def test_a_slow_decay_beside_a_very_fast_one_is_stable():
+    # Routh and Hurwitz's conditions hold for this set. Its rates run from 1e-4 to 1e11.
+    values = {"A": 1e5, "beta": 10, "d": 0.005, "alpha": 0.005, "mu": 60, "mu0": 40, "gamma": 2e-4}
+    result = odesweep.equilibria("blue-whale", set=values).isel(root=0)
+    assert result.stable and (result.equilibrium > 0).all()
+    assert 0 < result.eigenvalue_real[0] / result.eigenvalue_real[-1] < 1e-13
+
+
+def test_an_eigenvalue_that_is_zero_but_for_rounding_is_not_stable():
+    gamma = np.linspace(0.11, 0.93, 200)
+    table = {"gamma": gamma, "beta": gamma / 0.7}
+    result = odesweep.equilibria(SIRS, set={"S": 0.6}, table=table)
+    free = (result.equilibrium.sel(state="I") == 0).values
+    leading = result.eigenvalue_real.values[free, 0]
+    assert (leading < 0).any() and np.abs(leading).max() < 1e-15
+    assert not result.stable.values[free].any()
 
 
 COUNTY = [119577.455255, 284708.226799, 271150.692189]

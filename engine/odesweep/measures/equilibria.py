@@ -13,7 +13,7 @@ from ..codegen.functions import MOST_ROOTS
 from ..errors import InputError
 from .field import Field
 from .measure import STATUS, Batch, Measure, Problem, Variable
-from .roots import Bounds, RootFinder, Roots, growth_signs, rank_within_run
+from .roots import Bounds, RootFinder, Roots, rank_within_run
 
 DEFAULT_COUNT = 16
 CONTINUUM = 3  # singular roots in one run; fewer are taken for a bifurcation that the run sits on
@@ -83,7 +83,7 @@ class Equilibria(Measure):
         kept[roots.singular] = rank_within_run(roots.run[roots.singular]) == 0
         roots = roots.where(kept | ~continuum[roots.run])
         eigenvalues = roots.eigenvalues()
-        stable = growth_signs(eigenvalues) < 0
+        stable = self.finder.are_stable(roots, eigenvalues, p)
         # Rounded, so that mirror images keep their order along a sweep.
         order = np.lexsort([*roots.states[::-1].astype(np.float32), ~stable, ~roots.physical, roots.run])
         place = rank_within_run(roots.run[order])

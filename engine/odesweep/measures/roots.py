@@ -19,6 +19,8 @@ MOST_UNKNOWNS = 200
 FURTHER_STARTS = 2000  # for runs with many roots
 FIXED, GUESS, OWN, COMMON = range(START_TERMS)
 MARGINAL = 1e-13  # of the largest eigenvalue: a real part within this of zero has no sign
+SLOW = 1e-6  # of the largest eigenvalue
+NUDGES, MOST_SHIFT = 8, 0.25
 
 Bounds = Mapping[str, tuple[float, float]]
 
@@ -132,7 +134,29 @@ class RootFinder:
         )
         if batch.cancel[0]:
             raise CancelledError
-        values, n = self.describe(unknowns, p[:, run]), len(self.reduced.states)
+        return self._described(run, unknowns, singular, p[:, run])
+
+    def are_stable(self, roots: Roots, eigenvalues: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """In a very stiff model a true slow decay is as small, beside the fastest, as rounding is elsewhere.
+
+        Unlike rounding, it keeps its value when the root and the parameters are nudged in their last digits.
+        """
+        stable, leading = growth_signs(eigenvalues) < 0, eigenvalues[:, 0]
+        slow = np.abs(leading) < SLOW * np.abs(eigenvalues).max(axis=1)
+        doubtful, random = np.flatnonzero(~stable & slow & (leading.real < 0)), np.random.RandomState(0)
+        for _ in range(NUDGES):
+            some = roots.where(doubtful)
+            unknowns, inputs = (
+                values * (1 + MARGINAL * random.uniform(-1, 1, (len(values), 1)))
+                for values in (some.unknowns, p[:, some.run])
+            )
+            nudged = self._described(some.run, unknowns, some.singular, inputs).eigenvalues()[:, 0]
+            doubtful = doubtful[np.abs(nudged.real / leading.real[doubtful] - 1) < MOST_SHIFT]
+        stable[doubtful] = True
+        return stable
+
+    def _described(self, run: np.ndarray, unknowns: np.ndarray, singular: np.ndarray, p: np.ndarray) -> Roots:
+        values, n = self.describe(unknowns, p), len(self.reduced.states)
         states, recorded, slopes = np.split(values, [n, n + len(self.recorded)])
         return Roots(run, unknowns, singular, states, recorded, slopes.reshape(self.n, self.n, len(run)))
 

@@ -190,6 +190,28 @@ def test_a_status_map_colours_each_cell_as_its_legend_says():
     assert len(set(expected)) == len(keys) == 3
 
 
+def test_a_rare_failure_in_a_large_sample_is_not_thinned_away():
+    status, a = np.ones(20_000), np.arange(20_000)
+    status[[1, 12_346]] = 3
+    figure = drawn(make_result(sample={"a": a, "b": -a}, status=status), variable="status")
+    x, row = figure.axes[0].collections[0].get_offsets().T
+    assert x[row > 0.5].tolist() == [1, 12_346] and len(x) == 2502
+    assert "At most 2,500 runs of each kind" in figure.get_supxlabel()
+
+
+@pytest.mark.parametrize(("largest", "scale"), [(5, "linear"), (1e6, "log")])
+def test_a_few_huge_values_give_a_map_a_log_scale(largest, scale):
+    figure = drawn(make_result({"a": [1, 2, 3, largest], "b": [1, 2]}), variable="steps")
+    assert figure.axes[-1].get_yscale() == scale
+
+
+@pytest.mark.parametrize(("turns", "width"), [(1, 1.4), (100, 0.7)])
+def test_only_a_winding_curve_is_drawn_thin(turns, width):
+    result = make_result(times=np.linspace(0, 2 * np.pi * turns, 5000), states="x")
+    result["trajectory"] = np.sin(result["trajectory"])
+    assert_array_equal(drawn(result).axes[0].collections[0].get_linewidths(), [width])
+
+
 def test_status_against_one_parameter_has_a_row_for_each_word():
     (axes,) = drawn(make_result({"a": [1, 2, 3]}, status=[3, 1, 3]), variable="status").axes
     assert [label.get_text() for label in axes.get_yticklabels()] == ["ok", "diverged"]

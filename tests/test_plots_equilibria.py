@@ -172,6 +172,17 @@ def test_a_sample_has_a_column_for_each_name():
     assert [axes.get_xlabel() for axes in drawn(result).axes] == ["beta", "mu"] * 2
 
 
+def test_a_large_sample_shows_the_share_of_each_kind():
+    beta = np.linspace(0.25, 3.25, 6000)
+    result = sis(beta).swap_dims(beta="run").assign_coords(mu=("run", np.arange(6000) % 2))
+    figure = drawn(result)
+    assert legend(figure) == ["boundary stable: 1,500", "interior stable: 4,500"]
+    (by_beta, _), (by_mu, _) = (axes.lines for axes in figure.axes)
+    assert_allclose(by_beta.get_ydata()[:5], 1)
+    assert np.isnan(by_beta.get_ydata()[7:]).all()
+    assert_allclose(by_mu.get_xydata(), [[0, 0.25], [1, 0.25]])
+
+
 @pytest.mark.parametrize("variable", ["equilibrium", "r0", "r0_elasticity"])
 @pytest.mark.parametrize("design", [(2.0,), ([1, 2],), ([1, 2], [1, 2])])
 def test_a_result_of_failures_says_so(design, variable):

@@ -1,7 +1,7 @@
 """A variable of codes, such as `status`: which runs fall in which category."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,9 +12,16 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from odesweep.plots.canvas import LITERAL, MAX_PANELS, MISSING, add_legend, finish, label_y, new_panels
-from odesweep.plots.marks import MAX_LINE_POINTS, MAX_MAP_SIDE, draw_heat_map, draw_points
+from odesweep.plots.marks import (
+    MAX_LINE_POINTS,
+    MAX_MAP_SIDE,
+    MAX_SCATTER_POINTS,
+    MAX_SEARCHED_RUNS,
+    draw_heat_map,
+    draw_points,
+)
 from odesweep.plots.quantity import MAX_BARS, scatter_grid
-from odesweep.plots.view import FIRST_FAILURE, NOT_RUN, Panel, View
+from odesweep.plots.view import FIRST_FAILURE, NOT_RUN, WHOLE, Panel, View
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, and then some darker tones.
 PALETTE = (
@@ -140,8 +147,21 @@ def _plot_maps(view: View) -> Figure:
     return finish(figure, view)
 
 
+def _keeping_rare_codes(view: View) -> View:
+    """Thin each category on its own, since the few runs that failed are the ones that are looked for."""
+    if view.dims != ("run",) or view.run_count <= MAX_SCATTER_POINTS:
+        return view
+    view = view.thin(["run"], MAX_SEARCHED_RUNS)
+    codes, random = read_codes(view, WHOLE, ["run"]), np.random.default_rng(0)
+    groups = [np.flatnonzero(codes == code) for code in np.unique(codes)]
+    each = MAX_SCATTER_POINTS // len(groups)
+    kept = np.sort(np.concatenate([random.permutation(group)[:each] for group in groups]))
+    note = f"At most {each:,} runs of each kind, out of {view.run_count:,} in all."
+    return replace(view, data=view.data.isel(run=kept)).noting(note)
+
+
 def _plot_sample(view: View) -> Figure:
-    view, figure, rows = scatter_grid(view)
+    view, figure, rows = scatter_grid(_keeping_rare_codes(view))
     all_values = [read_codes(view, panel, ["run"]) for panel, _ in rows]
     categories = Categories.among(view, all_values)
     # Spread each row's points so that their density shows; the seed keeps the picture the same.

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from odesweep.plots.canvas import INK, LITERAL, MAX_PANELS, finish, new_panels
-from odesweep.plots.framing import ROUNDING
+from odesweep.plots.framing import NEGATIVE, ROUNDING
 from odesweep.plots.view import WHOLE, View, format_value
 
 UNSTABLE = "#d55e00"
@@ -32,6 +32,7 @@ def plot_eigenvalues(view: View) -> Figure:
         # No-break spaces keep a name with its value.
         where = ", ".join(f"{p.label}\xa0=\xa0{format_value(point[p.index['state']], 4)}" for p in panels)
         verdict = "stable" if stable[root] else "unstable"
+        verdict += f"; {NEGATIVE}" * bool((point < 0).any())
         axes.set_title(f"{verdict}\n{textwrap.fill(where, 44)}", fontsize=9, **LITERAL)
         _draw_plane(axes, real[root], imag[root])
     return finish(figure, view, "eigenvalues at each equilibrium")
@@ -43,7 +44,9 @@ def _draw_plane(axes: Axes, real: np.ndarray, imag: np.ndarray) -> None:
         # On a linear axis a fast decay would hide which side of zero the slow ones are on.
         least = 10 ** np.floor(np.log10(max(sizes.min(), sizes.max() / 10**MAX_DECADES)))
         axes.set_xscale("symlog", linthresh=least)
-        axes.xaxis.get_major_locator().set_params(numticks=6)  # type: ignore[call-arg]
+        axes.xaxis.get_major_locator().set_params(numticks=5)  # type: ignore[call-arg]
+    else:
+        axes.locator_params(axis="x", nbins=6)
     for draw in (axes.axhline, axes.axvline):
         draw(0, color="0.6", linewidth=0.7, zorder=0.5)
     axes.scatter(real, imag, s=28, c=np.where(real > 0, UNSTABLE, INK), linewidths=0)

@@ -13,6 +13,7 @@ from odesweep.plots.marks import MAX_SCATTER_POINTS, span_x
 from odesweep.plots.quantity import MAX_SCATTER_SIDE
 from odesweep.plots.scales import set_axis
 from odesweep.plots.stability_map import plot_stability_map
+from odesweep.plots.stability_shares import plot_stability_shares
 from odesweep.plots.view import WHOLE, View
 
 STYLES: dict[str, dict[str, Any]] = {
@@ -25,6 +26,8 @@ MARK: dict[str, Any] = {"marker": "o", "linestyle": "none", "markeredgewidth": 0
 
 def plot_equilibria(view: View) -> Figure:
     view = view.keep_design(1 if view.is_sample else 2)
+    if view.is_sample and view.run_count > MAX_SCATTER_POINTS:
+        return plot_stability_shares(view)
     return (plot_eigenvalues, _plot_marks, plot_stability_map)[len(view.design)](view)
 
 

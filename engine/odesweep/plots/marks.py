@@ -14,9 +14,11 @@ from odesweep.plots.scales import set_axis
 
 MAX_LINE_POINTS = 20_000
 MAX_SCATTER_POINTS = 5_000
+MAX_SEARCHED_RUNS = 2_000_000  # for a rare kind of run
 MAX_MAP_SIDE = 600
 MAX_MARKED_POINTS = 30
 MAX_TICKED_CELLS = 5
+MAX_BOLD_CROSSINGS = 15
 
 
 def draw_line(axes: Axes, x: xr.DataArray, y: np.ndarray, **style: Any) -> None:
@@ -33,14 +35,19 @@ def draw_line(axes: Axes, x: xr.DataArray, y: np.ndarray, **style: Any) -> None:
 def draw_curves(axes: Axes, x: np.ndarray, y: np.ndarray, colours: np.ndarray, failed: np.ndarray) -> None:
     """Draw a curve for each row of `y`. `x` is one row for all, or a row for each."""
     points = np.stack(np.broadcast_arrays(x, y), axis=-1)
-    curves = LineCollection(list(points), colors=colours, linewidths=curve_width(*y.shape))
+    curves = LineCollection(list(points), colors=colours, linewidths=curve_width(points))
     axes.add_collection(curves, autolim=False)
     axes.update_datalim(points_in_frame(points, failed))
     axes.autoscale_view()
 
 
-def curve_width(runs: int, points: int) -> float:
-    return 1.4 if runs <= MAX_LEGEND_ENTRIES and points <= 1000 else 0.7
+def curve_width(points: np.ndarray) -> float:
+    """Thin for many curves, or for one that winds a lot. `points` is by run, point and axis."""
+    if len(points) > MAX_LEGEND_ENTRIES:
+        return 0.7
+    travel = np.nansum(np.abs(np.diff(points, axis=1)), axis=1)
+    extent = np.fmax.reduce(points, axis=1) - np.fmin.reduce(points, axis=1)
+    return 0.7 if (travel > MAX_BOLD_CROSSINGS * extent).any() else 1.4
 
 
 def points_in_frame(points: np.ndarray, failed: np.ndarray) -> np.ndarray:

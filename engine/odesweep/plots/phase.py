@@ -64,7 +64,7 @@ def _new_axes(names: list[str]) -> tuple[Figure, Any]:
 
 
 def _draw_space_curves(axes: Any, points: np.ndarray, colours: np.ndarray, failed: np.ndarray) -> None:
-    width = curve_width(*points.shape[:2])
+    width = curve_width(points)
     for curve, colour in zip(points, colours, strict=True):
         axes.plot(*curve.T, color=colour, linewidth=width, axlim_clip=True)
     framed = points_in_frame(points, failed)

@@ -17,6 +17,7 @@ from odesweep.plots.view import Panel, View, format_value
 
 MAX_BARS = 24
 MAX_SCATTER_SIDE = 6
+LOG_COLOUR_RATIO = 100
 
 
 def plot_quantity(view: View) -> Figure:
@@ -74,10 +75,18 @@ def _plot_heat_maps(view: View) -> Figure:
     for axes, panel in zip(all_axes, panels, strict=True):
         values = view.read(panel, view.design)
         incomplete |= bool(np.isnan(values).any())
-        bar = figure.colorbar(draw_heat_map(axes, x, y, values, cmap="viridis"), ax=axes, pad=0.02)
+        mesh = draw_heat_map(axes, x, y, values, cmap="viridis", norm=_colour_scale(values))
+        bar = figure.colorbar(mesh, ax=axes, pad=0.02)
         axes.set_title(panel.label if panel.index else "", **LITERAL)
         bar.ax.tick_params(labelsize=9)
     return finish(figure, view.noting("Grey cells have no value.") if incomplete else view)
+
+
+def _colour_scale(values: np.ndarray) -> str:
+    """On a linear scale a few huge values would leave all the others one colour."""
+    known = values[np.isfinite(values)]
+    is_skewed = known.size and known.min() > 0 and known.max() > LOG_COLOUR_RATIO * np.median(known)
+    return "log" if is_skewed else "linear"
 
 
 def _plot_scatter(view: View) -> Figure:

@@ -21,11 +21,12 @@ KINDS = {
     "not run": MISSING,
 }
 NONE, BOUNDARY, INTERIOR, SEVERAL, FAILED, UNDONE = range(len(KINDS))
+EXPLANATION = "Of the non-negative equilibria. On the boundary, some state is zero."
 
 
 def plot_stability_map(view: View) -> Figure:
     view = view.thin(view.design, MAX_MAP_SIDE)
-    kinds = _read_kinds(view)
+    kinds = read_kinds(view)
     codes = np.unique(kinds)
     categories = Categories(
         codes, [list(KINDS)[code] for code in codes], to_rgba_array(list(KINDS.values()))[codes]
@@ -37,11 +38,11 @@ def plot_stability_map(view: View) -> Figure:
     categories.add_legend(figure)
     if "r0" in view.data:
         draw_threshold(axes, x, y, view.read(WHOLE, view.design, "r0"))
-    view = view.noting("Of the non-negative equilibria. On the boundary, some state is zero.")
+    view = view.noting(EXPLANATION)
     return finish(figure, view, "stability")
 
 
-def _read_kinds(view: View) -> np.ndarray:
+def read_kinds(view: View) -> np.ndarray:
     status = view.read_status()
     boundary, interior = np.zeros((2, *status.shape), int)
     # A root at a time, since all of them over a fine grid would be large.

@@ -1,6 +1,6 @@
 """The examples in the README and the docs run, in order, page by page.
 
-A fenced block with `title="NAME"` is saved as that file first.
+A fenced block with `title="NAME"` is saved as that file first. Of a shell block only the `odesweep` lines run.
 """
 
 import re
@@ -11,7 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

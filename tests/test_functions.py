@@ -27,6 +27,7 @@ MATRIX = np.array([[1.0, 2, 0], [0, -1, 0.5], [3, 0, -2]])
 SPARSE = scipy.sparse.csr_array(MATRIX)
 SCRATCH = np.zeros(3)
 SETTINGS = {"rates": [0.1, 0.2, 0.3], "shape": math.tanh}
+NAMESPACE = SimpleNamespace(f=math.erf, g=math.cos)
 GROUPS = np.array([2, 0, 1])
 
 
@@ -41,7 +42,7 @@ def compiled_hill(x):
 
 @numba.njit
 def compiled(t, y, k):
-    dy = np.empty(3, dtype=np.float64)
+    dy = np.empty(3, dtype=numba.float64)
     for i in numba.prange(len(y)):
         dy[i] = compiled_hill(y[i - 1]) - k * y[i]
     return dy
@@ -138,7 +139,7 @@ FUNCTIONS = {
     "math": lambda t, y, k: [e_to_the(-y[0]), hill(y[1]) * math.pi, math.fsum(y) + math.prod(y)],
     "builtins": lambda t, y, k: [min(y), max(0, y[1], k - 1), abs(float(y[0])) + int(t) % 2 + round(y[2])],
     "settings": lambda t, y, k: [r * SETTINGS["shape"](x) for r, x in zip(SETTINGS["rates"], y, strict=True)],
-    "namespace": lambda t, y, k, p=SimpleNamespace(f=math.erf, g=math.cos): [p.f(0.5) * p.g(x) for x in y],
+    "namespace": lambda t, y, k, p=NAMESPACE: [p.f(0.5) * p.g(x) for x in y],
     "products": lambda t, y, k: MATRIX @ y + y @ MATRIX + np.dot(MATRIX.T, y) + MATRIX.dot(y) * (y @ y),
     "sparse": lambda t, y, k: SPARSE @ y,
     "einsum": lambda t, y, k: np.einsum("ij,j->i", MATRIX, y) + np.outer(y, y).sum(axis=0) + np.diag(y)[1],
@@ -157,6 +158,10 @@ FUNCTIONS = {
         np.exp([y[0], 1, k]) + np.max([y[0], y[1]]) + np.maximum(list(y), 0) + np.sum([k, t])
     ),
     "in place": in_place,
+    "guarded": lambda t, y, k: np.divide(k, y, out=np.zeros_like(y), where=y > 0.4),
+    "no nan": lambda t, y, k: (
+        np.nan_to_num(0 * y / np.zeros(3)) + np.vectorize(math.exp)(y) * divmod(t, 3)[1]
+    ),
     "select": lambda t, y, k: np.select([y < 0.4, y < 0.6], [k, y], -y) * (t > 1),
     "interp": lambda t, y, k: y * np.interp(t, [1, 2, 5], [k, 0, 2], right=7) + np.interp(y, [0, 1], [3, 1]),
     "expit": lambda t, y, k: scipy.special.expit(y) + np.polyval([1, k, 3], y) + 2**y // 0.3,
@@ -164,11 +169,12 @@ FUNCTIONS = {
 
 
 @pytest.mark.parametrize("function", FUNCTIONS.values(), ids=FUNCTIONS)
+@pytest.mark.filterwarnings("ignore:invalid value")
 def test_the_trace_gives_the_functions_own_rates(function):
     model, random = Model.from_function(function, STATES, PARAMETERS), np.random.default_rng(1)
     for t in np.linspace(0, 7, 15):
         y, k = random.uniform(-1, 1, 3), random.uniform(0, 2)
-        expected = getattr(function, "py_func", function)(t, y.copy(), k)
+        expected = function(t, y.copy(), k)
         np.testing.assert_allclose(rates_at(model, t, y, k=k), expected, rtol=1e-11, atol=1e-14)
 
 
@@ -214,6 +220,17 @@ def test_an_age_structured_epidemic_gives_what_solve_ivp_gives():
             seir, (0, 150), start, "DOP853", times, args=(beta, 0.3, 0.2), rtol=1e-13, atol=1e-13
         )
         np.testing.assert_allclose(got, expected.y.T, rtol=1e-7)
+
+
+def test_values_that_the_function_forbids_give_no_rates():
+    def decay(t, y, k):
+        if k < 0:
+            raise ValueError("k must not be negative")
+        return -k * y
+
+    model = Model.from_function(decay, {"y": 1}, {"k": 2})
+    assert rates_at(model, 0, [3]) == [-6]
+    assert np.isnan(rates_at(model, 0, [3], k=-2)).all()
 
 
 def test_a_matrix_may_be_a_parameter():
@@ -337,6 +354,7 @@ def truncating(t, y, k):
         (lambda y, t, k: -y, "odeint"),
         (lambda t, y: -y, r"does not fit \(t, y\) and the parameters \(k\)"),
         (lambda t, y, j, k=1: -y, "k would be passed as the function's j"),
+        (lambda t, y, k: y[:4] if k > 0 else y.reshape(2), "ValueError"),
         ("sir", "needs a function"),
     ],
 )

@@ -1,9 +1,11 @@
 """A model from a Python function, by calling it with symbols."""
 
+import dis
 import traceback
 from collections.abc import Callable, Mapping
 from contextvars import copy_context
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -30,7 +32,7 @@ def model_of_function(
 ) -> Model:
     if not callable(function):
         raise InputError(f"from_function needs a function f(t, y, *parameters), got {shown(function)}.")
-    function = getattr(function, "py_func", function)
+    given, function = function, getattr(function, "py_func", function)
     name = getattr(function, "__name__", "")
     arguments = Arguments(function, states, parameters, tables)
     declared = {"states": arguments.states, "parameters": arguments.parameters}
@@ -39,8 +41,11 @@ def model_of_function(
     from_tables(resting | {"equations": dict.fromkeys(arguments.states, 0)})
     rates = copy_context().run(_Tracer(function, arguments).rates, {})
     model = from_tables(written(resting | {"equations": dict(zip(arguments.states, rates, strict=True))}))
-    _check_against(function, arguments, system_of(model))
-    return model
+    # Under @njit the plain function is quicker to ask, but some run only when compiled.
+    for candidate in [function] if given is function else [function, given]:
+        if not (obstacle := _check_against(candidate, arguments, system_of(model))):
+            return model
+    raise InputError(f"cannot check the function at or near its initial values: {obstacle}")
 
 
 class _Undecided(BaseException):
@@ -92,6 +97,9 @@ class _Tracer:
                 raise Untraceable("it returns nothing. Return the rates, as for solve_ivp.")
             rates = list(map(node_of, _flat(returned)))
         except (Untraceable, Exception) as error:
+            if decided and _is_deliberate(error):
+                # The function forbids these values, so a run that has them fails.
+                return [NAN] * len(self.arguments.states)
             cause = error if isinstance(error, Untraceable) else f"it raises {type(error).__name__}: {error}"
             raise InputError(f"cannot trace the function: {cause}{_place(error)}") from None
         states = self.arguments.states
@@ -109,19 +117,36 @@ def _flat(returned: Any) -> list[Any]:
     return list(np.asarray(returned, object).flat)
 
 
+def _is_users(frame: FrameType) -> bool:
+    return frame.f_builtins["min"] is not min
+
+
+def _is_deliberate(error: BaseException) -> bool:
+    """Whether it comes from the user's own `raise` or `assert`."""
+    last = error.__traceback__
+    while last and last.tb_next:
+        last = last.tb_next
+    if not last or not _is_users(last.tb_frame):
+        return False
+    return dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]] == "RAISE_VARARGS"
+
+
 def _place(error: BaseException) -> str:
-    """The innermost line of the user's own code, which is all that runs on stand-ins."""
+    """The innermost line of the user's own code."""
     frames = zip(
         traceback.walk_tb(error.__traceback__), traceback.extract_tb(error.__traceback__), strict=True
     )
-    own = [line for (frame, _), line in frames if frame.f_builtins["min"] is not min]
+    own = [line for (frame, _), line in frames if _is_users(frame)]
     if not own:
         return ""
     return f"\n    {Path(own[-1].filename).name}, line {own[-1].lineno}, in {own[-1].name}: {own[-1].line}"
 
 
-def _check_against(function: Callable[..., Any], arguments: Arguments, system: System) -> None:
-    """Tracing cannot see all that Python does, so the equations must give the function's own numbers."""
+def _check_against(function: Callable[..., Any], arguments: Arguments, system: System) -> str:
+    """Tracing cannot see all that Python does, so the equations must give the function's own numbers.
+
+    Returns the reason, if there was nothing to compare.
+    """
     random, start = np.random.default_rng(0), system.starting_values(0.0)
     names = [*system.states, *system.parameters]
     points = {name: np.full(len(CHECKED_TIMES), start[name]) for name in names}
@@ -145,10 +170,9 @@ def _check_against(function: Callable[..., Any], arguments: Arguments, system: S
                 raise InputError(
                     f"at t = {time:g} the function gives {rate:.10g} for the rate of {name}, and its trace gives "
                     f"{ours:.10g}. It must depend on its arguments alone, with no random numbers, memory of "
-                    "earlier calls, tests of type, or arrays of integers or float32."
+                    "earlier calls, tests of type, sums of comparisons, or arrays of integers or float32."
                 )
-    if system.states and not compared:
-        raise InputError(f"cannot check the function at or near its initial values: {failure}")
+    return failure if system.states and not compared else ""
 
 
 def _with_slack(
@@ -166,4 +190,4 @@ def _with_slack(
     with np.errstate(all="ignore"):
         results = fold(system.rates, rule)
         rates = np.array([results[rate] for rate in system.rates]).reshape(-1, *shape)
-        return rates[:, 0].T, np.ptp(rates, axis=1).T
+        return rates[:, 0].T, (np.ptp(rates, axis=1) + ROUNDING * abs(rates[:, 0]) + 1e-290).T

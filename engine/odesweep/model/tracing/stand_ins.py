@@ -24,7 +24,7 @@ from typing import Any
 import numpy as np
 
 from ..compound import BUILDERS
-from ..expression import choose
+from ..expression import Node, apply, choose, constant
 from .values import (
     ELEMENTARY,
     Traced,
@@ -58,7 +58,7 @@ class _Converter(type):
         return getattr(cls.original, name)
 
 
-CONVERTERS = {
+CONVERTERS: dict[type, type] = {
     kind: _Converter(kind.__name__, (), {"original": kind, "dtype": np.dtype(kind)})
     for kind in (float, int, np.float64, np.int64)
 }
@@ -86,6 +86,11 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
     return total if right is None else broadcast(choose, x > xp[-1], right, total)
 
 
+def _without_nan(x: Node, nan: Node) -> Node:
+    largest = constant(sys.float_info.max)
+    return choose(apply("!=", x, x), nan, ELEMENTARY["clip"](x, -largest, largest))
+
+
 def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     def choice(otherwise: Any, pair: tuple[Any, Any]) -> Any:
         return broadcast(choose, *pair, otherwise)
@@ -98,6 +103,7 @@ WITH_SYMBOLS: dict[Any, Callable[..., Any]] = {
     np.select: _select,
     np.clip: lambda x, *bounds, **options: fillable(np.array(x, object)).clip(*bounds, **options),
     np.interp: _interp,
+    np.nan_to_num: lambda x, nan=0.0: broadcast(_without_nan, x, nan),
     np.round: lambda x: np.rint(x),
     math.fsum: sum,
     math.prod: math.prod,
@@ -196,6 +202,8 @@ class StandIns:
         if kind is FunctionType and not _is_library(thing.__globals__.get("__name__")):
             return self._function(thing)
         if kind.__module__.startswith("numba"):
+            if kind.__module__.startswith("numba.core.types") and hasattr(thing, "bitwidth"):
+                return np.dtype(thing.name)
             return self.of(thing.py_func) if hasattr(thing, "py_func") else thing
         if kind.__module__.startswith("scipy.sparse") and hasattr(thing, "toarray"):
             return fillable(thing.toarray())

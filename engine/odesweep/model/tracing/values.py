@@ -157,6 +157,7 @@ def _boxed(value: Any) -> Any:
 
 def _ufunc(_: object, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
     out = options.pop("out", (None,))[0]
+    where = options.pop("where", True) if method == "__call__" and out is not None else True
     if method != "at" and not holds_symbols(inputs):
         result = getattr(ufunc, method)(*numeric(inputs), **options)
     else:
@@ -165,14 +166,14 @@ def _ufunc(_: object, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any
             inputs = tuple(np.asarray(_boxed(value), object) for value in inputs)
         elif ufunc.__name__ in ELEMENTARY:
             ufunc = elementwise(ELEMENTARY[ufunc.__name__], ufunc.nin)
-        else:
+        elif ufunc.types != [f"{'O' * ufunc.nin}->O"]:  # np.vectorize makes these, and they take symbols
             raise Untraceable(
                 f"it uses {ufunc.__name__}, which a model lacks. Write it with other functions."
             )
         result = getattr(ufunc, method)(*map(_boxed, inputs), **options)
     if out is None:
         return fillable(result)
-    out[...] = result
+    out[...] = result if where is True else broadcast(choose, where, result, out)
     return out
 
 
@@ -212,10 +213,13 @@ class Traced:
     __eq__, __ne__ = _operator("equal"), _operator("not_equal")
     __neg__, __pos__, __abs__ = _operator("negative"), _operator("positive"), _operator("absolute")
     __invert__, __round__ = _operator("invert"), _operator("rint")
-    conjugate = _operator("conjugate")
+    conjugate = copy = item = _operator("positive")
 
     def __init__(self, node: Node) -> None:
         self.node = node
+
+    def __divmod__(self, other: Any) -> tuple[Any, Any]:
+        return self // other, self % other
 
     def __bool__(self) -> bool:
         return deciding.get()(self.node)

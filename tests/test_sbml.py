@@ -213,8 +213,11 @@ def test_reserved_ids_get_an_underscore(load):
         Parameters=[*map(parameter, names, names.values()), parameter("x", 0)],
         Rules=[rule("rate", "x", product)],
     )
-    assert model.parameters == {"t__": 2, "t_": 3, "step_": 5, "pi": 7}
+    assert model.parameters == {"t_": 2, "t__": 3, "step_": 5, "pi": 7}
     assert rates_at(model, 0, [0]) == [210 * math.pi]
+    changed = model.with_values({"step": 6})
+    result = odesweep.solve(changed, times=[1], record=["t", "step"], method="rk45")
+    assert result.trajectory.sel(state=["t", "step"]).values.tolist() == [[2, 6]]
 
 
 def test_tiny_units_get_a_tolerance_to_match(load):

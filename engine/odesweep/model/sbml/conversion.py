@@ -79,15 +79,17 @@ class _Conversion:
             *(reference for reference in references if reference.isSetId()),
             *self.reactions,
         ]
-        self.taken = {*RESERVED, *(element.getId() for element in declared)}
+        # A reserved word gets one underscore, by which it is found again. So t_ must then become t__.
+        moved = {element.getId() for element in declared} & RESERVED
         self.scope: dict[str, Node] = {}
         self.elements: dict[str, Any] = {}
         for element in declared:
             id_ = element.getId()
             if id_ in self.scope:
                 raise InputError(f"the id {id_} is declared twice. Rename {label(element)}.")
-            name = self._new_name(id_) if id_ in RESERVED else id_
+            name = f"{id_}_" if id_.rstrip("_") in moved else id_
             self.scope[id_], self.elements[name] = symbol(name), element
+        self.taken = {*RESERVED, *self.elements}
         self.starts: dict[str, Node] = {}
         self.rates: dict[str, Node] = {}
         self.define: dict[str, Node] = {}
@@ -340,7 +342,7 @@ class _Conversion:
     def _hold_starting_values(self, targets: set[str]) -> None:
         """An initial assignment counts once. If it uses what later changes, its result is kept as a state."""
         users = _users(self.define | self.starts)
-        changing = ["t", *self.rates, *targets]
-        for name in _reached((user for name in changing for user in users.get(name, ())), users):
+        first = [user for changing in ("t", *self.rates, *targets) for user in users.get(changing, ())]
+        for name in _reached(first, users):
             if name in self.starts:
                 self.rates.setdefault(name, ZERO)

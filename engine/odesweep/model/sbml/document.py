@@ -32,7 +32,7 @@ def has_math(element: Any) -> bool:
     return element is not None and element.isSetMath()
 
 
-def read_document(text: str) -> Any:
+def parse_sbml(text: str) -> Any:
     """The SBMLDocument, which owns its model and so must outlive it."""
     try:
         import libsbml

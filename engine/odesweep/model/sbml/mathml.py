@@ -103,7 +103,7 @@ class Formulas:
         return translated(tree, _branches, rule)
 
     def _call(self, name: str, operands: list[Node], where: str, depth: int) -> Node:
-        function = self.functions.get(name)
+        function: Any = self.functions.get(name)
         if not has_math(function) or function.getBody() is None:
             raise InputError(f"{where} calls {shown(name)}, which has no function definition with a body.")
         if depth > MOST_CALL_DEPTH:

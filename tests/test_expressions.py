@@ -1,18 +1,21 @@
 """The parser, the derivatives and the generated code, against Python's own arithmetic."""
 
 import math
+import re
 
 import mpmath
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import odesweep
 from odesweep import InputError, Model
 from odesweep.model.derivatives import jacobian
-from odesweep.model.expression import constant, substitute, symbol
+from odesweep.model.expression import apply, constant, substitute, symbol
+from odesweep.model.model import system_of
 from odesweep.model.parser import parse
+from odesweep.model.writing import written
 
 
 def value_at(node, **values):
@@ -96,38 +99,67 @@ UNARY = [
     "abs",
     "-",
 ]
-EXPRESSIONS = st.recursive(
-    st.sampled_from(["x", "y", "x", "y", "0.7", "2", "3"]),
-    lambda inner: (
-        st.builds("{}({})".format, st.sampled_from(UNARY), inner)
-        | st.builds("({} {} {})".format, inner, st.sampled_from(["+", "-", "*", "/", "**"]), inner)
-        | st.builds("{} {} {}".format, inner, st.sampled_from(["+", "-", "*", "/"]), inner)
-        | st.builds("{}({}, {})".format, st.sampled_from(["min", "max", "atan2"]), inner, inner)
-    ),
-    max_leaves=6,
-)
+STEPPED = ["sign", "floor", "ceil", "step"]
+
+
+def _joined(form, *parts):
+    return st.builds(form.format, *(st.sampled_from(p) if isinstance(p, list) else p for p in parts))
+
+
+def _grown(inner):
+    condition = _joined("{} {} {}", inner, ["<", "<=", ">", ">=", "==", "!="], inner)
+    condition |= _joined("{} {} {}", condition, ["and", "or", "and not"], condition)
+    return (
+        _joined("{}({})", UNARY + STEPPED, inner)
+        | _joined("({} {} {})", inner, ["+", "-", "*", "/", "**"], inner)
+        | _joined("{} {} {}", inner, ["+", "-", "*", "/", "* -", "** -"], inner)
+        | _joined("{}({}, {})", ["min", "max", "atan2", "mod"], inner, inner)
+        | _joined("if({}, {}, {})", condition, inner, inner)
+    )
+
+
+EXPRESSIONS = st.recursive(st.sampled_from(["x", "y", "x", "y", "0.7", "2", "3"]), _grown, max_leaves=8)
+PYTHON = vars(math) | {
+    "sign": lambda a: (a > 0) - (a < 0),
+    "step": lambda a: a >= 0,
+    "mod": lambda a, b: a % b,
+    "choose": lambda condition, a, b: a if condition else b,
+    "abs": math.fabs,
+}
 
 
 @given(EXPRESSIONS)
+@settings(max_examples=200)
 def test_random_expressions_agree_with_python_in_value_and_slope(text):
     def python(x, y):
-        return eval(text, vars(math) | {"x": float(x), "y": float(y)})
+        code = re.sub(r"(?<![\w.])\d\b(?!\.)", r"\g<0>.0", text.replace("if(", "choose("))
+        return float(eval(code, PYTHON | {"x": x, "y": y}))
 
-    x, y, h = 0.4321, 0.8765, 1e-6
+    def differences(h):
+        return np.array([python(x + h, y) - python(x - h, y), python(x, y + h) - python(x, y - h)]) / (2 * h)
+
+    x, y = 0.4321, 0.8765
     try:
-        value = float(python(x, y))
-        slopes = [
-            (python(x + h, y) - python(x - h, y)) / (2 * h),
-            (python(x, y + h) - python(x, y - h)) / (2 * h),
-        ]
+        value, slopes, rougher = python(x, y), differences(1e-6), differences(2e-6)
     except (ArithmeticError, ValueError, TypeError):
         assume(False)
     node = parse(text, ["x", "y"], "a test")
     assert value_at(node, x=x, y=y) == pytest.approx(value, rel=1e-9, abs=1e-12)
     entries = jacobian([node], [symbol("x"), symbol("y")])
     got = [value_at(entries.get((0, j), constant(0)), x=x, y=y) for j in range(2)]
-    assume(np.isfinite(got).all())
+    # Across a jump, differences give no slope to compare with.
+    assume(np.isfinite(got).all() and np.allclose(slopes, rougher, rtol=1e-3))
     assert got == pytest.approx(slopes, rel=1e-4, abs=1e-7 * (1 + abs(value)))
+
+
+@given(EXPRESSIONS, st.integers(0, 150))
+def test_written_text_parses_to_the_same_graph(text, depth):
+    node = parse(text, ["x", "y"], "a test")
+    for level in range(depth):
+        node = apply(["-", "^", "<", "and", "/"][level % 5], apply("neg", symbol("y")), node)
+    tables = written({"states": {"x": 0, "y": 0}, "equations": {"x": node, "y": 0}})
+    again = system_of(Model(**tables)).rates[0]
+    assert again is node
 
 
 @pytest.mark.parametrize("name", UNARY[:-2])

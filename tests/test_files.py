@@ -55,6 +55,11 @@ def test_a_forbidden_file_is_refused(saved):
         read_text(path, limit=10)
 
 
+def test_an_empty_file_is_named_as_such(saved):
+    with pytest.raises(InputError, match="is empty"):
+        read_toml(saved(b"\xef\xbb\xbf\r\n"))
+
+
 def test_the_limit_is_exact(saved):
     assert read_text(saved(b"12345"), limit=5) == "12345"
     with pytest.raises(InputError, match="over the limit"):
@@ -113,6 +118,7 @@ def test_bare_keys_may_be_in_any_script():
         ("a = 2", "given twice"),
         ("stop = True", "lower case"),
         ("beta =", "Give a value"),
+        ("```", "backticks"),
         ("beta: 2", "name = value"),
         ('beta = "R0', "missing comma, bracket or quote"),
         ('table = "C:\\data\\sets.csv"', "Write a path with /"),

@@ -46,6 +46,7 @@ _HINTS = {
     r"=\s*[-+]?\d[\d.]*,\d": "Write a number with a decimal point and no commas, such as 0.5 or 1000.",
     r"[=\[,]\s*[-+]?(\.\d|\d+\.(?!\d)|0\d)": "Write a number as 0.5 or 5.0, with no leading zero as in 05.",
     r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
+    r"^```": "Remove the lines of backticks that were copied with the text.",
     r"^\s*(//|;|%)": "A comment begins with #.",
     r"\A(Unclosed|Unterminated|Illegal character '\\n')": "Look for a missing comma, bracket or quote.",
     r"=\s*(#.*)?$": "Give a value after the =.",
@@ -161,8 +162,15 @@ def shown(text: str, width: int = 60) -> str:
     return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in short)
 
 
+def read_document(path: Path, *, limit: int) -> str:
+    """The text of a model or a study."""
+    if (text := read_text(path, limit=limit)).strip():
+        return text
+    raise InputError(f"'{path}' is empty. Save it again, or name another file.")
+
+
 def read_toml(path: Path) -> dict[str, Any]:
-    return parse_toml(read_text(path, limit=TOML_LIMIT), str(path))
+    return parse_toml(read_document(path, limit=TOML_LIMIT), str(path))
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:

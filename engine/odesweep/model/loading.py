@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from ..checking import shown
 from ..errors import InputError, suggest
-from ..files import is_markup, read_text, read_toml
+from ..files import is_markup, read_document, read_toml
 from .model import Model, from_tables
 
 ModelSource: TypeAlias = Model | str | os.PathLike[str]
@@ -60,11 +60,11 @@ def locate(source: object, folder: Path = Path()) -> Path:
 
 
 def _sbml(path: Path) -> Model:
-    from .sbml.document import SIZE_LIMIT, read_document
+    from .sbml.document import SIZE_LIMIT, parse_sbml
 
-    text = read_text(path, limit=SIZE_LIMIT)
+    text = read_document(path, limit=SIZE_LIMIT)
     with reading(path):
-        document = read_document(text)
+        document = parse_sbml(text)
         from .sbml.conversion import model_of_sbml
 
         return model_of_sbml(document.getModel(), path.stem)

@@ -1,7 +1,6 @@
 """A model: the tables that a modeller writes."""
 
-import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from types import MappingProxyType
@@ -12,7 +11,8 @@ from ..errors import InputError, suggest
 from . import events as event_tables
 from . import solver as solver_table
 from . import system
-from .parser import RESERVED, is_name
+from .expression import check_size
+from .parser import RESERVED, check_length, is_name
 from .system import Formula, System
 
 KEYS = ("name", "description", "parameters", "states", "define", "equations", "infection", "events", "solver")
@@ -57,7 +57,9 @@ class Model:
                 raise InputError(f"the model's {key} must be text, got {checking.shown(label)}.")
         given = {"parameters": parameters, "states": states, "define": define, "equations": equations}
         others: dict[str, Any] = {"infection": infection, "events": events, "solver": solver}
-        if _holds_sympy([given, others]):
+        contents = list(_contents([given, others]))
+        check_length(sum(len(entry) for entry in contents if isinstance(entry, str)), "the model")
+        if any(map(_is_sympy, set(map(type, contents)))):
             from .from_sympy import without_sympy
 
             others = without_sympy(given | others)
@@ -97,6 +99,7 @@ class Model:
         """A copy with other parameters or initial values, each a number or a formula."""
         tables = tables_of(self)
         for name, value in checking.table(values, "the values").items():
+            name = self._system.aliases.get(name, name)
             check_settable(self, name, "cannot set")
             tables["states" if name in self.states else "parameters"][name] = value
         return Model(**tables)
@@ -145,14 +148,19 @@ def check_settable(model: Model, name: str, complaint: str) -> None:
         )
 
 
-def _holds_sympy(value: object) -> bool:
-    if "sympy" not in sys.modules:
-        return False
-    if isinstance(value, Mapping):
-        value = [*value, *value.values()]
-    if isinstance(value, list | tuple):
-        return any(map(_holds_sympy, value))
-    return any(kind.__module__ == "sympy.core.basic" for kind in type(value).__mro__)
+def _contents(value: object, depth: int = 0) -> Iterator[object]:
+    """The names and the values in nested tables, as deep as a model's go."""
+    if depth < 6 and isinstance(value, Mapping | list | tuple):
+        check_size(len(value))
+        for entry in [*value, *value.values()] if isinstance(value, Mapping) else value:
+            yield from _contents(entry, depth + 1)
+    else:
+        yield value
+
+
+def _is_sympy(kind: type) -> bool:
+    """Without importing it, which is slow."""
+    return any(base.__module__ == "sympy.core.basic" for base in kind.__mro__)
 
 
 def _formulas(table: object, key: str) -> dict[str, Formula]:

@@ -7,9 +7,11 @@ from functools import reduce
 from typing import NamedTuple, NoReturn
 
 from ..errors import InputError, suggest
+from ..files import shown
 from .expression import ARITY, COMPARISONS, FUNCTIONS, LOGIC, Node, apply, constant, symbol
 
 MAX_NESTING = 100
+MAX_CHARACTERS = 1_000_000
 RESERVED = {"t", *FUNCTIONS, *LOGIC}
 
 NOT, COMPARE, SIGN, POWER = 3, 4, 7, 8
@@ -61,8 +63,17 @@ def is_name(text: str) -> bool:
     return text[:1].isidentifier() and all(map(_continues_name, text))
 
 
+def check_length(characters: int, what: str) -> None:
+    if characters > MAX_CHARACTERS:
+        raise InputError(
+            f"{what} has {characters:,} characters, and the limit is {MAX_CHARACTERS:,}. "
+            "Name the parts that repeat in [define]."
+        )
+
+
 def parse(text: str, names: Collection[str], where: str) -> Node:
     """The expression, with a symbol for each of `names` and for t. `where` reads like "the equation for S"."""
+    check_length(len(text), where)
     return _Parser(text, names, where).whole()
 
 
@@ -76,7 +87,9 @@ class _Parser:
         start = max(at - 40, 0)
         excerpt = "".join(c if c.isprintable() else " " for c in self.text[start : at + 40])
         place = f"at character {at + 1}. {remedy}".rstrip()
-        raise InputError(f"{problem} in {self.where}, {place}\n    {excerpt}\n    {' ' * (at - start)}^")
+        raise InputError(
+            f"{shown(problem, 200)} in {self.where}, {place}\n    {excerpt}\n    {' ' * (at - start)}^"
+        )
 
     def scan(self) -> Iterator[Token]:
         text, at = self.text, 0

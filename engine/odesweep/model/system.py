@@ -3,12 +3,13 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
-from ..errors import InputError
-from .expression import Node, check_size, constant, evaluate, rewrite, symbol, symbols, walk
-from .parser import parse
+from ..errors import LISTED_NAMES, InputError
+from .expression import Node, check_size, constant, evaluate, fold, rewrite, symbol, symbols, walk
+from .parser import RESERVED, parse
 
 Formula = float | str
 
@@ -42,14 +43,25 @@ class System:
     """The others, each after those that it uses. In these a state stands for its initial value."""
     events: tuple[Event, ...] = ()
 
+    @cached_property
+    def declared(self) -> Collection[str]:
+        return dict.fromkeys([*self.states, *self.definitions, *self.parameters])
+
+    @cached_property
+    def aliases(self) -> dict[str, str]:
+        """A reserved word cannot be declared. Outside formulas it stands for that word with an underscore."""
+        return {word: f"{word}_" for word in sorted(RESERVED) if f"{word}_" in self.declared}
+
     @property
     def names(self) -> list[str]:
-        return [*self.states, *self.definitions, *self.parameters]
+        """What can be recorded."""
+        return [*self.declared, *self.aliases]
 
     def expression(self, text: Formula, where: str) -> Node:
-        return _expanded([_parsed(text, self.names, where)], self.definitions)[0]
+        return _expanded([_parsed(text, self.declared, where)], self.definitions)[0]
 
     def quantity(self, name: str) -> Node:
+        name = self.aliases.get(name, name)
         return self.definitions.get(name) or symbol(name)
 
     def starting_values(self, time: float) -> dict[str, float]:
@@ -66,6 +78,19 @@ def _parsed(text: Formula, names: Collection[str], where: str) -> Node:
 
 def _expanded(roots: list[Node], definitions: Mapping[str, Node]) -> list[Node]:
     return rewrite(roots, lambda node, args: definitions.get(node.value) if node.op == "symbol" else None)
+
+
+def _check_constant(formulas: Mapping[str, Node], parameters: Collection[str]) -> None:
+    def changing(node: Node, below: list[str]) -> str:
+        is_changing = node.op == "symbol" and node.value not in parameters
+        return node.value if is_changing else max(below, default="")
+
+    found = fold(formulas.values(), changing)
+    for name, node in formulas.items():
+        if found[node]:
+            raise InputError(
+                f"the parameter {name} depends on {found[node]}, which changes in time. Move it to [define]."
+            )
 
 
 def build(
@@ -85,7 +110,8 @@ def build(
         uses = {name: [used for used in symbols([node]) if used != "t"] for name, node in parsed.items()}
         order = list(TopologicalSorter(uses).static_order())
     except CycleError as error:
-        circle = " uses ".join(reversed(error.args[1]))
+        chain = error.args[1][::-1]
+        circle = " uses ".join(chain if len(chain) <= LISTED_NAMES else [*chain[:5], "...", *chain[-2:]])
         raise InputError(f"circular definitions: {circle}. Give one of them a value.") from None
 
     definitions: dict[str, Node] = {}
@@ -100,12 +126,7 @@ def build(
             values[name] = node.value
         else:
             raise InputError(f"{places[name]} must be finite, but comes to {node.value}.")
-    for name in parameters:
-        for used in symbols([formulas[name]] if name in formulas else []):
-            if used not in parameters:
-                raise InputError(
-                    f"{places[name]} depends on {used}, which changes in time. Move it to [define]."
-                )
+    _check_constant({name: node for name, node in formulas.items() if name in parameters}, parameters)
     definitions = {name: definitions[name] for name in define}
     return System(
         tuple(states), tuple(parameters), tuple(_expanded(rates, definitions)), definitions, values, formulas

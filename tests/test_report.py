@@ -65,9 +65,11 @@ def test_equilibria_and_r0_are_tables_with_the_published_values(report):
     assert markup.count("<img") == 2
 
 
-def test_special_points_are_a_table(report):
-    odesweep.continuation("puarl", "beta", (0.1, 1), out="c.h5")
-    header, point = table(report("c.h5"), "Special points")
+@pytest.mark.parametrize("vary", [{}, {"z": [0.01, 0.02]}])
+def test_special_points_are_a_table(report, vary):
+    odesweep.continuation("puarl", "beta", (0.1, 1), vary=vary, out="c.h5")
+    header, point, *others = table(report("c.h5"), "Special points")
+    assert [row[header.index("z")] for row in others] == ["0.02"] * len(vary)
     found = dict(zip(header, point, strict=True))
     assert (found["kind"], found["β"], found["direction"]) == ("branch", "0.5451429", "forward")
 

@@ -1,5 +1,7 @@
 """The program's figures."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from county_types import Types
@@ -9,7 +11,7 @@ from matplotlib.patheffects import withStroke
 from rumour_centrality import PAPER
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00")
-LABEL = {
+LABEL: dict[str, Any] = {
     "textcoords": "offset points",
     "parse_math": False,
     "path_effects": [withStroke(linewidth=3, foreground="white")],

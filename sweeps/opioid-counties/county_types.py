@@ -47,7 +47,8 @@ def filters(census: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 def uncorrelated(table: pd.DataFrame, limit: float = CORRELATION_LIMIT) -> pd.DataFrame:
     """Going from left to right, keep each column that varies and is not too like one already kept."""
-    likeness, kept = table.corr().abs(), []
+    likeness = table.corr().abs()
+    kept: list[str] = []
     for name in table.columns[table.std() > 0]:
         if not (likeness.loc[name, kept] > limit).any():
             kept.append(name)

@@ -40,7 +40,7 @@ def log_centrality(graph: nx.Graph, source: Hashable, trees: int = TREES, seed: 
 def ranking(borders: nx.Graph, heroin: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
     """Each county with reports, ranked in its state. Only the largest connected group has a centrality."""
     table = heroin.groupby(["state", "county"])["reports"].sum().loc[lambda n: n > 0].reset_index("state")
-    scores = {}
+    scores: dict[int, float] = {}
     for state in STATES.values():
         reached = borders.subgraph(table.index[table["state"] == state])
         group = reached.subgraph(max(nx.connected_components(reached), key=len, default=())).copy()

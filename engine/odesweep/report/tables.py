@@ -22,7 +22,7 @@ EQUILIBRIA = ("equilibrium", "eigenvalue_real", "eigenvalue_imag", "stable")
 INTERVAL = ("lower", "upper")
 SKIPPED_ENDINGS = (*COMMON, "_divergence", "_imbalance", *(f"_{end}" for end in INTERVAL))
 # Tables of their own, or only the points of a curve.
-SKIPPED_DIMENSIONS = {"root", "special", "along", "point", "observation"}
+SKIPPED_DIMENSIONS = {"root", "special", "branch", "cycle_branch", "curve_branch", "point", "observation"}
 NAMING_DIMENSIONS = ("state", "parameter", "factor")
 # By a table's first variable. Other tables are named after their columns.
 TITLES = {
@@ -102,7 +102,7 @@ def _equilibria(result: xr.Dataset) -> Table:
 def _special_points(result: xr.Dataset) -> Table:
     runs = result["status"]
     first = next(blocks(runs.shape, max(SEARCHED_POINTS // result.sizes["special"], 1)))
-    searched = result.isel(dict(zip(runs.dims, first, strict=True)), state=slice(MOST_COLUMNS))
+    searched = result.isel(dict(zip(runs.dims, first, strict=True))).isel(state=slice(MOST_COLUMNS))
     points, (_, note) = special_points.table(searched), _states(result)
     if searched["status"].size < runs.size:
         note += f" From the first {searched['status'].size:,} of {runs.size:,} runs."

@@ -29,6 +29,7 @@ REDUCTIONS = ((1, 80), (0.75, 70), (0.6, 50), (0.45, 40), (0.3, 30))
 class Picture:
     variable: str
     phase: tuple[str, ...] | None = None
+    states: tuple[str, ...] | None = None
 
     @property
     def name(self) -> str:
@@ -56,7 +57,11 @@ def pictures_of(result: xr.Dataset, has_failures: bool) -> list[Picture]:
         # A grid of two names has its regimes beside its spectra.
         variables += ["regime"] * (result["status"].ndim == 1) + ["status"] * has_failures
     held = [name for name in variables if name in result.data_vars and result[name].size]
-    return [*map(Picture, held), *_portraits(result)]
+    pictures = [*map(Picture, held), *_portraits(result)]
+    if "curve_value" in result:
+        # The default is then the plane of two parameters, and naming states gives the diagram in one.
+        pictures.append(Picture("branch_state", states=tuple(map(str, result["state"].values))))
+    return pictures
 
 
 def _encoded(image: Image.Image, kind: str, **options: Any) -> str:
@@ -79,7 +84,7 @@ def draw(result: xr.Dataset, picture: Picture, free: int) -> Markup | None:
     """The sharpest form that takes at most `free` bytes."""
     if free < SMALLEST:
         return None
-    figure = choose.plot(result, variable=picture.variable, phase=picture.phase)
+    figure = choose.plot(result, variable=picture.variable, state=picture.states, phase=picture.phase)
     if picture.phase:
         figure.set_size_inches(PHASE_INCHES)
     stream = io.BytesIO()

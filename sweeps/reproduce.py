@@ -15,7 +15,8 @@ SWEEPS = Path(__file__).parent
 PAPERS = {
     "blue-whale": (
         "Media awareness and the Blue Whale game",
-        "time-courses equilibria lyapunov lemma-1 gamma gamma-scan threshold million oscillation hopf sobol",
+        "time-courses equilibria lyapunov lemma-1 gamma gamma-scan threshold million oscillation hopf"
+        " hopf-curve sobol",
     ),
     "suc": (
         "The spread of opioids: SUC and SUC(I)",

@@ -1,6 +1,6 @@
 """Every study file runs, and the papers' studies give the figures on their pages.
 
-Expected values are closed forms, or come from SciPy at rtol 1e-12.
+Expected values are closed forms, or come from SciPy: at rtol 1e-12 where they are written out.
 """
 
 import math
@@ -58,7 +58,7 @@ def values_of(name, result=None):
     return SimpleNamespace(**values | varied)
 
 
-def by_scipy(name, times, method="DOP853", rtol=1e-10, **columns):
+def by_scipy(name, times, method="DOP853", rtol=1e-7, **columns):
     """The states and definitions by (run, time), with Python itself reading the equations."""
     model = odesweep.load_model(tables(name)["model"])
     known = (
@@ -226,6 +226,28 @@ def test_the_oscillating_set():
     assert_allclose(points["value"], [0.0149008161, 3.981713774], 1e-8)
 
 
+def test_the_cycles_join_the_hopf_points_and_agree_with_a_long_run():
+    cycles = study("blue-whale/hopf").isel(cycle_branch=0).dropna("cycle_along", subset=["cycle_value"])
+    assert_allclose(np.sort(cycles.cycle_value[[0, -1]]), [0.0149008161, 3.981713774], 1e-7)
+    assert cycles.cycle_stable[1:-1].all()
+    cycle = cycles.isel(cycle_along=np.abs(cycles.cycle_value - 0.033).values.argmin())
+    times = np.arange(5000, 5100, 0.002)
+    run = by_scipy("blue-whale/hopf", times, "LSODA", 1e-9, gamma=cycle.cycle_value.values[None])
+    states = np.concatenate([run[name] for name in "IXNM"])
+    assert_allclose(np.diff(times[argrelmax(states[0])]), cycle.cycle_period.item(), 1e-4)
+    assert_allclose([cycle.cycle_minimum, cycle.cycle_maximum], [states.min(1), states.max(1)], 1e-4)
+
+
+def test_the_hopf_curve_is_a_loop_of_imaginary_eigenvalues():
+    curve = study("blue-whale/hopf-curve").isel(curve_branch=0).dropna("curve_along", subset=["curve_value"])
+    p = values_of("blue-whale/hopf-curve")
+    p.gamma, p.mu0 = curve.curve_value.values, curve.curve_second_value.values
+    leading = np.sort(np.linalg.eigvals(whale_jacobian(p)))[:, -1]
+    assert_allclose(leading, 2j * np.pi / curve.curve_period, 1e-6)
+    assert_allclose([p.gamma[0], p.mu0[0]], [p.gamma[-1], p.mu0[-1]], 1e-6)
+    assert p.gamma.min() < 0.0149 and p.gamma.max() > 3.98
+
+
 # Opioids
 
 COUNTY = [119577.455255, 284708.226799, 271150.692189]
@@ -259,7 +281,7 @@ def test_the_scenarios_of_section_4_2(figure, discovered, stable):
 
 
 def test_figure_9_never_stops_oscillating():
-    late = by_scipy("suc/figure-9", np.arange(3000, 4000, 0.25), rtol=1e-7)["u23"].reshape(2, -1)
+    late = by_scipy("suc/figure-9", np.arange(3000, 4000, 0.25))["u23"].reshape(2, -1)
     assert_allclose(np.ptp(late[0]), np.ptp(late[1]), 0.01)
     assert np.ptp(late[1]) > 0.1 * late.mean()
     assert study("suc/figure-9").eigenvalue_real[0, 0] > 0

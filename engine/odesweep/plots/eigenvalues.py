@@ -51,6 +51,8 @@ def _draw_plane(axes: Axes, real: np.ndarray, imag: np.ndarray) -> None:
         draw(0, color="0.6", linewidth=0.7, zorder=0.5)
     axes.scatter(real, imag, s=28, c=np.where(real > 0, UNSTABLE, INK), linewidths=0)
     axes.margins(0.12)
+    # A common factor would be written where the title is.
+    axes.ticklabel_format(axis="y", scilimits=(-6, 6))
     if not imag.any():
         axes.set_yticks([0])
     axes.set(xlabel="real part", ylabel="imaginary part")

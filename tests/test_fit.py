@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import optimize, stats
+from scipy import integrate, optimize, stats
 
 import odesweep
 from examples import DECAY, DECAY_TOML, IN_BED, SCHOOL, SCHOOL_RANGES, words
@@ -113,6 +113,26 @@ def test_a_product_and_an_unseen_parameter_are_not_identifiable(noise):
     np.testing.assert_allclose([a * b, c], [2, 3], rtol=1e-7 + 3 * noise)
     assert (result.lower[0], result.upper[0]) == (0.1, 10)
     assert result.fit_curve_upper.isnull().any("time").values.tolist() == [False, False, True]
+
+
+@pytest.mark.parametrize("likelihood", NOISE)
+def test_nothing_that_is_fitted_matters(likelihood):
+    with pytest.warns(SweepWarning, match=r"\(c\) are not identifiable"):
+        data = {"t": [0, 0, 1], "x": [1, 1, 1]}
+        result = odesweep.fit(PAIR, data, {"c": [1, 2]}, set={"a": 0}, likelihood=likelihood, **EVERYTHING)
+    assert (result.lower, result.upper, result.sum_of_squares) == (1, 2, 0)
+
+
+def test_an_oscillation_with_many_local_optima():
+    equations = {"x": "a*x - b*x*y", "y": "d*x*y - c*y"}
+    truth = {"a": 0.55, "b": 0.028, "c": 0.8, "d": 0.024, "x": 30, "y": 4}
+    model = Model(states={"x": 1, "y": 1}, parameters=dict.fromkeys("abcd", 1), equations=equations)
+    t, (a, b, c, d, *start) = np.arange(21), truth.values()
+    x, y = integrate.odeint(lambda z, t: z * [a - b * z[1], d * z[0] - c], start, t, rtol=1e-11, atol=1e-11).T
+    ranges = {"a": [0.01, 5], "b": [0.001, 1], "c": [0.01, 5], "d": [0.001, 1], "x": [1, 100], "y": [1, 100]}
+    for seed in range(5):
+        result = odesweep.fit(model, {"t": t, "x": x, "y": y}, ranges, seed=seed, method="rk45")
+        np.testing.assert_allclose(result.best, list(truth.values()), rtol=1e-5)
 
 
 @pytest.mark.parametrize(("ends", "bound"), [([0, 0.5], 0.5), ([0.9, 5], 0.9)])

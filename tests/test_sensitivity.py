@@ -76,8 +76,7 @@ def test_morris_agrees_with_salib():
 
 
 def test_prcc_agrees_with_pingouin():
-    import pingouin
-
+    pingouin = pytest.importorskip("pingouin", reason="the extra `dev` is not installed")
     result = odesweep.sensitivity(ISHIGAMI, ANGLES, analysis="prcc", samples=300, **AT_ONE).squeeze()
     x, y = runs_of(result)
     frame = pd.DataFrame(x, columns=list(ANGLES)).assign(y=y)

@@ -33,8 +33,8 @@ class Job:
             variables |= own
         scratch = max(1, *(measure.scratch_values for measure in study.measures.values()))
         self.batch = min(BATCH, max(SMALLEST_BATCH, MOST_SCRATCH_VALUES // scratch))
-        is_global = study.sensitivity is not None and study.sensitivity.scheme is not None
-        self.analysis = Indices(study, self.stored_names) if is_global else None
+        table = study.sensitivity
+        self.analysis = Indices(study, table, self.stored_names) if table and table.scheme else None
         self.schema = _schema(study, variables, self.analysis)
 
     def compile(self, on_compile: Callable[[], None]) -> None:

@@ -126,6 +126,8 @@ class Measure(ABC):
 
     def computed(self, batch: Batch) -> dict[str, np.ndarray]:
         """Each variable in a new array, for a measure that is built on this one."""
-        out = {name: np.empty((batch.count, *shape), dtype) for name, (shape, dtype) in self._forms.items()}
+        out: dict[str, np.ndarray] = {
+            name: np.empty((batch.count, *shape), dtype) for name, (shape, dtype) in self._forms.items()
+        }
         self.fill(batch, out)
         return out

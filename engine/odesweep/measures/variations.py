@@ -32,7 +32,7 @@ class _Extended(Problem):
 def _extended(problem: Problem, system: System, factors: Sequence[str]) -> _Extended:
     weights = tuple(name + WEIGHT for name in factors)
     system = replace(system, parameters=system.parameters + weights)
-    return _Extended(**vars(problem) | {"varied": problem.varied + weights}, extended=system)
+    return _Extended(**vars(replace(problem, varied=problem.varied + weights)), extended=system)
 
 
 def with_changes(problem: Problem, factors: Sequence[str]) -> tuple[Problem, dict[Node, Node]]:
@@ -108,7 +108,7 @@ def check_no_shifting_jump(root: Node, where: str, system: System, direction: di
             raise InputError(
                 f"[sensitivity]: {where} jumps at {_spelt(node)}, at a time that depends on a state or a factor, "
                 "so local derivatives would not be exact. Leave that factor out, or write the jump with tanh "
-                f"or a kink with min or max. Otherwise: {OTHER_ANALYSES.lower()}"
+                "or a kink with min or max. The analyses morris, sobol and prcc take it as it is."
             )
 
 

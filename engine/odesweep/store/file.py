@@ -63,8 +63,8 @@ class FileStore:
             self.schema.shape(field.dims),
             self.offsets[name] + start * self.schema.row_bytes(name),
         )
-        values = np.fromfile(self.path, field.dtype, (stop - start) * math.prod(shape), offset=offset)
-        return values.reshape(stop - start, *shape)
+        count = (stop - start) * math.prod(shape)
+        return np.fromfile(self.path, field.dtype, count, offset=offset).reshape(stop - start, *shape)
 
     def commit_across(self, point: int, values: Mapping[str, np.ndarray]) -> None:
         with _storing(self.path), self.path.open("r+b", buffering=0) as file:

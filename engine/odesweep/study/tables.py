@@ -69,7 +69,7 @@ def _values(
             read = numbers.read_with_gaps if name in gaps else numbers.read
             pieces[name].append(read(cells, partial(_place, source, rows, name)))
     if not any(pieces.values()):
-        raise InputError(f"{source} has no rows of values. Give {'some' if gaps else 'one for each run'}.")
+        raise InputError(f"{source} has no rows of values. Give one for each {'time' if gaps else 'run'}.")
     numbers.finish()
     for position, texts in enumerate(labels):
         known.check_index(header[position], texts, position, source)

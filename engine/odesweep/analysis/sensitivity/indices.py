@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from enum import IntEnum
+from typing import cast
 
 import numpy as np
 
 from ...errors import InputError, suggest
 from ...measures.measure import Variable
 from ...store.schema import Store
+from ...study.schemes import Scheme
+from ...study.sensitivity import Sensitivity
 from ...study.study import Study
 from .. import noise
 from . import failures, morris, prcc, sobol
@@ -41,9 +44,10 @@ WARNINGS: dict[int, str] = {
 class Indices:
     """They are worked out for each point of the study's grid, from the runs of its scheme there."""
 
-    def __init__(self, study: Study, stored_names: Mapping[str, Mapping[str, str]]) -> None:
-        assert study.sensitivity and study.sensitivity.scheme
-        self.design, self.scheme, table = study.design, study.sensitivity.scheme, study.sensitivity
+    def __init__(
+        self, study: Study, table: Sensitivity, stored_names: Mapping[str, Mapping[str, str]]
+    ) -> None:
+        self.design, self.scheme = study.design, cast(Scheme, table.scheme)
         own = {v.name: v for v in study.measures[table.measure].variables() if v.flags is None}
         if table.of not in own:
             raise InputError(
@@ -63,7 +67,7 @@ class Indices:
         return {"factor": np.array(list(self.scheme.ranges), object)}
 
     def variables(self) -> list[Variable]:
-        descriptions = {}
+        descriptions: dict[str, str] = {}
         for name, description in self.method.INDICES.items():
             ends = {f"{name}_{end}": f"{end} end of the 95% interval" for end in ("lower", "upper")}
             descriptions |= {name: description} | ends

@@ -32,4 +32,4 @@ def estimate(outputs: Outputs) -> tuple[dict[str, np.ndarray], np.ndarray]:
     index = u / variance
     half = Z95 * np.sqrt(np.maximum(uu - 2 * index * uv + index**2 * vv, 0)) / variance
     found = with_interval("first_order", index[0], half[0]) | with_interval("total_order", index[1], half[1])
-    return found, ~(half <= WIDEST).all(axis=(0, 1)) | (n < LEAST_SAMPLES)
+    return found, (half.max(axis=(0, 1)) > WIDEST) | (n < LEAST_SAMPLES)

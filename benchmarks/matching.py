@@ -15,7 +15,8 @@ from solvers import Setting
 
 # CPU time counts every thread, so no solver gains from a second core, and other processes disturb it less.
 CLOCK = time.process_time
-SECONDS = 0.15  # that a timed sweep should last
+# How long a timed sweep lasts. A call of odesweep's has a fixed cost of some milliseconds, which stays in its time.
+SECONDS, PEER_SECONDS = 0.15, 0.05
 MOST_VALUES = 2**25  # in its result
 TIGHTEST = -15
 FINE_STEPS = (0.75, 0.5, 0.25)  # of a decade
@@ -41,18 +42,20 @@ def loosest(module, work, target, method, share=1, batch=1):
     def error(exponent):
         return achieved_error(work, module.solver(work, setting(exponent)).solve)
 
-    aim = round(math.log10(target))
+    aim, has_finished = round(math.log10(target)), False
     for decade in range(aim + 4, TIGHTEST - 1, -1):
         found = error(decade)
         if found <= target:
             return setting(next((decade + up for up in FINE_STEPS if error(decade + up) <= target), decade))
-        if math.isnan(found) and decade < aim:
+        # A loose tolerance can blow up. Any other failure is for want of steps, and a tighter one needs more.
+        if math.isnan(found) and (has_finished or decade <= aim):
             break
+        has_finished = found < 1e-2
     return None
 
 
-def timed(module, work, setting):
-    """An entry with as many sets as take about SECONDS."""
+def timed(module, work, setting, length=SECONDS):
+    """An entry with as many sets as take about `length` seconds."""
     solve, compile_seconds = module.solver(work, setting)
     error, sets = achieved_error(work, solve), max(setting.batch, 4)
     most = MOST_VALUES // (work.saves * len(work.equations.start))
@@ -60,30 +63,39 @@ def timed(module, work, setting):
         values, began = work.spread(sets), CLOCK()
         found = solve(values)
         seconds = CLOCK() - began
-        if seconds > SECONDS * 0.7 or 2 * sets > most:
+        if seconds > 0.7 * length or 2 * sets > most:
             failed = int(np.isnan(found).reshape(sets, -1).any(axis=1).sum())
             return Entry(setting, error, sets, seconds / sets, failed, compile_seconds)
-        sets = setting.batch * math.ceil(min(sets * SECONDS / seconds, 32 * sets, most) / setting.batch)
+        sets = setting.batch * math.ceil(min(sets * length / seconds, 32 * sets, most) / setting.batch)
 
 
-def entries(module, work, target):
-    """One for each method, ratio of atol to rtol, and batch size that reaches `target`."""
-    shares = work.atol_shares if getattr(module, "HAS_ATOL", True) else [1]
-    batches = module.batches(work) if hasattr(module, "batches") else [1]
-    found = []
-    for method, share in itertools.product(module.methods(work), shares):
+def fastest(entries):
+    return min(entries, key=lambda entry: entry.seconds, default=None)
+
+
+def _scaled(setting, factor):
+    return setting._replace(rtol=factor * setting.rtol, atol=factor * setting.atol)
+
+
+def standing(module, work, target, length=SECONDS):
+    """An entry for each setting that reaches `target`, and the best at a looser tolerance, for the picture."""
+    batches, found = module.batches(work) if hasattr(module, "batches") else [1], []
+
+    def enter(setting):
+        entry = timed(module, work, setting, length)
+        if entry.error <= target:
+            found.append(entry)
+
+    for method, share in itertools.product(module.methods(work), work.atol_shares):
         if setting := loosest(module, work, target, method, share, batches[0]):
-            found += [timed(module, work, setting._replace(batch=batch)) for batch in batches]
-    return [entry for entry in found if entry.error <= target]
-
-
-def standing(module, work, target):
-    """The entries, and the best of them again at a looser tolerance, for the work-precision picture."""
-    found = entries(module, work, target)
+            for batch in batches:
+                enter(setting._replace(batch=batch))
     if not found:
         return [], None
-    best = min(found, key=lambda entry: entry.seconds).setting
-    return found, timed(module, work, best._replace(rtol=LOOSER * best.rtol, atol=LOOSER * best.atol))
+    best = fastest(found).setting
+    for factor in getattr(module, "TIGHTER", ()):
+        enter(_scaled(best, factor))
+    return found, timed(module, work, _scaled(best, LOOSER), length)
 
 
 def remembered_standing(cache, module, work, target):
@@ -93,7 +105,7 @@ def remembered_standing(cache, module, work, target):
     digest = hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:12]
     key = f"peers/{module.PACKAGE}-{version(module.PACKAGE)}-{digest}/{work}-{target:g}"
     if cache.get(key, None) is None:
-        cache.set(key, standing(module, work, target))
+        cache.set(key, standing(module, work, target, PEER_SECONDS))
     found, looser = cache.get(key, None)
     return [_restored(*entry) for entry in found], looser and _restored(*looser)
 

@@ -12,7 +12,7 @@ from importlib.metadata import version
 import pytest
 
 import figures
-from matching import CLOCK, remembered_standing, standing
+from matching import CLOCK, fastest, remembered_standing, standing
 from solvers import with_odesweep
 from workloads import WORKLOADS
 
@@ -29,7 +29,7 @@ TARGETS = {
     "hodgkin_huxley-final": 3,
     "lorenz-spectrum": 2,
 }
-CONTENDING = 2.5  # An entry that took this many times as long as the best of its side is not timed again.
+CONTENDING = 2  # A peer's entry that took this many times as long as the best is not timed again.
 
 
 @pytest.fixture(scope="module")
@@ -81,10 +81,6 @@ def raced(race, work, standings, field):
     return {
         module: [updated(module, entry) for entry in entries] for module, (entries, _) in standings.items()
     }
-
-
-def fastest(entries):
-    return min(entries, key=lambda entry: entry.seconds, default=None)
 
 
 def described(entry, looser, package):

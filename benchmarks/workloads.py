@@ -174,7 +174,13 @@ SOCIAL_MEDIA = Workload(
     t_end=50,
 )
 LORENZ = Workload(
-    "lorenz", "lorenz", Equations(lorenz, (1.0, 0.0, 0.0)), "rho", partial(np.linspace, 0.5, 21), t_end=10
+    "lorenz",
+    "lorenz",
+    Equations(lorenz, (1.0, 0.0, 0.0)),
+    "rho",
+    partial(np.linspace, 0.5, 21),
+    t_end=10,
+    atol_shares=(1, 1e-3),
 )
 POLLU = Workload(
     "pollu",
@@ -184,7 +190,7 @@ POLLU = Workload(
     partial(np.geomspace, 0.1, 1),
     t_end=60,
     stiff=True,
-    atol_shares=(1, 1e-3, 1e-6),
+    atol_shares=(1, 1e-6),
 )
 HODGKIN_HUXLEY = Workload(
     "hodgkin_huxley",
@@ -195,7 +201,7 @@ HODGKIN_HUXLEY = Workload(
     t_end=50,
     atol_shares=(1, 1e-3),
 )
-SPECTRUM = replace(LORENZ, spread=partial(np.linspace, 26, 30), transient=20, t_end=220)
+SPECTRUM = replace(LORENZ, spread=partial(np.linspace, 26, 30), transient=20, t_end=220, atol_shares=(1,))
 
 SMALL = [replace(work, saves=saves) for work in (BLUE_WHALE, SOCIAL_MEDIA, LORENZ) for saves in (1, 200)]
 WORKLOADS = [*SMALL, POLLU, HODGKIN_HUXLEY, SPECTRUM]

@@ -3,7 +3,8 @@
 - `PACKAGE`, the distribution's name.
 - `methods(work)`, the methods worth trying. An empty list means that the solver does not do such work.
 - `solver(work, setting)`, a `Solver`.
-- Optionally `batches(work)`, the numbers of sets to try integrating together, and `HAS_ATOL = False`.
+- Optionally `batches(work)`, the numbers of sets to try integrating together.
+- Optionally `TIGHTER`, factors on the loosest tolerance that may make it quicker.
 """
 
 import time
@@ -25,7 +26,10 @@ class Setting(NamedTuple):
 
 class Solver(NamedTuple):
     solve: Callable[[np.ndarray], np.ndarray]
-    """From the varied values to an array over (set, time, state) or (set, exponent). A failed run is NaN."""
+    """From the varied values to an array over (set, time, state) or (set, exponent). A failed run is NaN.
+
+    The sets may take two axes.
+    """
     compile_seconds: float | None
 
 

@@ -1,6 +1,7 @@
 """heyoka.py's Taylor method in batch mode, and its variational equations for a spectrum."""
 
 import math
+from functools import partial
 
 import heyoka
 import numba
@@ -10,8 +11,9 @@ import sympy
 from . import MAX_STEPS, Solver, compiled_once, in_batches
 
 PACKAGE = "heyoka"
-HAS_ATOL = False
 INTERVALS = {"Taylor, QR every 1": 1.0, "Taylor, QR every 0.5": 0.5}
+# The next orders take longer steps, and can be quicker than the lowest that is accurate enough.
+TIGHTER = np.exp([-2, -4, -6]).tolist()
 
 heyoka.llvm_state.set_diskcache_enabled(False)
 
@@ -22,53 +24,56 @@ def methods(work):
 
 def batches(work):
     """Several registers hide latency, and spread the cost of a Python call."""
-    return [
-        heyoka.recommended_simd_size() * registers for registers in ((1, 2) if work.stiff else (1, 2, 4, 8))
-    ]
+    return [heyoka.recommended_simd_size() * registers for registers in (1, 2, 4)]
 
 
 @compiled_once
-def _integrator(equations, tolerance, batch, variational):
+def _integrator(equations, order, unit, batch, variational):
+    """Its states count in `unit`. heyoka has no atol, but controls the absolute error of states below 1."""
     states, varied, rates = equations.symbolic
+    rates = [rate.xreplace({state: unit * state for state in states}) / unit for rate in rates]
     function = sympy.lambdify((states, varied), rates, {"exp": heyoka.exp})
     variables = heyoka.make_vars(*map(str, states))
     system = list(zip(variables, function(variables, heyoka.par[0]), strict=True))
     if variational:
         system = heyoka.var_ode_sys(system, heyoka.var_args.vars)
-    start = np.zeros((len(states), batch))
-    return heyoka.taylor_adaptive_batch(system, start, tol=tolerance, fast_math=True, compact_mode=False)
+    options = {"tol": math.exp(3 - 2 * order), "fast_math": True, "compact_mode": False}
+    return heyoka.taylor_adaptive_batch(system, np.zeros((len(states), batch)), **options)
 
 
 def solver(work, setting):
     # A tolerance only chooses the order, so those of one order share their compiling.
-    order = math.ceil(1 - math.log(setting.rtol) / 2)
-    integrator, seconds = _integrator(
-        work.equations, math.exp(3 - 2 * order), setting.batch, work.is_spectrum
+    order, unit = (
+        math.ceil(1 - math.log(setting.rtol) / 2),
+        sympy.Rational(1, round(setting.rtol / setting.atol)),
     )
-    follow = _spectra if work.is_spectrum else _trajectories
-    return Solver(lambda values: follow(work, setting, integrator, values)[: len(values)], seconds)
+    integrator, seconds = _integrator(work.equations, order, unit, setting.batch, work.is_spectrum)
+    if work.is_spectrum:
+        return Solver(partial(_spectra, work, setting, integrator), seconds)
+    return Solver(partial(_trajectories, work, setting, integrator, float(unit)), seconds)
 
 
-def _trajectories(work, setting, integrator, values):
-    groups, state, varied = in_batches(values, setting.batch), integrator.state, integrator.pars[0]
-    start = np.repeat(np.array(work.equations.start)[:, None], setting.batch, axis=1)
+def _trajectories(work, setting, integrator, unit, values):
+    groups, state, varied = values.reshape(-1, setting.batch), integrator.state, integrator.pars[0]
+    start = np.repeat(np.array(work.equations.start)[:, None] / unit, setting.batch, axis=1)
     grid = np.repeat(np.append(0, work.times)[:, None], setting.batch, axis=1)
     # Its own order of the axes, so that it pays for no transposing.
-    out, reached = np.empty((work.saves, len(state), *groups.shape)), np.zeros(groups.shape)
+    out, reached = np.empty((len(groups), work.saves, *state.shape)), np.zeros(groups.shape)
     end, time = float(work.t_end), integrator.time
     for index, batch in enumerate(groups):
         state[:], varied[:] = start, batch
         integrator.set_time(0.0)
         if work.saves == 1:
             integrator.propagate_until(end, MAX_STEPS)
-            out[0, :, index] = state
+            out[index, 0] = state
         else:
-            out[:, :, index] = integrator.propagate_grid(grid, MAX_STEPS)[1][1:]
+            np.multiply(integrator.propagate_grid(grid, MAX_STEPS)[1][1:], unit, out[index])
         reached[index] = time
         if work.stiff and time.max() < end:
             break  # The other batches would take as long to fail.
-    out[:, :, reached != end] = np.nan
-    return out.reshape(work.saves, len(state), -1).transpose(2, 0, 1)
+    by_set = np.moveaxis(out, -1, 1)
+    by_set[reached != end] = np.nan
+    return by_set * unit if work.saves == 1 else by_set
 
 
 @numba.njit("void(f8[:, :, ::1], f8[:, ::1])", fastmath=True, error_model="numpy")
@@ -105,4 +110,4 @@ def _spectra(work, setting, integrator, values):
             for _ in range(round(span / interval)):
                 integrator.propagate_for(interval, MAX_STEPS)
                 _orthonormalise(frame, growth)
-    return growths.reshape(-1, n) / (work.t_end - work.transient)
+    return growths.reshape(-1, n)[: len(values)] / (work.t_end - work.transient)

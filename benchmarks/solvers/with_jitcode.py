@@ -6,6 +6,7 @@ from contextlib import chdir, suppress
 import jitcode
 import numpy as np
 import symengine
+from jitcode.integrator_tools import empty_integrator
 
 from . import Solver, compiled_once
 
@@ -36,6 +37,8 @@ def solver(work, setting):
     times = np.arange(INTERVAL, work.t_end + INTERVAL / 2, INTERVAL)
 
     def solve(values):
+        # Otherwise it would hand the last run's state and tangents to the new integrator as a state.
+        system.integrator = empty_integrator()
         system.set_integrator(setting.method, rtol=setting.rtol, atol=setting.atol)
         out = np.full((len(values), len(work.equations.start)), np.nan)
         for run, value in enumerate(values):

@@ -118,7 +118,8 @@ def draw(cases):
         for package, entry in case["solvers"].items():
             if entry:
                 points = curves.setdefault(case["workload"], {}).setdefault(NAMES[package], [])
-                points += [entry["looser"], (entry["error"], entry["seconds"])]
+                points += [tuple(entry["looser"]), (entry["error"], entry["seconds"])]
+                points.sort()
     figure, panels = new_panels(len(curves), width=3.2)
     names = [name for name in NAMES.values() if any(name in own for own in curves.values())]
     for axes, (workload, own) in zip(panels, curves.items(), strict=True):

@@ -27,7 +27,19 @@ def run(work, setting, values, workers=1):
         return odesweep.solve(model, times=work.times, **options)
 
 
+def _uncorrected(result):
+    """After long steps odesweep mends the last exponents with the divergence, so their sum would flatter it."""
+    exponents = result.lyapunov.values.copy()
+    exponents[:, -1] += (
+        result.lyapunov_divergence.values - result.lyapunov_imbalance.values - exponents.sum(axis=1)
+    )
+    return exponents
+
+
 def solver(work, setting):
-    variable = "lyapunov" if work.is_spectrum else "trajectory"
+    def solve(values):
+        result = run(work, setting, values)
+        return _uncorrected(result) if work.is_spectrum else result.trajectory.values
+
     # Its kernels come from a cache on disk, so compiling is timed in a process of its own.
-    return Solver(lambda values: run(work, setting, values)[variable].values, None)
+    return Solver(solve, None)

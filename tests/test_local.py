@@ -103,6 +103,17 @@ def test_a_fixed_switch_and_a_moving_kink():
     np.testing.assert_allclose(result.derivative.squeeze(), [4, -3], rtol=1e-9)
 
 
+def test_switches_that_move_with_a_factor():
+    # The rate is k from `on` to `off`, and its first switch is written in two ways.
+    equations = {"y": "-k*step(2*t - 2*on)*if(t >= on and t < off, y, 0)"}
+    model = Model(parameters={"k": 0.5, "on": 1, "off": "3*on + 4"}, states={"y": 1}, equations=equations)
+    keywords = {"of": "trajectory", "times": [0.5, 2, 9], "method": "dop853", "vary": {"on": [1, -1]}}
+    result = local(model, ["k", "on", "off"], **keywords).squeeze()
+    logarithmic = (result.derivative / result.trajectory).transpose("on", "time", "factor")
+    np.testing.assert_allclose(logarithmic[0], [[0, 0, 0], [-1, 0.5, 0], [-6, -1, -0.5]], atol=1e-8)
+    np.testing.assert_allclose(logarithmic[1], [[-0.5, 0, 0], [-1, -1.5, -0.5], [-1, -1.5, -0.5]], atol=1e-8)
+
+
 def test_a_failed_run_has_no_derivatives():
     with pytest.warns(SweepWarning, match="1 of 2 runs failed"):
         result = local(CHAIN, FACTORS[:4], t_end=4, method="dop853", vary={"a": [1, -1e3]})
@@ -113,11 +124,14 @@ def test_a_failed_run_has_no_derivatives():
 @pytest.mark.parametrize(
     ("tables", "keywords", "message"),
     [
-        ({"equations": {"y": "step(t - a)"}}, {}, r"equation for y jumps at step\(...\)"),
-        ({"equations": {"y": "if(t < late, 1, 0)"}}, {}, "jumps at the comparison <"),
+        ({"equations": {"y": "step(t - a)"}}, {"of": "maximum"}, r"equation for y jumps at step\(...\)"),
+        ({"equations": {"y": "if(sin(t) < late, 1, 0)"}}, {}, "jumps at the comparison <"),
         ({"equations": {"y": "if(y < 1, a, 1)"}}, {}, "jumps at the comparison <"),
         ({"define": {"z": "step(y - 1)"}}, {"of": "time_mean", "record": "z"}, "z jumps"),
         ({"define": {"z": "min(y, 2 - y)"}}, {"of": "maximum", "record": "z"}, r"z holds min\(...\)"),
+        ({"equations": {"y": "floor(t/a)"}}, {}, "jumps at floor"),
+        ({"equations": {"y": "step(abs(t - 2) - a)"}}, {}, "jumps at step"),
+        ({"equations": {"y": "step(t - a)"}}, {"t_start": 5}, "jumps at step"),
         ({"events": [{"at": 1, "set": {"y": 0}}]}, {}, "cannot treat events"),
         ({}, {"of": "lyapunov"}, "not of lyapunov"),
     ],

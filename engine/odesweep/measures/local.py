@@ -9,15 +9,14 @@ import numpy as np
 from odesweep_kernels.status import Status
 
 from ..errors import InputError
-from . import variations
 from .integration import Runs
+from .jumps import EXTREMES, OTHER_ANALYSES
 from .measure import Batch, Measure, Problem, Variable
 from .no_events import without_events
 from .summary import Summary
-from .variations import BASE, CHANGE, MINUS, OTHER_ANALYSES, WEIGHT
+from .variations import BASE, CHANGE, WEIGHT, with_changes, with_probe
 
 EXACT = ("trajectory", "final", "time_mean", "maximum", "minimum", "steady_state", "r0")
-EXTREMES = ("maximum", "minimum")
 
 
 class Local(Measure):
@@ -34,22 +33,8 @@ class Local(Measure):
         self.problem, self.of, self.factors = problem, of, factors
         plain = make(problem)
         self.labels = plain.coordinates()
-        self.inner = make(variations.with_probe(problem, factors) if of == "r0" else self._with_changes())
+        self.inner = make(with_probe(problem, factors) if of == "r0" else with_changes(problem, factors, of))
         self.scratch_values = len(factors) * (self.inner.scratch_values + self.inner.values_per_run())
-
-    def _with_changes(self) -> Problem:
-        system, record = self.problem.system, self.problem.record
-        extended, direction = variations.with_changes(self.problem, self.factors)
-        for name, rate in zip(system.states, system.rates, strict=True):
-            variations.check_no_shifting_jump(rate, f"the equation for {name}", system, direction)
-        for name in record:
-            if self.of == "time_mean":
-                variations.check_no_shifting_jump(system.quantity(name), name, system, direction)
-            elif self.of in EXTREMES:
-                variations.check_smooth(system.quantity(name), name, system)
-        if self.of == "minimum":
-            return replace(extended, record=(*extended.record, *(name + MINUS for name in record)))
-        return extended
 
     def describe(self) -> dict[str, Any]:
         return self.inner.describe()

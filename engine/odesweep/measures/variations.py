@@ -8,16 +8,13 @@ from dataclasses import dataclass, replace
 
 import msgspec
 
-from ..errors import InputError
 from ..model.derivatives import along
-from ..model.expression import COMPARISONS, TIME, ZERO, Node, fold, symbol, walk
-from ..model.forms import JUMPS
-from ..model.system import System
+from ..model.expression import ZERO, symbol
+from ..model.system import Event, System
+from . import jumps
 from .measure import Problem
 
 CHANGE, WEIGHT, BASE, MINUS, PROBE = "′", "·weight", "·base", "·minus", "·probe"
-KINKS = ("abs", "min", "max")
-OTHER_ANALYSES = "Choose the analysis morris, sobol or prcc."
 
 
 @dataclass(frozen=True)
@@ -35,8 +32,8 @@ def _extended(problem: Problem, system: System, factors: Sequence[str]) -> _Exte
     return _Extended(**vars(replace(problem, varied=problem.varied + weights)), extended=system)
 
 
-def with_changes(problem: Problem, factors: Sequence[str]) -> tuple[Problem, dict[Node, Node]]:
-    """A state for the change of each state, recorded after the quantities. Also each name's change."""
+def with_changes(problem: Problem, factors: Sequence[str], of: str) -> Problem:
+    """A state for the change of each state, with the quantities' changes recorded after the quantities."""
     system, given = problem.system, {*problem.values, *problem.varied}
     direction = {symbol(name): symbol(name + CHANGE) for name in system.states}
     initial = {}
@@ -49,6 +46,13 @@ def with_changes(problem: Problem, factors: Sequence[str]) -> tuple[Problem, dic
         else:
             direction[symbol(name)] = change
     quantities = {name: system.quantity(name) for name in problem.record}
+    jumps.check_recorded(system, quantities, direction, of)
+    events = [
+        Event(
+            "a switch", {name + CHANGE: symbol(name + CHANGE) + kick for name, kick in kicks.items()}, (time,)
+        )
+        for time, kicks in jumps.kicks(problem, direction, of)
+    ]
     changes = zip(quantities, along(list(quantities.values()), direction), strict=True)
     definitions = {name + CHANGE: change for name, change in changes if name not in system.states}
     definitions |= {name + MINUS: -quantity for name, quantity in quantities.items()}
@@ -57,13 +61,15 @@ def with_changes(problem: Problem, factors: Sequence[str]) -> tuple[Problem, dic
         states=(*system.states, *(name + CHANGE for name in system.states)),
         rates=(*system.rates, *along(system.rates, direction)),
         definitions=system.definitions | definitions,
+        events=tuple(events),
         values=system.values | {name: 0.0 for name, change in initial.items() if change is ZERO},
         formulas=system.formulas | {name: change for name, change in initial.items() if change is not ZERO},
     )
     atol = problem.solver.atol | {name + CHANGE: value for name, value in problem.solver.atol.items()}
     record = (*problem.record, *(name + CHANGE for name in problem.record))
+    record += tuple(name + MINUS for name in problem.record if of == "minimum")
     problem = replace(problem, record=record, solver=msgspec.structs.replace(problem.solver, atol=atol))
-    return _extended(problem, system, factors), direction
+    return _extended(problem, system, factors)
 
 
 def with_probe(problem: Problem, factors: Sequence[str]) -> Problem:
@@ -88,36 +94,3 @@ def with_probe(problem: Problem, factors: Sequence[str]) -> Problem:
     return _extended(
         problem, replace(system, parameters=parameters, values=values, formulas=formulas), factors
     )
-
-
-def _spelt(node: Node) -> str:
-    return f"the comparison {node.op}" if node.op in COMPARISONS else f"{node.op}(...)"
-
-
-def _moving(roots: Sequence[Node], system: System) -> dict[Node, bool]:
-    moving = {TIME, *map(symbol, system.states)}
-    return fold(roots, lambda node, below: node in moving or any(below))
-
-
-def check_no_shifting_jump(root: Node, where: str, system: System, direction: dict[Node, Node]) -> None:
-    """A jump whose time depends on a factor adds a term that these equations lack."""
-    moves = _moving([root], system)
-    for node in walk([root]):
-        deciding = node.args if node.op in JUMPS else node.args[:1] if node.op == "if" else ()
-        if any(map(moves.get, deciding)) and any(change is not ZERO for change in along(deciding, direction)):
-            raise InputError(
-                f"[sensitivity]: {where} jumps at {_spelt(node)}, at a time that depends on a state or a factor, "
-                "so local derivatives would not be exact. Leave that factor out, or write the jump with tanh "
-                "or a kink with min or max. The analyses morris, sobol and prcc take it as it is."
-            )
-
-
-def check_smooth(root: Node, where: str, system: System) -> None:
-    """An extreme on a kink or a jump does not change as the quantity there does."""
-    moves = _moving([root], system)
-    for node in walk([root]):
-        if node.op in (*JUMPS, *KINKS) and moves[node]:
-            raise InputError(
-                f"[sensitivity]: {where} holds {_spelt(node)}, so its extremes have no exact derivative. "
-                f"{OTHER_ANALYSES}"
-            )

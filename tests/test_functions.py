@@ -98,6 +98,15 @@ def in_place(t, y, k):
     return dy
 
 
+def through_views(t, y, k):
+    dy, mixing = np.zeros(3), MATRIX.copy()
+    np.fill_diagonal(mixing, 0)
+    np.sqrt(np.abs(mixing), out=mixing)
+    first, rest = np.split(dy, [1])
+    first[:], rest[:] = k, (mixing @ y)[1:]
+    return dy
+
+
 def clamped(t, y, k):
     y = y.copy()
     y[y < 0.4] = 0.0
@@ -158,6 +167,7 @@ FUNCTIONS = {
         np.exp([y[0], 1, k]) + np.max([y[0], y[1]]) + np.maximum(list(y), 0) + np.sum([k, t])
     ),
     "in place": in_place,
+    "views": through_views,
     "guarded": lambda t, y, k: np.divide(k, y, out=np.zeros_like(y), where=y > 0.4),
     "no nan": lambda t, y, k: (
         np.nan_to_num(0 * y / np.zeros(3)) + np.vectorize(math.exp)(y) * divmod(t, 3)[1]

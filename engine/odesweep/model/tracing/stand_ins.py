@@ -108,8 +108,9 @@ WITH_SYMBOLS: dict[Any, Callable[..., Any]] = {
     math.fsum: sum,
     math.prod: math.prod,
 }
-
 REDUCTIONS = (np.min, np.max, np.amin, np.amax)
+# These write into an array or give a view of it, so a copy in plain floats will not do.
+SHARING = (np.fill_diagonal, np.copyto, np.put, np.split, np.array_split, np.reshape, np.ravel, np.transpose)
 
 
 def _unset(*arguments: Any, like: Callable[..., Any], **options: Any) -> np.ndarray:
@@ -141,7 +142,7 @@ def _library_function(function: Callable[..., Any]) -> Callable[..., Any]:
         with_symbols = holds_symbols([*arguments, *options.values()])
         arguments = tuple(_as_dtype(value, with_symbols) for value in arguments)
         options = {key: _as_dtype(value, with_symbols) for key, value in options.items()}
-        if with_symbols:
+        if with_symbols or is_ufunc or function in SHARING:
             if is_ufunc or function in REDUCTIONS:
                 arguments = tuple(map(as_array, arguments))
             return fillable((symbolic or function)(*arguments, **options))
@@ -211,9 +212,8 @@ class StandIns:
             return _extreme(thing)
         if kind in (FunctionType, BuiltinFunctionType, MethodWrapperType, type(np.sum)):
             return _library_function(thing)
-        is_plain_object = not _is_library(kind.__module__) and not isinstance(
-            thing, np.ndarray | tuple | dict | list
-        )
+        is_container = isinstance(thing, np.ndarray | tuple | dict | list)
+        is_plain_object = not is_container and not _is_library(kind.__module__)
         return (
             _View(thing, self)
             if is_plain_object or isinstance(thing, ModuleType | SimpleNamespace | np.ufunc)

@@ -42,7 +42,10 @@ def _portraits(result: xr.Dataset) -> list[Picture]:
     few_runs = result["status"].size <= MAX_LEGEND_ENTRIES
     if "trajectory" not in result or not few_runs or result.sizes["time"] < LEAST_PHASE_TIMES:
         return []
-    states = [str(name) for name in result["state"].values[:PHASE_STATES]]
+    states = [str(name) for name in result["state"].values]
+    if len(states) > PHASE_STATES:
+        # Neighbours in a long list tend to be alike, such as one compartment in several groups.
+        states = [states[0], states[len(states) // 2], states[-1]]
     return [Picture("trajectory", pair) for pair in itertools.combinations(states, 2)]
 
 

@@ -17,6 +17,7 @@ from .words import MISSING, cell, meanings, number, with_interval
 MOST_ROWS = 72
 MOST_RUNS = 12
 MOST_COLUMNS = 12
+FITTING_COLUMNS = 8  # beyond these, eigenvalues would be pushed off the page
 SEARCHED_POINTS = 10_000
 EQUILIBRIA = ("equilibrium", "eigenvalue_real", "eigenvalue_imag", "stable")
 INTERVAL = ("lower", "upper")
@@ -82,7 +83,7 @@ def _spectrum(real: np.ndarray, imag: np.ndarray) -> str:
     return ", ".join(spelt[:MOST_COLUMNS]) + ", …" * (len(spelt) > MOST_COLUMNS)
 
 
-def _equilibria(result: xr.Dataset) -> Table:
+def _equilibria(result: xr.Dataset) -> list[Table]:
     points, real, imag, stable = (result[name].values for name in EQUILIBRIA)
     labels, (states, note) = Labels(result, list(map(str, result["status"].dims))), _states(result)
     words, found = meanings(result["stable"]), np.argwhere(np.isfinite(points).any(axis=-1))
@@ -96,7 +97,12 @@ def _equilibria(result: xr.Dataset) -> Table:
         for at in map(tuple, found[:MOST_ROWS])
     ]
     note += f" The first {MOST_ROWS} of {len(found):,} equilibria." * (len(found) > MOST_ROWS)
-    return Table("Equilibria", [*labels.header, *states, "stability", "eigenvalues"], rows, note)
+    header = [*labels.header, *states, "stability", "eigenvalues"]
+    if len(header) <= FITTING_COLUMNS or not rows:
+        return [Table("Equilibria", header, rows, note)]
+    numbered = [["number", *header], *([str(count), *row] for count, row in enumerate(rows, 1))]
+    places, spectra = [row[:-1] for row in numbered], [[row[0], row[-1]] for row in numbered]
+    return [Table("Equilibria", places[0], places[1:], note), Table("Eigenvalues", spectra[0], spectra[1:])]
 
 
 def _special_points(result: xr.Dataset) -> Table:
@@ -169,7 +175,7 @@ def _plain(result: xr.Dataset, names: list[str]) -> Table | None:
 def tables_of(result: xr.Dataset) -> Iterator[Table]:
     runs = result["status"]
     if "equilibrium" in result and runs.size <= MOST_RUNS:
-        yield _equilibria(result)
+        yield from _equilibria(result)
     if "special_kind" in result:
         yield _special_points(result)
     groups: dict[tuple[object, ...], list[str]] = {}

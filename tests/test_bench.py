@@ -56,7 +56,8 @@ def test_the_recommended_flags_reach_the_error(cli, decay, tmp_path, error):
 
 
 def test_a_state_that_has_decayed_is_judged_by_its_earlier_size(cli, decay):
-    assert float(recommended(cli("bench", decay, "--times", 300, "--error", 1e-3))[3]) >= 1e-4
+    row = re.search(r"^  1e-03 (.*)", cli("bench", decay, "--times", 300).stdout, re.MULTILINE)[1]
+    assert all(float(error.lstrip("<")) < 1e-3 for error in row.split()[::2])
 
 
 def test_a_study_keeps_its_own_atol_in_proportion(cli, tmp_path):

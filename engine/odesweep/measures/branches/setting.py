@@ -11,12 +11,13 @@ from ... import checking
 from ...codegen.printing import slots
 from ...errors import InputError
 from ...model.derivatives import jacobian
+from ...model.expression import evaluate
 from ...model.model import check_settable
 from ..field import Field
 from ..measure import Batch, CancelledError, Problem
 from ..roots import dense
 from .curve import Span
-from .normal_forms import Forms, hopf
+from .normal_forms import Forms, hopf, slot_values
 from .tracing import End
 
 CRITICALITY = {0: "none", 1: "supercritical", 2: "subcritical"}
@@ -66,6 +67,9 @@ class Setting:
         self.reduced = self.field.whole()
         self.n, self.rows = len(self.reduced.free), [self.field.names.index(name) for name in spans]
         self.variables = [*slots("y", self.n), *(self.field.slots[name] for name in spans)]
+        self.recorded = self.field.at(
+            list(map(self.field.system.quantity, problem.record)), self.reduced.states
+        )
         self.forms = Forms(self.reduced.rates)
         slopes = jacobian(list(self.reduced.states.values()), slots("y", self.n))
         lift = dense(slopes, len(problem.system.states), self.n)
@@ -82,6 +86,11 @@ class Setting:
         ):
             inputs[row] = [span.value(place) for place in places]
         return inputs
+
+    def record(self, x: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        """The recorded values, with a row for each row of free states."""
+        values = evaluate(self.recorded, slot_values(x.T, inputs))
+        return np.transpose([np.broadcast_to(column, len(x)) for column in values])
 
     def hopf(self, p: np.ndarray, point: np.ndarray, matrix: np.ndarray) -> tuple[float, float, int]:
         return hopf(matrix, self.forms.at(point[: self.n], self.inputs(p, point[None])[:, 0]), self.lift)

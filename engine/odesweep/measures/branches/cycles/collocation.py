@@ -183,7 +183,7 @@ class Linearised:
         stray, usual = (
             np.array([v[-1], orbit.split(v)[1] @ orbit.durations / orbit.period]) for v in (change, tangent)
         )
-        return orbit.split(change - tangent * (stray @ usual) / (usual @ usual + 1e-8))[0]
+        return orbit.split(change - tangent * (stray @ usual) / (usual @ usual + 1e-4))[0]
 
     def null_vector(self) -> np.ndarray:
         """Where two branches cross the equations are singular, and any right side brings out the other's way."""

@@ -18,6 +18,11 @@ BESIDE_IN_SPAN, BESIDE_IN_PERIOD = 2e-5, 1e-3
 SWITCH_STEPS = (1e-2, 3e-3, 1e-3)
 
 
+def _is_beside(orbit: Orbit, place: float, period: float, slack: float) -> bool:
+    near = abs(orbit.place - place) < slack * BESIDE_IN_SPAN
+    return near and abs(math.log(orbit.period / period)) < slack * BESIDE_IN_PERIOD
+
+
 class Hopf(NamedTuple):
     z: np.ndarray
     period: float
@@ -27,13 +32,8 @@ class Hopf(NamedTuple):
 
     def is_beside(self, orbit: Orbit, slack: float = 1) -> bool:
         mean = orbit.fingerprint[2:][: len(self.vector)]
-        return (
-            abs(orbit.place - self.z[-1]) < slack * BESIDE_IN_SPAN
-            and abs(math.log(orbit.period / self.period)) < slack * BESIDE_IN_PERIOD
-            and bool(
-                (np.abs(mean - self.z[:-1]) < 0.05 * slack * orbit.fingerprint_units[-len(mean) :]).all()
-            )
-        )
+        centred = np.abs(mean - self.z[:-1]) < 0.05 * slack * orbit.fingerprint_units[-len(mean) :]
+        return _is_beside(orbit, self.z[-1], self.period, slack) and bool(centred.all())
 
 
 class Doubled(NamedTuple):
@@ -127,19 +127,22 @@ class Explorer:
     def _one_way(self, first: Cycle, room: int) -> tuple[list[Step], End, Hopf | Cycle | None]:
         """The steps, why they end, and the Hopf point or the cycle of half the period that they end on."""
         goal: Hopf | Cycle | None = None
-        largest, least_symmetric = 0.0, 0.0
+        passed, least_symmetric = [first.orbit], 0.0
 
         def arrives(step: Step) -> End:
-            nonlocal goal, largest, least_symmetric
-            orbit, largest = step.b.orbit, max(largest, step.a.orbit.amplitude)
+            nonlocal goal, least_symmetric
+            passed.append(orbit := step.b.orbit)
             if orbit.amplitude < step.a.orbit.amplitude:
                 for index, hopf in enumerate(self.hopfs):
                     if hopf.is_beside(orbit, slack=3):
                         self.reached.add(index)
                         goal = hopf
                         return End.HOPF
-                # On a branch of equilibria that was not found.
-                if orbit.amplitude < 1e-5 * largest:
+                # The point may be on a branch of equilibria that was not found, or be a fold as well.
+                larger = next(
+                    (each for each in reversed(passed) if each.amplitude > 5 * orbit.amplitude), None
+                )
+                if larger and _is_beside(orbit, larger.place, larger.period, slack=3):
                     return End.HOPF
             least_symmetric = max(least_symmetric, float(np.linalg.norm(step.a.orbit.asymmetry)))
             goal = step.halving(least_symmetric)
@@ -171,6 +174,7 @@ class Explorer:
             # The last step of a closed branch overlaps its first.
             if not any(_same(crossing, other) for other in branch.crossings):
                 branch.crossings.append(crossing)
+        cycles[-1] = first if end is End.CLOSED else cycles[-1]
         placed = [((index, 0.0), cycle) for index, cycle in enumerate(cycles)]
         placed += [((each.step, each.fraction), each.cycle) for each in branch.crossings]
         entries += [cycle for _, cycle in sorted(placed, key=lambda pair: pair[0])]

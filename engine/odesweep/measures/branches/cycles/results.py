@@ -40,9 +40,6 @@ class Cycles:
             if setting.n > 1
             else None
         )
-        self.recorded = setting.field.at(
-            list(map(problem.system.quantity, problem.record)), setting.reduced.states
-        )
 
     def coordinates(self) -> dict[str, np.ndarray]:
         sizes = {"cycle_branch": self.room[0], "cycle_along": self.room[1], "multiplier": self.setting.n}
@@ -82,7 +79,6 @@ class Cycles:
     def compile(self, function: Function, on_compile: Callable[[], None]) -> None:
         """`function` gives the rates, and their derivatives by the states and the parameter."""
         self.function = function
-        self.describe = Function(self.recorded, self.setting.n, len(self.setting.field.names), on_compile)
         if self.settler:
             self.settler.compile(on_compile)
 
@@ -97,14 +93,14 @@ class Cycles:
     ) -> Found:
         p = self.setting.field.inputs(batch)[:, run]
 
-        def evaluated(function: Function, states: np.ndarray, value: float) -> np.ndarray:
+        def rates(states: np.ndarray, value: float) -> np.ndarray:
             p[self.setting.rows] = value
-            return function(states, np.broadcast_to(p[:, None], (len(p), states.shape[1])))
+            return self.function(states, np.broadcast_to(p[:, None], (len(p), states.shape[1])))
 
         def record(states: np.ndarray, place: float) -> np.ndarray:
-            return evaluated(self.describe, states.T, curve.span.value(place)).T
+            return self.setting.record(states, self.setting.inputs(p, np.array([[place]])))
 
-        flow = Flow(partial(evaluated, self.function), curve.span, curve.floor, stopper(batch))
+        flow = Flow(rates, curve.span, curve.floor, stopper(batch))
         explorer = Explorer(flow, self.doublings, *self.room)
         explorer.explore(
             [_hopf(curve, special.z) for special in specials if special.kind is Kind.HOPF],

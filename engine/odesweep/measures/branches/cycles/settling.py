@@ -24,7 +24,8 @@ MOST_TRIES = 4
 
 class Settler:
     def __init__(self, problem: Problem, parameter: str, free: Sequence[str]) -> None:
-        solver = Solver(atol=problem.solver.atol, t_start=problem.solver.t_start)
+        # The stiff method alone serves every model, and is one kernel less to compile.
+        solver = Solver("rodas5p", atol=problem.solver.atol, t_start=problem.solver.t_start)
         self.parameter, self.free = parameter, [problem.system.states.index(name) for name in free]
         # The kernels of a trajectory, with no time to save.
         self.integrator = Integrator(

@@ -21,7 +21,7 @@ TOO_ROUGH = 2.5  # of Orbit.needs
 GOOD, FINEST = 1e-5, 2.5  # a trivial multiplier's error beyond which the mesh is made finer, and by how much
 VERTICAL = 1e-6  # a tangent's place, below which only errors decide which way the branch leans
 FAR = 1e9  # least units of a state
-NEUTRAL_CYCLES = 25
+NEUTRAL_CYCLES, SNAKING_FOLDS = 25, 6
 SAME_CYCLE = 1e-4
 
 
@@ -127,7 +127,7 @@ def _hides_crossings(a: Cycle, b: Cycle, step: float) -> bool:
     return step > WATCHFUL_STEP and bool((np.abs(new - old) > 0.7 * (np.abs(old) + np.abs(new)) + 0.15).any())
 
 
-def _period_runs_away(steps: Sequence[Step], tolerance: float) -> bool:
+def _period_runs_away(steps: Sequence[Step], tolerance: float, growth: float = 1.25) -> bool:
     """The period grows, and the parameter and the ranges stand still. In a canard the ranges do not."""
     last = steps[-1].b.orbit
     ranges = np.ptp(last.states, axis=0)
@@ -136,7 +136,7 @@ def _period_runs_away(steps: Sequence[Step], tolerance: float) -> bool:
         changes = np.abs(np.ptp(orbit.states, axis=0) - ranges) / last.fingerprint_units[-len(ranges) :]
         if abs(orbit.place - last.place) > tolerance or changes.max() > 2 * math.sqrt(tolerance):
             return False
-        if orbit.period < 0.8 * last.period:
+        if growth * orbit.period < last.period:
             return True
     return False
 
@@ -202,7 +202,10 @@ def _natural_end(steps: Sequence[Step]) -> End:
         return End.EDGE_OF_SPAN
     if (np.abs(orbit.states) > FAR * orbit.floor).any():
         return End.UNBOUNDED
-    if _period_runs_away(steps, 1e-6):
+    # Toward a loop through a saddle-focus the branch folds without end, ever more tightly.
+    leans = np.sign([step.b.tangent[-1] for step in steps[-200:]])
+    snakes = np.count_nonzero(np.diff(leans)) >= SNAKING_FOLDS and _period_runs_away(steps, 1e-3, growth=1.5)
+    if snakes or _period_runs_away(steps, 1e-6):
         return End.INFINITE_PERIOD
     if len(steps) > NEUTRAL_CYCLES and all(_is_neutral(step.b) for step in steps[-NEUTRAL_CYCLES:]):
         return End.DEGENERATE

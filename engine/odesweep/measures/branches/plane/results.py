@@ -50,11 +50,8 @@ class Plane:
                 f"[continuation]: the curves start from {self.name} = {own:g}, which is outside its span. "
                 f"Widen the span, or set {self.name} to a value from {span.low:g} to {span.high:g}."
             )
-        self.setting = setting = Setting(problem, line.spans | {self.name: span})
-        self.free = [problem.system.states.index(name) for name in setting.reduced.free]
-        self.recorded = setting.field.at(
-            list(map(problem.system.quantity, problem.record)), setting.reduced.states
-        )
+        self.setting = Setting(problem, line.spans | {self.name: span})
+        self.free = [problem.system.states.index(name) for name in self.setting.reduced.free]
 
     def coordinates(self) -> dict[str, np.ndarray]:
         return {
@@ -143,12 +140,7 @@ class Plane:
     def _described(self, p: np.ndarray, points: np.ndarray) -> dict[str, np.ndarray]:
         inputs = self.setting.inputs(p, points)
         value, second = inputs[self.setting.rows]
-        recorded = evaluate(self.recorded, slot_values(points[:, :-2].T, inputs))
-        return {
-            "value": value,
-            "second_value": second,
-            "state": np.transpose(np.broadcast_arrays(value, *recorded)[1:]),
-        }
+        return {"value": value, "second_value": second, "state": self.setting.record(points[:, :-2], inputs)}
 
     def _store(
         self,

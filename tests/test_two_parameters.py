@@ -55,14 +55,17 @@ def test_a_threshold_under_a_conservation_law():
 def test_a_fold_that_meets_a_threshold_makes_no_cusp():
     path, _ = case("bifurcation", "backward_sis_vaccination")
     diagram = odesweep.continuation(path, "beta", (0.5, 6), second={"sigma": (0.01, 0.99)})
-    fold, threshold = curves(diagram)
+    fold, threshold, _ = curves(diagram)
     sigma = threshold.curve_second_value
     np.testing.assert_allclose(threshold.curve_value, 0.55 / (0.05 + sigma / 2), rtol=1e-8)
     sigma = fold.curve_second_value
     np.testing.assert_allclose(
         sigma * fold.curve_value, sigma / 2 - 0.05 + np.sqrt(2 * sigma * (1 - sigma)), rtol=1e-7
     )
-    assert fold.curve_state.sel(state="I").min() < 0 and of_curves(diagram).empty
+    # Beyond the threshold, among negative states, the trace vanishes too.
+    [point] = of_curves(diagram).itertuples()
+    assert point.kind == "bogdanov_takens"
+    assert point.I * point.value * (1 + point.second_value) == pytest.approx(-0.55)
 
 
 def test_lorenzs_pitchfork_and_mirror_hopf_curves():

@@ -69,8 +69,7 @@ class Continuation(Measure):
             )
         own = (problem.system.values | dict(problem.values)).get(name, np.nan)
         self.searched = [*([span.place(own)] if span.low < own < span.high else []), *SEARCHED]
-        # A run can settle on a cycle on the very edge of the span.
-        self.settled = [span.place(own), *SEARCHED] if own in (span.low, span.high) else self.searched
+        self.own_place = span.place(own) if span.low <= own <= span.high else None
         self.most_specials = MOST_SPECIALS_WITH_CYCLES if options.cycles else MOST_SPECIALS
         self.cycles: Cycles | None = None
         self.plane: Plane | None = None
@@ -161,7 +160,7 @@ class Continuation(Measure):
         starts = [self._facts(special, curve, p) for special in specials]
         found = [Found(starts, Status.NOT_ISOLATED if is_continuum else diagram.status)]
         if self.cycles:
-            found.append(self.cycles.fill(batch, run, curve, specials, self.settled, out))
+            found.append(self.cycles.fill(batch, run, curve, specials, self.own_place, SEARCHED, out))
         if self.plane:
             for facts in (facts for part in found for facts in part.specials):
                 facts["second_value"] = self.plane.own_value(p, facts["value"])

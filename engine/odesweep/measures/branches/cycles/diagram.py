@@ -65,15 +65,16 @@ class Explorer:
         self.waiting: deque[tuple[Crossing, int]] = deque()
         """The points from which to switch branches, and how often the period has doubled before each."""
 
-    def explore(self, hopfs: list[Hopf], seeds: Iterable[Cycle]) -> None:
+    def explore(self, hopfs: list[Hopf], seeds: Iterable[tuple[Cycle, bool]]) -> None:
+        """Each seed says whether it is wanted even if it lies deeper than `doublings`."""
         self.hopfs = hopfs
         for index, hopf in enumerate(hopfs):
             if index not in self.reached and self._has_room():
                 self._add(self._beside_hopf(hopf), 0, hopf)
         self._switch()
-        for seed in seeds:
+        for seed, is_wanted in seeds:
             if not self._is_known(seed) and self._has_room():
-                self._add(seed, 0)
+                self._add(seed, 0, is_wanted=is_wanted)
                 self._switch()
 
     def _switch(self) -> None:
@@ -96,16 +97,32 @@ class Explorer:
         return any(step.passes(cycle.orbit) for branch in self.branches for step in branch.steps)
 
     def _beside_hopf(self, hopf: Hopf) -> Cycle | None:
-        floor, x = self.flow.floor, hopf.z[:-1]
-        edges = np.linspace(0, hopf.period, FEWEST_PIECES + 1)
-        turns = np.exp(2j * np.pi * node_times(edges) / hopf.period)[..., None]
-        wave = (turns * hopf.vector).real / np.abs(hopf.vector / (np.abs(x) + floor)).max()
-        for size in 0.02 * 0.3 ** np.arange(16):
+        x, swing = hopf.z[:-1], self._swing(hopf)
+        edges, floor = (
+            np.linspace(0, hopf.period, FEWEST_PIECES + 1),
+            np.maximum(self.flow.floor, np.abs(swing)),
+        )
+        wave = (np.exp(2j * np.pi * node_times(edges) / hopf.period)[..., None] * swing).real
+        for size in 0.3 ** np.arange(16):
             guess = Orbit.of(x + size * wave, edges, hopf.z[-1], np.zeros(len(x), bool), floor)
             found, _ = corrected(self.flow, guess, joined(wave, np.zeros(FEWEST_PIECES), 0))
             if found and hopf.is_beside(found.orbit) and 0 <= found.orbit.place <= 1:
                 return refitted(found)
         return None
+
+    def _swing(self, hopf: Hopf) -> np.ndarray:
+        """The eigenvector, small beside the states but large enough to feel the nonlinear terms.
+
+        A state that is zero at every equilibrium has a size that is only a guess.
+        """
+        x, omega = hopf.z[:-1], 2 * np.pi / hopf.period
+        vector = hopf.vector / np.abs(hopf.vector / (np.abs(x) + self.flow.floor)).max()
+        sizes, turned = 0.02 * 3.0 ** np.arange(40), vector * np.exp(0.7j)
+        states = x[:, None] + turned.real[:, None] * sizes
+        rates = self.flow.function(states, self.flow.span.value(hopf.z[-1]))[: len(x)]
+        misses = np.abs(rates / (omega * sizes) + turned.imag[:, None])
+        is_linear = (misses <= 1e-4 * np.abs(vector)[:, None])[vector != 0].all(axis=0)
+        return vector * sizes[np.argmin(is_linear)]
 
     def _across(self, orbit: Orbit, tangent: np.ndarray) -> Cycle | None:
         """The first cycle on the other branch through a crossing."""
@@ -152,7 +169,9 @@ class Explorer:
         # The last step of a doubled branch may go through its birth, and back over the same cycles.
         return steps[:-1] if end is End.PERIOD_DOUBLING else steps, end, goal
 
-    def _add(self, first: Cycle | None, depth: int, origin: Hopf | Doubled | None = None) -> None:
+    def _add(
+        self, first: Cycle | None, depth: int, origin: Hopf | Doubled | None = None, is_wanted: bool = True
+    ) -> None:
         """Follow a branch away from its origin, or both ways if it has none."""
         start = End.HOPF if isinstance(origin, Hopf) else End.PERIOD_DOUBLING
         entries: list[Entry] = [origin] if origin else []
@@ -167,6 +186,12 @@ class Explorer:
             back, start, source = self._one_way(first.reversed(), self.most_points - len(steps))
             steps = [*(step.reversed() for step in reversed(back)), *steps]
             cycles = [*(step.a for step in steps[: len(back)]), *cycles]
+        if not is_wanted and (halves := [each for each in (source, goal) if isinstance(each, Cycle)]):
+            # Its parent's doublings lead back here, if they are followed that far.
+            for half in halves:
+                if not self._is_known(half) and self._has_room():
+                    self._add(refitted(half), 0, is_wanted=False)
+            return
         if self._is_known(cycles[len(cycles) // 2]):
             return
         branch = Branch(entries, (start, end), steps)

@@ -72,7 +72,7 @@ class Cycles:
                 along[:1],
                 ACCURACY,
                 warnings={2: INACCURATE},
-                attrs={"counts": "places for branches"},
+                attrs={"counts": "possible branches"},
             ),
         ]
 
@@ -88,6 +88,7 @@ class Cycles:
         run: int,
         curve: Curve,
         specials: Sequence[Special],
+        own: float | None,
         searched: Sequence[float],
         out: Mapping[str, np.ndarray],
     ) -> Found:
@@ -102,9 +103,11 @@ class Cycles:
 
         flow = Flow(rates, curve.span, curve.floor, stopper(batch))
         explorer = Explorer(flow, self.doublings, *self.room)
+        places = [own, *searched] if own is not None else searched
+        settled = self.settler.cycles(flow, batch, run, places) if self.settler else ()
         explorer.explore(
             [_hopf(curve, special.z) for special in specials if special.kind is Kind.HOPF],
-            self.settler.cycles(flow, batch, run, searched) if self.settler else (),
+            ((cycle, place == own) for place, cycle in settled),
         )
         ends, found = [End.OUT_OF_ROOM] * explorer.is_full, []
         for index, branch in enumerate(explorer.branches):
@@ -112,8 +115,8 @@ class Cycles:
             for entry in branch.entries:
                 flow.check()
                 rows.append(_row(entry, record))
-            places, periods, ranges, multipliers, stable = map(np.array, zip(*rows, strict=True))
-            columns = {"value": list(map(curve.span.value, places)), "period": periods, "stable": stable}
+            along, periods, ranges, multipliers, stable = map(np.array, zip(*rows, strict=True))
+            columns = {"value": list(map(curve.span.value, along)), "period": periods, "stable": stable}
             columns |= {"minimum": ranges[:, 0], "maximum": ranges[:, 1]}
             columns |= {"multiplier_real": multipliers.real, "multiplier_imag": multipliers.imag}
             store_rows(out, "cycle", index, columns)

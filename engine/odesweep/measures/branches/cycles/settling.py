@@ -39,8 +39,10 @@ class Settler:
     def compile(self, on_compile: Callable[[], None]) -> None:
         self.integrator.compile(on_compile)
 
-    def cycles(self, flow: Flow, batch: Batch, run: int, places: Sequence[float]) -> Iterator[Cycle]:
-        """Beyond the first place only cycles of one loop count, or every window of a cascade would be one."""
+    def cycles(
+        self, flow: Flow, batch: Batch, run: int, places: Sequence[float]
+    ) -> Iterator[tuple[float, Cycle]]:
+        """Each with its place. Beyond the first only cycles of one loop count, or every window in chaos would."""
         columns = {name: np.full(len(places), column[run]) for name, column in batch.columns.items()}
         columns[self.parameter] = np.array([flow.span.value(place) for place in places])
         runs = Runs(self.integrator, Batch(len(places), columns, batch.cancel))
@@ -63,11 +65,15 @@ class Settler:
                 times, kept = np.unique(paths[:, 0, index], return_index=True)
                 path = paths[kept, 1:, index]
                 resting = (np.ptp(path, axis=0) <= 1e-4 * (np.abs(path[-1]) + flow.floor)).all()
-                found = None if resting else _cycle_of(flow, times - times[0], path, places[index], index > 0)
-                if resting or found:
+                escaping = len(times) < watched / 2 or np.abs(path).max() > FOR_EVER
+                hopeless = resting or escaping
+                found = (
+                    None if hopeless else _cycle_of(flow, times - times[0], path, places[index], index > 0)
+                )
+                if hopeless or found:
                     runs.status[index] = Status.STOPPED
                 if found:
-                    yield found
+                    yield places[index], found
 
 
 def _cycle_of(flow: Flow, times: np.ndarray, path: np.ndarray, place: float, one_loop: bool) -> Cycle | None:
@@ -107,7 +113,7 @@ def _in_span(flow: Flow, guess: Orbit) -> Cycle | None:
 def _guess(flow: Flow, times: np.ndarray, path: np.ndarray, edges: np.ndarray, place: float) -> Orbit:
     def sampled(logged: np.ndarray) -> Orbit:
         values = CubicSpline(times, np.where(logged, np.log(path), path))(node_times(edges))
-        return Orbit.of(np.where(logged, np.exp(values), values), edges, place, logged, flow.floor)
+        return Orbit.of(np.where(logged, np.exp(values), values), edges, place, logged, floor)
 
-    positive = (path > 0).all(axis=0)
+    positive, floor = (path > 0).all(axis=0), np.maximum(flow.floor, 1e-3 * np.ptp(path, axis=0))
     return sampled(flow.deep_states(sampled(positive)) & positive)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..crossings import sign_changes, zero_within
 from ..curve import cubic
-from ..tracing import End, Kind
+from ..tracing import FAR, End, Kind
 from .collocation import Cycle, along_span, corrected, length, measured, nearest, refitted
 from .orbit import Orbit
 
@@ -20,7 +20,7 @@ LARGEST_TURN = 0.35
 TOO_ROUGH = 2.5  # of Orbit.needs
 GOOD, FINEST = 1e-5, 2.5  # a trivial multiplier's error beyond which the mesh is made finer, and by how much
 VERTICAL = 1e-6  # a tangent's place, below which only errors decide which way the branch leans
-FAR = 1e9  # least units of a state
+REAL = 1e-4  # radians: errors can make a pair of two real multipliers that a symmetry keeps equal
 NEUTRAL_CYCLES, SNAKING_FOLDS = 25, 6
 SAME_CYCLE = 1e-4
 
@@ -192,7 +192,7 @@ def follow(first: Cycle, room: int, arrives: Callable[[Step], End]) -> tuple[lis
         if len(steps) > 3 and steps[-1].passes(first.orbit):
             return steps, End.CLOSED
         cycle, known = refitted(found, fineness), found
-        step *= 1.6 if turn < LARGEST_TURN / 2 and iterations <= 4 else 1
+        step *= 3 if iterations <= 2 else 1.6 if turn < LARGEST_TURN / 2 and iterations <= 4 else 1
     return steps, End.OUT_OF_ROOM
 
 
@@ -229,7 +229,7 @@ def crossings(cycles: Sequence[Cycle], steps: Sequence[Step]) -> Iterator[Crossi
             leans = cycles[before].tangent[-1], cycles[after].tangent[-1]
             if phase.imag < 0:
                 continue
-            if phase.imag:
+            if phase.imag > REAL:
                 kind = Kind.TORUS
             elif phase.real < 0:
                 kind = Kind.PERIOD_DOUBLING

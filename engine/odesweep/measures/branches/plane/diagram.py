@@ -84,7 +84,9 @@ class Explorer:
         if (first := first_point(locus, point)) is None:
             return
         nearby = self.family.at(point + 10 * OFF_THE_FOLD * first.tangent).jacobian
-        hopfs = Hopfs(self.family, point, np.sort(np.abs(np.linalg.eigvals(nearby)))[1] ** 2 * 1e3)
+        hopfs = Hopfs(
+            self.family, point, np.sort(np.abs(np.linalg.eigvals(np.nan_to_num(nearby))))[1] ** 2 * 1e3
+        )
         if (origin := first_point(hopfs, np.insert(point, -2, 0))) is not None:
             step = OFF_THE_FOLD * origin.tangent * np.sign(origin.tangent[-3])
             if (found := hopfs.corrected(origin.z + step, step)) and hopfs.margin(found.z) >= 0:

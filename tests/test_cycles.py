@@ -228,6 +228,18 @@ def test_refusals(options, message):
 
 
 @pytest.mark.long
+def test_a_very_stiff_cycle_over_five_decades():
+    model = Model(
+        parameters={"mu": 1}, states={"x": 2, "y": 0}, equations={"x": "y", "y": "mu*(1 - x^2)*y - x"}
+    )
+    [branch] = branches(odesweep.continuation(model, "mu", (0.01, 1000), cycles=True))
+    assert branch.cycle_stable.all() and words(branch.cycle_accuracy) == "accurate"
+    # The first terms for small and for large mu. 2.33811 is the first zero of Ai(-x).
+    small, large = 2 * np.pi * (1 + 0.01**2 / 16), 1000 * (3 - 2 * np.log(2)) + 3 * 2.33811 / 10
+    np.testing.assert_allclose(branch.cycle_period[[0, -1]], [small, large], rtol=1e-5)
+
+
+@pytest.mark.long
 @pytest.mark.parametrize("eps", [0.01, 0.001])
 def test_a_canard_explosion_has_no_special_point(eps):
     model = Model(

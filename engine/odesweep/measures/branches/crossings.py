@@ -16,9 +16,9 @@ def sign_changes(values: np.ndarray, signs: np.ndarray) -> Iterator[tuple[int, i
 
     `signs` is 0 where a value is within its error of zero, so that noise is never a change.
     """
-    for before, after in pairwise(np.flatnonzero(signs)):
+    for before, after in pairwise(np.flatnonzero(signs).tolist()):
         if signs[before] != signs[after]:
-            yield before + np.argmax(values[before + 1 : after + 1] * signs[after] > 0), before, after
+            yield before + int(np.argmax(values[before + 1 : after + 1] * signs[after] > 0)), before, after
 
 
 def zero_within(

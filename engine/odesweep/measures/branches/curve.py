@@ -69,6 +69,11 @@ class Point:
         return bool((self.eigenvalues.real < -self.margin).all())
 
 
+def nearest_pair(values: np.ndarray) -> int:
+    """Which eigenvalue above the real axis is nearest in angle to the imaginary one. It is 0 if all are real."""
+    return int(np.argmin(np.where(values.imag > 0, np.abs(values.real) / np.abs(values), np.inf)))
+
+
 def cubic(a: np.ndarray, b: np.ndarray, first: np.ndarray, second: np.ndarray, u: float) -> np.ndarray:
     """At the fraction u of the way from a to b, with the slopes `first` and `second` at those ends."""
     chord = b - a

@@ -10,7 +10,7 @@ from ...codegen.functions import Function
 from ...codegen.printing import Slot, slots
 from ...model.derivatives import along
 from ...model.expression import Node, evaluate, substitute
-from .curve import Point
+from .curve import Point, nearest_pair
 
 DEGENERATE = 1e-8  # of the sizes of its terms: a coefficient this small has no sign
 
@@ -72,7 +72,7 @@ def hopf(jacobian: np.ndarray, form: Callable[..., np.ndarray], lift: np.ndarray
     The coefficient is Re c1 for an eigenvector of length 1 in all the states, to which `lift` maps the free ones.
     """
     values, vectors = np.linalg.eig(jacobian)
-    index = np.argmin(np.where(values.imag > 0, np.abs(values.real) / np.abs(values), np.inf))
+    index = nearest_pair(values)
     omega, q = values[index].imag, vectors[:, index] / np.linalg.norm(lift @ vectors[:, index])
     duals, covectors = np.linalg.eig(jacobian.T)
     p = covectors[:, np.argmin(np.abs(duals - values[index]))]

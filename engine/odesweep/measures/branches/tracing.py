@@ -10,7 +10,7 @@ import numpy as np
 
 from odesweep_kernels.status import Status
 
-from .curve import Curve, Point
+from .curve import Curve, Point, nearest_pair
 
 FIRST_STEP, SHORTEST_STEP, LONGEST_STEP = 1e-3, 1e-9, 0.02
 LONGEST_IN_SPAN = 0.008
@@ -195,7 +195,7 @@ def specials(curve: Curve, a: Point, b: Point, depth: int = 0, usual: float = 0.
         return Special(kind, a.z + min(max(fraction, -1), 2) * (b.z - a.z), b.z - a.z)
 
     gained, turned, crossed = (y - x for x, y in zip(a.signature, b.signature, strict=True))
-    pairs = [_nearest_pair(point) for point in (a, b)]
+    pairs = [point.eigenvalues[nearest_pair(point.eigenvalues)] for point in (a, b)]
     # At a kink of the equations the determinant jumps, where at a crossing it passes through zero.
     kink = crossed and depth > BISECTIONS / 2 and size > 0.1 * usual
     if crossed and not kink:
@@ -211,12 +211,3 @@ def specials(curve: Curve, a: Point, b: Point, depth: int = 0, usual: float = 0.
         before, after = (min(point.eigenvalues, key=abs) for point in (a, b))
         if before.real * after.real <= 0:
             yield where(Kind.BRANCH, before.real, after.real)
-
-
-def _nearest_pair(point: Point) -> complex:
-    """The eigenvalue above the real axis that is nearest in angle to the imaginary one, or 0."""
-    return min(
-        (value for value in point.eigenvalues if value.imag > 0),
-        key=lambda v: abs(v.real) / v.imag,
-        default=0j,
-    )

@@ -23,7 +23,7 @@ GAUSS = (legendre.leggauss(DEGREE)[0] + 1) / 2
 AT_GAUSS, SLOPE_AT_GAUSS, SLOPE_AT_ENDS = basis(GAUSS), slope_basis(GAUSS), slope_basis(np.array([0.0, 1.0]))
 STRETCH_WEIGHT, PLACE_WEIGHT = 0.3, 3.0  # in lengths, beside a state's change over its range
 MOST_ITERATIONS = 9
-CONVERGED, NOISY = 1e-7, 1e-5
+CONVERGED, NOISY, ROUNDING = 1e-7, 1e-5, 1e-12
 MOST_PIECES, MOST_ENTRIES = 1500, 2e7
 ROUGH = 1.4  # of Orbit.needs
 DEEP = 0.02  # a positive state that falls below this share of its peak is followed in the logarithm
@@ -138,7 +138,8 @@ class Linearised:
         self.units, n, h = guess.units, flow.n, orbit.durations[:, None, None]
         pieces, count = closed(orbit.values), len(h)
         rates, matrix = flow.linearised(orbit, AT_GAUSS @ pieces, self.units)
-        blocks = floquet.collocated(AT_GAUSS, SLOPE_AT_GAUSS, h[..., None] * matrix[..., :n])
+        steps = h[..., None] * matrix[..., :n]
+        blocks, self.stiffness = floquet.collocated(AT_GAUSS, SLOPE_AT_GAUSS, steps), np.abs(steps).max()
         misses = h * rates - SLOPE_AT_GAUSS @ (pieces - pieces[:, :1]) / self.units
         sides = np.stack([h * rates, h * matrix[..., n], misses], axis=-1).reshape(count, -1, 3)
         # The later nodes of each piece, by its first node, its stretch, the place, and 1.
@@ -211,7 +212,8 @@ def corrected(flow: Flow, guess: Orbit, direction: np.ndarray) -> tuple[Cycle | 
         if not size < min(1, 2 * previous + NOISY):
             break
         orbit = orbit.moved(orbit.z + change)
-        if size < CONVERGED or previous / 2 < size < NOISY:
+        # The velocity comes from before this change, and stiffness magnifies the difference.
+        if size < max(CONVERGED / max(1, equations.stiffness), ROUNDING) or previous / 2 < size < NOISY:
             # An equilibrium solves the equations too.
             if not (orbit.ranges / guess.units).max() > 0.3 * (guess.ranges / guess.units).max():
                 break

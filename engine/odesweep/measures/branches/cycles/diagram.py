@@ -32,7 +32,7 @@ class Hopf(NamedTuple):
 
     def is_beside(self, orbit: Orbit, slack: float = 1) -> bool:
         mean = orbit.fingerprint[2:][: len(self.vector)]
-        centred = np.abs(mean - self.z[:-1]) < 0.05 * slack * orbit.fingerprint_units[-len(mean) :]
+        centred = np.abs(mean - self.z[:-1]) < 0.05 * slack * orbit.spreads
         return _is_beside(orbit, self.z[-1], self.period, slack) and bool(centred.all())
 
 

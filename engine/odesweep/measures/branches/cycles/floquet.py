@@ -24,7 +24,7 @@ REACH = 2.0  # the most of a step times an eigenvalue that matters
 GONE = 30  # e-folds of decay in a period, beyond which a direction need not be resolved
 MOST_STEPS, MOST_ENTRIES = 4000, 2e7
 DOMINANT = np.log(1e4)
-TRUSTED = 1e-3  # how far the trivial multiplier may be from 1
+TRUSTED, USELESS = 1e-3, 0.1  # how far the trivial multiplier may be from 1
 NOISE = 1e-7  # in the log of a multiplier's size
 LARGEST_LOG = 350
 
@@ -55,7 +55,7 @@ class Multipliers:
     @cached_property
     def sides(self) -> np.ndarray:
         """1 for each outside the unit circle, -1 for each inside, and 0 where its error could put it on either."""
-        clear = self.is_trusted & (np.abs(self.logs) > NOISE + 10 * self.error)
+        clear = (self.error < USELESS) & (np.abs(self.logs) > NOISE + 10 * self.error)
         return np.where(clear, np.sign(self.logs), 0)
 
     @property

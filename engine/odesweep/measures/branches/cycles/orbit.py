@@ -121,11 +121,14 @@ class Orbit:
         )
 
     @cached_property
+    def spreads(self) -> np.ndarray:
+        """Like `units`, but never of logarithms."""
+        sizes = np.abs(self.states).max(axis=0) + self.floor
+        return np.ptp(self.states, axis=0) + 0.1 * self.amplitude * sizes
+
+    @cached_property
     def fingerprint_units(self) -> np.ndarray:
-        spread = np.ptp(self.states, axis=0) + 0.1 * self.amplitude * (
-            np.abs(self.states).max(axis=0) + self.floor
-        )
-        return np.concatenate([[1, 1], spread, spread])
+        return np.concatenate([[1, 1], self.spreads, self.spreads])
 
     @cached_property
     def needs(self) -> np.ndarray:

@@ -1,7 +1,6 @@
 """The option `cycles`: what it compiles and stores."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from ....errors import InputError
 from ...equilibria import STABILITY
 from ...measure import Batch, Problem, Variable
 from ...no_events import without_events
-from ..curve import Curve
+from ..curve import Curve, nearest_pair
 from ..setting import ENDS, SIDES, Found, Setting, stopper, store_rows
 from ..tracing import End, Kind, Special, status_of
 from .collocation import Flow
@@ -24,7 +23,7 @@ MOST_STATES = 60
 ACCURACY = {0: "none", 1: "accurate", 2: "inaccurate"}
 INACCURATE = (
     f"have cycles whose trivial multiplier is not within {TRUSTED:g} of 1. "
-    "Their other multipliers may be wrong, and no special point is looked for among them."
+    "Their other multipliers may be wrong, and special points among them may be missing."
 )
 
 
@@ -133,7 +132,7 @@ class Cycles:
 
 def _hopf(curve: Curve, z: np.ndarray) -> Hopf:
     values, vectors = np.linalg.eig(curve.linearised(z)[1][:, :-1])
-    index = np.argmin(np.where(values.imag > 0, np.abs(values.real) / np.abs(values), np.inf))
+    index = nearest_pair(values)
     # LAPACK lists the conjugate next.
     return Hopf(z, 2 * np.pi / values[index].imag, vectors[:, index], np.delete(values, [index, index + 1]))
 
@@ -147,11 +146,11 @@ def _row(entry: Entry, record: Callable[[np.ndarray, float], np.ndarray]) -> tup
         return entry.z[-1], entry.period, record(np.tile(entry.z[:-1], (2, 1)), entry.z[-1]), values, False
     cycle, turns = (entry.cycle, 2) if isinstance(entry, Doubled) else (entry, 1)
     orbit, multipliers = cycle.orbit, cycle.multipliers
-    ranges = _ranges(orbit, partial(record, place=orbit.place))
+    ranges = _ranges(orbit, lambda states: record(states, orbit.place))
     return orbit.place, turns * orbit.period, ranges, multipliers.values**turns, multipliers.is_stable
 
 
-def _ranges(orbit: Orbit, record: Callable[..., np.ndarray]) -> np.ndarray:
+def _ranges(orbit: Orbit, record: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """The least and greatest of each recorded value, from a closer and closer look around the best node."""
 
     def at(times: np.ndarray) -> np.ndarray:

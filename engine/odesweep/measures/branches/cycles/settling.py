@@ -61,7 +61,7 @@ class Settler:
             if not np.isfinite(advance(passed)).any():
                 return
             paths = np.array([advance(passed + step) for step in range(1, watched)])
-            for index in np.flatnonzero(np.isfinite(paths).all(axis=(0, 1))):
+            for index in np.flatnonzero(np.isfinite(paths).all(axis=(0, 1))).tolist():
                 times, kept = np.unique(paths[:, 0, index], return_index=True)
                 path = paths[kept, 1:, index]
                 resting = (np.ptp(path, axis=0) <= 1e-4 * (np.abs(path[-1]) + flow.floor)).all()
@@ -115,5 +115,5 @@ def _guess(flow: Flow, times: np.ndarray, path: np.ndarray, edges: np.ndarray, p
         values = CubicSpline(times, np.where(logged, np.log(path), path))(node_times(edges))
         return Orbit.of(np.where(logged, np.exp(values), values), edges, place, logged, floor)
 
-    positive, floor = (path > 0).all(axis=0), np.maximum(flow.floor, 1e-3 * np.ptp(path, axis=0))
+    positive, floor = path.min(axis=0) > 0, np.maximum(flow.floor, 1e-3 * np.ptp(path, axis=0))
     return sampled(flow.deep_states(sampled(positive)) & positive)

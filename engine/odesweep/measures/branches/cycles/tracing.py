@@ -10,7 +10,7 @@ from ..crossings import sign_changes, zero_within
 from ..curve import cubic
 from ..tracing import FAR, End, Kind
 from .collocation import Cycle, along_span, corrected, length, measured, nearest, refitted
-from .orbit import Orbit
+from .orbit import Orbit, closed
 
 FIRST_STEP, SHORTEST_STEP = 0.05, 1e-8
 WATCHFUL_STEP = 2e-3  # moving multipliers and turns shorten the step down to this
@@ -65,11 +65,11 @@ class Step(NamedTuple):
         doubling the branch would bend off along the half cycle gone round twice.
         """
         before, after = (each.orbit.asymmetry for each in self)
-        sizes = np.linalg.norm(before), np.linalg.norm(after)
+        sizes = math.hypot(*before), math.hypot(*after)
         through = before @ after < -0.5 * sizes[0] * sizes[1]
         if not (through or sizes[1] < min(sizes[0], 0.05 * largest, 0.01)):
             return None
-        orbit = self.guess(float(sizes[0] / sum(sizes)) if through else 1)
+        orbit = self.guess(sizes[0] / sum(sizes) if through else 1)
         edges = np.append(orbit.edges[orbit.edges < 0.4999 * orbit.period], orbit.period / 2)
         half = orbit.remeshed(edges, orbit.logged)
         return nearest(self.a.flow, half)
@@ -127,17 +127,22 @@ def _hides_crossings(a: Cycle, b: Cycle, step: float) -> bool:
     return step > WATCHFUL_STEP and bool((np.abs(new - old) > 0.7 * (np.abs(old) + np.abs(new)) + 0.15).any())
 
 
+def _least_speed(orbit: Orbit, like: Orbit) -> float:
+    ways = np.ptp(orbit.unlogged(closed(orbit.values)), axis=1) / like.spreads
+    return float((ways.max(axis=1) / orbit.durations).min())
+
+
 def _period_runs_away(steps: Sequence[Step], tolerance: float, growth: float = 1.25) -> bool:
-    """The period grows, and the parameter and the ranges stand still. In a canard the ranges do not."""
+    """The period grows, and the parameter and the ranges stand still. In a canard the orbit does not slow down."""
     last = steps[-1].b.orbit
     ranges = np.ptp(last.states, axis=0)
     for step in reversed(steps):
         orbit = step.a.orbit
-        changes = np.abs(np.ptp(orbit.states, axis=0) - ranges) / last.fingerprint_units[-len(ranges) :]
+        changes = np.abs(np.ptp(orbit.states, axis=0) - ranges) / last.spreads
         if abs(orbit.place - last.place) > tolerance or changes.max() > 2 * math.sqrt(tolerance):
             return False
         if growth * orbit.period < last.period:
-            return True
+            return _least_speed(last, last) < _least_speed(orbit, last) / math.sqrt(growth)
     return False
 
 
@@ -192,7 +197,8 @@ def follow(first: Cycle, room: int, arrives: Callable[[Step], End]) -> tuple[lis
         if len(steps) > 3 and steps[-1].passes(first.orbit):
             return steps, End.CLOSED
         cycle, known = refitted(found, fineness), found
-        step *= 3 if iterations <= 2 else 1.6 if turn < LARGEST_TURN / 2 and iterations <= 4 else 1
+        if turn < LARGEST_TURN / 2 and iterations <= 4:
+            step *= 3 if step < WATCHFUL_STEP and iterations <= 2 else 1.6
     return steps, End.OUT_OF_ROOM
 
 
@@ -222,7 +228,7 @@ def crossings(cycles: Sequence[Cycle], steps: Sequence[Step]) -> Iterator[Crossi
             return math.asinh(cycle.multipliers.logs[rank])
 
         for index, before, after in sign_changes(logs[:, rank], sides[:, rank]):
-            found = zero_within(steps[index].at, size, *logs[index : index + 2, rank], enough=1e-9)
+            found = zero_within(steps[index].at, size, logs[index, rank], logs[index + 1, rank], enough=1e-9)
             if found is None or abs(size(found[1])) > 0.02 or not found[1].multipliers.is_trusted:
                 continue
             phase = found[1].multipliers.phases[rank]
@@ -234,6 +240,6 @@ def crossings(cycles: Sequence[Cycle], steps: Sequence[Step]) -> Iterator[Crossi
             elif phase.real < 0:
                 kind = Kind.PERIOD_DOUBLING
             else:
-                turns = leans[0] * leans[1] < 0 or max(map(abs, leans)) < VERTICAL
+                turns = leans[0] * leans[1] < 0 or min(map(abs, leans)) < VERTICAL
                 kind = Kind.CYCLE_FOLD if turns else Kind.BRANCH
             yield Crossing(kind, found[1], index, found[0])

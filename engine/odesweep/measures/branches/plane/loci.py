@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import schur
 from scipy.linalg.lapack import dtrsen, dtrsyl
 
-from ..curve import Curve, Point, Span
+from ..curve import Curve, Point, Span, nearest_pair
 from ..tracing import Kind
 
 LEAST_SQUARED_FREQUENCY = 1e-3  # of the first one: below it the square is measured absolutely
@@ -158,9 +158,9 @@ class Hopfs(Locus):
 
 
 def product_of_pair(jacobian: np.ndarray) -> float:
-    """Of the eigenvalues nearest in angle to the imaginary axis, or 0 if all are real."""
+    """Of the eigenvalues nearest in angle to the imaginary axis."""
     values = np.linalg.eigvals(jacobian)
-    return abs(min(values[values.imag > 0], key=lambda v: abs(v.real) / v.imag, default=0)) ** 2
+    return float(abs(values[nearest_pair(values)]) ** 2)
 
 
 def _plane_of_pair(matrix: np.ndarray, target: complex) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

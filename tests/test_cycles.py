@@ -164,9 +164,7 @@ def test_lorenzs_mirror_cycles_end_in_the_homoclinic_explosion():
 
 def test_a_broken_symmetry_is_no_fold_and_its_cycles_are_followed():
     path, _ = case("bifurcation", "lorenz")
-    diagram = odesweep.continuation(
-        path, "rho", (220, 400), cycles=True, doublings=0, set={"rho": 350, "x": 1}
-    )
+    diagram = odesweep.continuation(path, "rho", (220, 400), cycles=True, doublings=0, set={"x": 1})
     found = of_cycles(diagram)
     assert found.kind.tolist() == ["period_doubling"] * 2
     np.testing.assert_allclose(found.value, 229.41, atol=0.01)

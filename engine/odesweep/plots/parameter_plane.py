@@ -27,6 +27,7 @@ from odesweep.plots.view import View, label_of
 
 ALONG = ("curve_branch", "curve_along")
 CHARTS = {"regime": plot_categories, "equilibrium": plot_stability_map}
+PALE = 0.6  # of a chart, so that curves show on its darkest colours
 # The colour and the dashes of each kind of curve.
 STYLES: dict[str, tuple[str, Any]] = {
     "fold": ("#cc79a7", (0, (6, 1.5, 1, 1.5))),
@@ -125,4 +126,6 @@ def _chart(chart: xr.Dataset, names: list[str]) -> tuple[Figure, list[Entry], bo
         for handle, text in zip(legend.legend_handles, legend.texts, strict=True)
         if handle
     ]
+    for artist in (*figure.axes[0].collections, *(handle for handle, _ in entries)):
+        artist.set_alpha(PALE)
     return figure, entries, labels[view.design[0]] != names[0]

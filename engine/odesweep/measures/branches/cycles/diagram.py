@@ -98,10 +98,8 @@ class Explorer:
 
     def _beside_hopf(self, hopf: Hopf) -> Cycle | None:
         x, swing = hopf.z[:-1], self._swing(hopf)
-        edges, floor = (
-            np.linspace(0, hopf.period, FEWEST_PIECES + 1),
-            np.maximum(self.flow.floor, np.abs(swing)),
-        )
+        edges = np.linspace(0, hopf.period, FEWEST_PIECES + 1)
+        floor = np.maximum(self.flow.floor, np.abs(swing))
         wave = (np.exp(2j * np.pi * node_times(edges) / hopf.period)[..., None] * swing).real
         for size in 0.3 ** np.arange(16):
             guess = Orbit.of(x + size * wave, edges, hopf.z[-1], np.zeros(len(x), bool), floor)

@@ -42,7 +42,7 @@ class Settler:
     def cycles(
         self, flow: Flow, batch: Batch, run: int, places: Sequence[float]
     ) -> Iterator[tuple[float, Cycle]]:
-        """Each with its place. Beyond the first only cycles of one loop count, or every window in chaos would."""
+        """Each with its place. Beyond the first only cycles of a loop or two count, or every window in chaos would."""
         columns = {name: np.full(len(places), column[run]) for name, column in batch.columns.items()}
         columns[self.parameter] = np.array([flow.span.value(place) for place in places])
         runs = Runs(self.integrator, Batch(len(places), columns, batch.cancel))
@@ -76,14 +76,14 @@ class Settler:
                     yield places[index], found
 
 
-def _cycle_of(flow: Flow, times: np.ndarray, path: np.ndarray, place: float, one_loop: bool) -> Cycle | None:
+def _cycle_of(flow: Flow, times: np.ndarray, path: np.ndarray, place: float, is_simple: bool) -> Cycle | None:
     """The cycle that a path goes round, from its returns to the plane across it at a point of swift change."""
     units = np.ptp(path, axis=0) + 1e-6 * flow.floor
     start = 1 + int(np.argmax(np.linalg.norm(np.diff(path[1 : len(path) // 4 + 3], axis=0) / units, axis=1)))
     offsets, normal = (path - path[start]) / units, (path[start + 1] - path[start - 1]) / units
     heights, spline, tries = offsets @ normal, CubicSpline(times, offsets), 0
     returns = start + np.flatnonzero((heights[start:-1] < 0) & (heights[start + 1 :] >= 0))
-    for last in returns[:1] if one_loop else returns:
+    for last in returns[:2] if is_simple else returns:
         fine = np.linspace(times[last], times[last + 1], 30)
         end = float(np.interp(0, spline(fine) @ normal, fine))
         if (miss := np.abs(spline(end)).max()) > NEAR:

@@ -67,7 +67,7 @@ class Step(NamedTuple):
         before, after = (each.orbit.asymmetry for each in self)
         sizes = math.hypot(*before), math.hypot(*after)
         through = before @ after < -0.5 * sizes[0] * sizes[1]
-        if not (through or sizes[1] < min(sizes[0], 0.05 * largest, 0.01)):
+        if not (through or sizes[1] < max(min(sizes[0], 0.05 * largest, 0.01), 1e-5)):
             return None
         orbit = self.guess(sizes[0] / sum(sizes) if through else 1)
         edges = np.append(orbit.edges[orbit.edges < 0.4999 * orbit.period], orbit.period / 2)

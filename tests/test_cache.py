@@ -58,3 +58,8 @@ def test_races_edits_damage_and_upgrades(solve, tmp_path):
 def test_a_cache_that_cannot_be_written_only_costs_time(solve, tmp_path):
     (tmp_path / "file").touch()
     assert solve(ONCE, ODESWEEP_CACHE_DIR=tmp_path / "file" / "cache")
+
+
+def test_a_kernel_that_shared_parts_with_another_models_loads_alone(solve):
+    assert solve(ONCE, TWICE)
+    assert not solve(TWICE)

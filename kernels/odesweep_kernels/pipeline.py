@@ -11,6 +11,7 @@ from typing import Any
 from numba.core import codegen, compiler, typed_passes, untyped_passes
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import PassManager
+from numba.core.environment import Environment
 from numba.core.registry import cpu_target
 
 # Parts hold no references, closures or array expressions, so the passes for those are left out.
@@ -52,6 +53,13 @@ class PartCompiler(compiler.Compiler):
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
         self.state.library = PartLibrary(self.state.targetctx.codegen(), "part")
+
+    def compile_extra(self, function: Any) -> Any:
+        result = super().compile_extra(function)
+        # A cached kernel would import the module of each environment that it knows, and a shared part's
+        # may be another model's. Parts use none.
+        Environment._memo.pop(result.environment.env_name, None)
+        return result
 
     def define_pipelines(self) -> list[PassManager]:
         manager = PassManager("part")

@@ -27,7 +27,7 @@ def test_tableaus_are_consistent(name):
     tableau = TABLEAUS[name]
     np.testing.assert_allclose(tableau.a.sum(axis=1), tableau.c, atol=1e-14)
     np.testing.assert_allclose(tableau.errors.sum(axis=1), 0, atol=1e-14)
-    np.testing.assert_allclose(tableau.dense.sum(axis=0), tableau.a[tableau.last], atol=1e-11)
+    np.testing.assert_array_equal(tableau.dense.sum(axis=0), np.eye(len(tableau.dense))[0])
 
 
 def errors_with_step(method, step, times):

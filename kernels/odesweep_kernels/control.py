@@ -3,14 +3,19 @@
 from .elementary import rough_inverse_root
 from .jit import Part, inline
 from .lanes import Lanes, Mask, absolute, fma, larger, like, smaller, where
-from .records import END, GROWTH, PATIENCE, STATE, STEP, STREAK, TIME
+from .records import END, GROWTH, LAG, PATIENCE, STATE, STEP, STREAK, TIME
 from .rows import Rows
 from .systems import Method
 
 SAFETY, MIN_FACTOR, MAX_FACTOR = 0.92, 0.2, 6.0
+REFUSED_SHARE = 0.4
+# The powers of this error and the last in an explicit method's next step, times its order. Looking back
+# spares dop853 most of its rejected steps.
+PRESENT_POWER, PAST_POWER = 0.85, 0.2
 
 FIRST_PATIENCE, STIFF_PATIENCE, MOST_PATIENCE = 3.0, 8.0, 1e4
 FEW_STEPS = 60.0  # to the end: not worth a change of method
+MANY_STEPS = 5000.0
 
 
 def error_measurer(n: int, method: Method) -> Part:
@@ -21,10 +26,10 @@ def error_measurer(n: int, method: Method) -> Part:
     @inline
     def measure(h: Lanes, record: Rows, k: Rows, new: Rows, rtol: float, atol: Rows, weight: Rows) -> Lanes:
         # NaN if the new state or its slope is not finite, which an estimate can miss.
-        poison = like(0.0, h)
+        total = like(-0.0, h)
         for i in range(n):
             weight[i] = 1.0 / fma(rtol, larger(absolute(record[STATE + i]), absolute(new[i])), atol[i])
-            poison = fma(0.0, new[i] + k[slope + i], poison)
+            total += new[i] + k[slope + i]
         error = squared_error(h, k, weight, 0, n)
         if distrust:
             # The shortfall grows as the eighth power. The cap is for jumps, which look infinitely stiff.
@@ -32,22 +37,33 @@ def error_measurer(n: int, method: Method) -> Part:
             excess *= excess
             excess *= excess
             error *= excess * excess
-        return error + poison
+        return fma(0.0, total, error)
 
     return measure
 
 
 def step_chooser(method: Method) -> Part:
     """`choose(good, h, error, longest, record)` sets the next step from the squared error of this one."""
-    fixed = method.error_order == 0
-    inverse_root = rough_inverse_root(max(2 * method.error_order, 1))
+    fixed, plans = method.error_order == 0, method.plan is not None
+    order, looks_back = max(2 * method.error_order, 1), not method.stiff
+    inverse_root = rough_inverse_root(order / PRESENT_POWER if looks_back else order)
+    root = rough_inverse_root(-order / PAST_POWER)
 
     @inline
     def choose(good: Mask, h: Lanes, error: Lanes, longest: float, record: Rows) -> None:
         if fixed:
             record[STEP] = where(good, record[STEP], 0.0)
             return
-        factor = smaller(larger(SAFETY * inverse_root(absolute(error)), MIN_FACTOR), record[GROWTH])
+        if plans:
+            # The step is only a limit, which the method shortens as it needs.
+            longer = larger(record[GROWTH] * h, record[STEP])
+            record[STEP] = smaller(where(good, longer, REFUSED_SHARE * h), longest)
+            record[GROWTH] = where(good, MAX_FACTOR, 1.0)
+            return
+        safety = where(good, record[LAG], SAFETY) if looks_back else like(SAFETY, h)
+        factor = smaller(larger(safety * inverse_root(absolute(error)), MIN_FACTOR), record[GROWTH])
+        if looks_back:
+            record[LAG] = where(good, SAFETY * root(larger(error, 1e-8)), record[LAG])
         proposed = smaller(h, record[STEP]) * factor
         # A step that was cut short to land on a time says nothing against the longer one.
         cut_short = good & (h < 0.99 * record[STEP])
@@ -64,13 +80,17 @@ def switch_judge(method: Method) -> Part:
     hands over, and only a stiff step that clearly paid resets it.
     """
     stiffness, boundary, stiff = method.stiffness, method.boundary**2, method.stiff
+    hesitates = method.plan is not None
 
     @inline
     def should_switch(good: Mask, h: Lanes, k: Rows, new: Rows, weight: Rows, record: Rows) -> Mask:
         level = stiffness(h, k, new, weight)
         misfit = level < boundary if stiff else level > boundary
-        misfit &= record[END] - record[TIME] > FEW_STEPS * h
-        streak = where(good, larger(record[STREAK] + where(misfit, 1.0, -1.0), 0.0), record[STREAK])
+        left = record[END] - record[TIME]
+        misfit &= left > FEW_STEPS * h
+        # Taylor's steps are long and cheap enough to sit out a stiff spell, unless a great many are at stake.
+        vote = where(left > MANY_STEPS * h, 1.0, 0.25) if hesitates else like(1.0, h)
+        streak = where(good, larger(record[STREAK] + where(misfit, vote, -1.0), 0.0), record[STREAK])
         leaving = streak >= STIFF_PATIENCE if stiff else streak >= record[PATIENCE]
         record[STREAK] = where(leaving, 0.0, streak)
         if stiff:

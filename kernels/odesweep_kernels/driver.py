@@ -1,8 +1,10 @@
 """The integration loop. Every lane has its own time and step, and a lane that falls free is refilled at once."""
 
+from typing import Any
+
 import numpy as np
 
-from . import crossings, events, explicit, lyapunov, rosenbrock, tangents
+from . import crossings, events, explicit, lyapunov, rosenbrock, tangents, taylor
 from .breaks import segment_opener
 from .control import error_measurer, step_chooser, switch_judge
 from .jit import Part, inline
@@ -37,6 +39,8 @@ SHORTEST_STEP = 2.0**-50  # relative to the time
 def _method(model: Generated) -> Method:
     if model.method == "rodas5p":
         return rosenbrock.method(tangents.size(model), tangents.rhs(model), tangents.linear(model))
+    if model.method.startswith("taylor"):
+        return taylor.method(model)
     return explicit.method(tangents.size(model), tangents.rhs(model), TABLEAUS[model.method])
 
 
@@ -85,7 +89,8 @@ def build(model: Generated) -> Part:
     slope, switches, height = layout.slope, layout.switches, layout.inputs
     step, scratch, new_slope, stiff = method.step, method.scratch, method.slope, method.stiff
     has_breaks, has_groups, adaptive = layout.held > switches, bool(model.groups), method.error_order > 0
-    queue = float(stiff)
+    queue, plans = float(stiff), method.plan is not None
+    plan: Any = method.plan
     empty = _lane_emptier(model, queue)
     fill, measure, observe = (
         _lane_filler(model, queue),
@@ -104,6 +109,8 @@ def build(model: Generated) -> Part:
         """Try one step in every lane. Returns the lanes whose runs are leaving."""
         y, f, p = after(record, STATE), after(record, slope), after(record, switches)
         k, new, weight = rows(width, scratch), rows(width, n), rows(width, n)
+        if plans:
+            plan(record, k, settings[RTOL], atol)
         t, busy = record[TIME], record[STATUS] == RUNNING
         stop = smaller(record[BREAK], record[END]) if has_breaks else record[END]
         if has_events:

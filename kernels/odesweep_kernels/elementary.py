@@ -76,29 +76,35 @@ _atanh_far_tail = _series([2 / (2 * k + 1) for k in range(2, 14)])
 
 @inline
 def _reduced_exp(x: Lanes, low: Lanes) -> tuple[Lanes, Lanes]:
-    """k and e with exp(x + low) = 2**k * (1 + e)."""
-    k = fma(x, 1 / math.log(2), ROUNDER) - ROUNDER
-    r = fma(k, -LN2_HIGH, x) + fma(k, -LN2_LOW, low)
-    return k, fma(r * r, _exp_tail(r), r)
+    """k + ROUNDER and e, with exp(x + low) = 2**k * (1 + e)."""
+    shifted = fma(x, 1 / math.log(2), ROUNDER)
+    k = shifted - ROUNDER
+    r = fma(k, -LN2_LOW, fma(k, -LN2_HIGH, x)) + low
+    return shifted, fma(r * r, _exp_tail(r), r)
 
 
 @inline
 def _exp_of_sum(x: Lanes, low: Lanes) -> Lanes:
-    k, excess = _reduced_exp(smaller(710.0, larger(-746.0, x)), low)
+    shifted, excess = _reduced_exp(smaller(710.0, larger(-746.0, x)), low)
     # Two factors, since 2**k alone may overflow or be subnormal.
-    half = fma(k, 0.5, ROUNDER)
-    return (1.0 + excess) * _two_to(half) * _two_to(k - (half - ROUNDER) + ROUNDER)
+    half = fma(shifted - ROUNDER, 0.5, ROUNDER)
+    return (1.0 + excess) * _two_to(half) * _two_to(shifted - (half - ROUNDER))
 
 
 @inline
 def exp(x: Lanes) -> Lanes:
-    return _exp_of_sum(x, -0.0)
+    if bits(absolute(x) > 600.0):
+        return _exp_of_sum(x, -0.0)
+    # The same bits in fewer operations.
+    shifted, excess = _reduced_exp(x, -0.0)
+    scale = _two_to(shifted)
+    return fma(scale, excess, scale)
 
 
 @inline
 def tanh(x: Lanes) -> Lanes:
-    k, excess = _reduced_exp(2.0 * smaller(20.0, absolute(x)), -0.0)
-    scale = _two_to(k + ROUNDER)
+    shifted, excess = _reduced_exp(2.0 * smaller(20.0, absolute(x)), -0.0)
+    scale = _two_to(shifted)
     grown = fma(scale, excess, scale - 1.0)
     return copysign(grown / (grown + 2.0), x)
 
@@ -205,7 +211,7 @@ sin, cos = _wave(0.0, library_sin), _wave(1.0, library_cos)
 
 
 @cache
-def rough_inverse_root(order: int) -> Part:
+def rough_inverse_root(order: float) -> Part:
     """x**(-1/order) within 7% and never above, read off the float's bits: enough for step control.
 
     A positive NaN counts as a huge number.

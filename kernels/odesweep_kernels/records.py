@@ -22,7 +22,8 @@ STIFF = 8  # 1 while the run belongs to the stiff method
 STREAK = 9  # recent steps that spoke for the other method
 PATIENCE = 10  # the streak at which an explicit method hands over
 TROUGH = 11  # 1 + the group of states that sank below atol while able to grow, or 0
-STATE = 12
+LAG = 12  # the part of the next change of step that follows from the error before
+STATE = 13
 
 # Positions in `settings`. One absolute tolerance for each state follows from ATOL on.
 RTOL, MAX_STEP, MAX_STEPS, SWITCHING, ATOL = range(5)

@@ -70,6 +70,16 @@ def after(typing: Any, block: Any, offset: Any) -> Any:
     return block(block, types.intp), lambda context, builder, signature, args: builder.gep(args[0], [args[1]])
 
 
+@intrinsic
+def afresh(typing: Any, block: Any) -> Any:
+    """The same rows, to be read again. LLVM would hold on to what it read, and spill it to a second place."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.asm(ir.FunctionType(args[0].type, [args[0].type]), "", "=r,0", args, side_effect=True)
+
+    return block(block), generate
+
+
 def _indexed(block: RowsType, index: Any) -> tuple[Any, Any]:
     """The type of the index, and of what it picks."""
     if isinstance(index, types.BaseTuple):
@@ -122,6 +132,16 @@ def _element(context: Any, builder: Any, kind: Any, array: Any, offset: Any, poi
     return builder.bitcast(builder.gep(data, [offset]), pointee.as_pointer())
 
 
+@intrinsic
+def numbers(typing: Any, array: Any, offset: Any) -> Any:
+    """The numbers of a contiguous array, from the flat index `offset` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _element(context, builder, array, args[0], args[1], DOUBLE)
+
+    return types.CPointer(types.float64)(array, types.intp), generate
+
+
 @intrinsic(prefer_literal=True)
 def load(typing: Any, width: Any, array: Any, offset: Any) -> Any:
     """`width` consecutive numbers of a contiguous array, from the flat index `offset` on."""
@@ -145,21 +165,63 @@ def store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
     return types.void(array, types.intp, value), generate
 
 
+def _interleaved(builder: Any, vectors: list[Any], group: int = 1) -> list[Any]:
+    """The first `group` lanes of each vector, then the next of each, and so on.
+
+    Pairs are merged first, which takes half the shuffles that LLVM finds by itself.
+    """
+    height, width = len(vectors), vectors[0].type.count
+    if height == 1 or group == width:
+        return vectors
+    if height % 2 == 0 and height > 2:
+        pairs = [_interleaved(builder, vectors[row : row + 2], group) for row in range(0, height, 2)]
+        return [
+            part for half in zip(*pairs, strict=True) for part in _interleaved(builder, list(half), 2 * group)
+        ]
+    starts = range(0, width, group)
+    order = [(row, start + lane) for start in starts for row in range(height) for lane in range(group)]
+    results = []
+    for first in range(0, len(order), width):
+        wanted = order[first : first + width]
+        result, taken = vectors[wanted[0][0]], [lane for _, lane in wanted]
+        for other in sorted({row for row, _ in wanted} - {wanted[0][0]}):
+            mask = [
+                width + lane if row == other else kept
+                for (row, lane), kept in zip(wanted, taken, strict=True)
+            ]
+            result = builder.shuffle_vector(
+                result, vectors[other], ir.Constant(ir.VectorType(I32, width), mask)
+            )
+            taken = list(range(width))
+        results.append(result)
+    return results
+
+
 @intrinsic(prefer_literal=True)
 def store_transposed(typing: Any, array: Any, offset: Any, block: Any, count: Any) -> Any:
     """Write `count` rows to a contiguous array: all their first lanes, then all their second, and so on."""
     if not isinstance(count, types.IntegerLiteral):
         return None
-    height, width = count.literal_value, block.width
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        whole = ir.VectorType(DOUBLE, height * width)
-        source = builder.load(builder.bitcast(args[2], whole.as_pointer()), align=8)
-        order = [row * width + lane for lane in range(width) for row in range(height)]
-        turned = builder.shuffle_vector(source, source, ir.Constant(ir.VectorType(I32, len(order)), order))
-        builder.store(turned, _element(context, builder, array, args[0], args[1], whole), align=8)
+        vectors = [builder.load(builder.gep(args[2], [I64(row)])) for row in range(count.literal_value)]
+        target = _element(context, builder, array, args[0], args[1], vectors[0].type)
+        for row, vector in enumerate(_interleaved(builder, vectors)):
+            builder.store(vector, builder.gep(target, [I64(row)]), align=8)
 
     return types.void(array, types.intp, block, count), generate
+
+
+@intrinsic
+def prefetch(typing: Any, place: Any) -> Any:
+    """Start fetching the cache line of a number that will be written. Any address will do."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        kind = ir.FunctionType(ir.VoidType(), [args[0].type, I32, I32, I32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [args[0], I32(1), I32(3), I32(1)])
+
+    return types.void(place), generate
 
 
 @intrinsic

@@ -6,11 +6,11 @@ import numpy as np
 
 from . import events, tangents
 from .breaks import segment_opener
-from .control import FIRST_PATIENCE, MAX_FACTOR
+from .control import FIRST_PATIENCE, MAX_FACTOR, SAFETY
 from .elementary import rough_inverse_root
 from .jit import Part, inline
 from .lanes import Lanes, absolute, fma, larger, like, smaller, sqrt, where
-from .records import ATOL, BEGIN, BREAK, END, GROWTH, MAX_STEP, PATIENCE, RTOL, STATE, STATUS, STEP, TIME
+from .records import ATOL, BEGIN, BREAK, END, GROWTH, LAG, MAX_STEP, PATIENCE, RTOL, STATE, STATUS, STEP, TIME
 from .rows import Rows, after, load, rows, store
 from .status import NOT_FINITE, OK
 from .systems import Generated
@@ -76,7 +76,7 @@ def build(model: Generated) -> Part:
         for i in range(len(frame)):
             y[n - len(frame) + i] = frame[i]
         record[BREAK], record[GROWTH], record[PATIENCE] = math.inf, MAX_FACTOR, FIRST_PATIENCE
-        record[STATUS] = OK
+        record[STATUS], record[LAG] = OK, SAFETY
         if has_events:
             start_events(record)
         elif held > switches:

@@ -39,6 +39,7 @@ class Method(NamedTuple):
     stiff: bool
     boundary: float  # the value of h times the spectral radius that divides stiff from not
     trusted_to: float = np.inf  # the value beyond which the error estimate is too low
+    plan: Part | None = None  # (record, k, rtol, atol): for a method that shortens STEP before it steps
 
 
 def linear(model: Generated) -> Linear:

@@ -18,7 +18,8 @@ class Tableau(NamedTuple):
         np.ndarray
     )  # no row for a fixed step; a second row is a lower-order estimate that scales the first
     error_order: int
-    dense: np.ndarray  # row j weighs the stages in the coefficient of s**(j + 1)
+    corrections: np.ndarray  # each row weighs the stages in one term of the dense output
+    dense: np.ndarray  # row j weighs y's change, h times the two ends' slopes and those terms, for s**(j + 1)
     boundary: float  # h times the spectral radius beyond which stability is what limits the step
     trusted_to: float = np.inf  # the same product, beyond which the estimate falls short of the error
 
@@ -34,15 +35,14 @@ def _tableau(
 ) -> Tableau:
     """The dense output is the cubic Hermite polynomial plus `corrections`, in Hairer's nested form."""
     stages = len(a)
-    matrix, unit = padded(a, stages), np.eye(stages)
-    b = matrix[last]
-    terms = [b, unit[0] - b, 2 * b - unit[0] - unit[last], *padded(corrections, stages)]
-    dense, basis = np.zeros((len(terms) + 1, stages)), np.ones(1)
+    change, first, final, *others = np.eye(3 + len(corrections))
+    terms = [change, first - change, 2 * change - first - final, *others]
+    dense, basis = np.zeros((len(terms) + 1, len(terms))), np.ones(1)
     for index, term in enumerate(terms):
         basis = np.convolve(basis, [1.0, -1.0] if index % 2 else [0.0, 1.0]).astype(float)
         dense[: len(basis)] += np.outer(basis, term)
-    dense[1] = unit[0]  # what the sum gives, without its rounding
-    return Tableau(matrix, np.array(c, float), last, padded(errors, stages), error_order, dense[1:], boundary)
+    matrix, estimates, weights = (padded(rows, stages) for rows in (a, errors, corrections))
+    return Tableau(matrix, np.array(c, float), last, estimates, error_order, weights, dense[1:], boundary)
 
 
 RK4 = _tableau(

@@ -6,12 +6,23 @@ from .events import SAME_TIME
 from .jit import Part, inline
 from .lanes import Lanes, Mask, absolute, bits, fma, larger, like, smaller, where
 from .records import BREAK, STATE, TIME
-from .rows import Numbers, Rows, after, count_lanes, first_lane, load, rows, store_transposed
+from .rows import (
+    Numbers,
+    Rows,
+    after,
+    count_lanes,
+    first_lane,
+    load,
+    numbers,
+    prefetch,
+    rows,
+    store_transposed,
+)
 from .systems import Generated, Method
 
 SLOT, DUE, MEMORY = range(3)  # the next row to save, and its time
 LOOKAHEAD = 8  # `times` ends with this many infinities
-MOST_SHUFFLED = 12  # recorded quantities; beyond this, shuffles take long to compile and gain little
+MOST_SHUFFLED = 32  # recorded quantities; beyond this, shuffles take long to compile and gain little
 
 
 def observer(model: Generated, method: Method) -> Part:
@@ -28,31 +39,36 @@ def observer(model: Generated, method: Method) -> Part:
     @inline
     def save(
         lane: int, clock: Rows, q: Rows, record: Rows, run: int, times: np.ndarray, out: np.ndarray
-    ) -> None:
+    ) -> bool:
+        """Returns whether that was the last of the step's times."""
         y, p, values = rows(span, n), rows(span, constants), rows(span, outputs)
         for i in range(constants):
             p[i] = record[switches + i, lane]
-        slot, count, t_new = int(record[memory + SLOT, lane]), span, clock[0, lane]
-        while count == span:
-            t = load(span, times, slot)
-            count = count_lanes(bits(t < t_new))
-            t = smaller(larger(t, record[TIME, lane]) if has_events else t, t_new)
-            s = (t - record[TIME, lane]) * clock[1, lane]
-            for i in range(n):
-                value = like(q[degree * n + i, lane], s)
-                for j in range(1, degree + 1):
-                    value = fma(value, s, q[(degree - j) * n + i, lane])
-                y[i] = value
-            recorded(t, y, p, values)
-            if outputs == shuffled and slot + span <= out.shape[1]:
-                # Rows past `count` are written over later.
-                store_transposed(out, (run * out.shape[1] + slot) * outputs, values, shuffled)
-            else:
-                for row in range(count):
-                    for i in range(outputs):
-                        out[run, slot + row, i] = values[i, row]
-            slot += count
-        record[memory + SLOT, lane], record[memory + DUE, lane] = slot, times[slot]
+        slot, t_new = int(record[memory + SLOT, lane]), clock[0, lane]
+        t = load(span, times, slot)
+        count = count_lanes(bits(t < t_new))
+        t = smaller(larger(t, record[TIME, lane]) if has_events else t, t_new)
+        s = (t - record[TIME, lane]) * clock[1, lane]
+        for i in range(n):
+            total = like(q[degree * n + i, lane], s)
+            for j in range(1, degree + 1):
+                total = fma(total, s, q[(degree - j) * n + i, lane])
+            y[i] = total
+        recorded(t, y, p, values)
+        first = (run * out.shape[1] + slot) * outputs
+        if outputs == shuffled and slot + span <= out.shape[1]:
+            # Rows past `count` are written over later.
+            store_transposed(out, first, values, shuffled)
+            for i in range(outputs):
+                prefetch(numbers(out, first + (outputs + i) * span))
+        else:
+            rest = numbers(out, first)
+            for row in range(count):
+                for i in range(outputs):
+                    rest[row * outputs + i] = values[i, row]
+        following = times[np.uint64(slot + count)]
+        record[memory + SLOT, lane], record[memory + DUE, lane] = slot + count, following
+        return count < span
 
     @inline
     def observe(
@@ -77,7 +93,6 @@ def observer(model: Generated, method: Method) -> Part:
         clock[0], clock[1] = t_new, 1.0 / h
         while due:
             lane = first_lane(due)
-            due &= due - 1
-            save(lane, clock, q, record, runs[lane], times, out)
+            due &= due - save(lane, clock, q, record, runs[lane], times, out)
 
     return observe

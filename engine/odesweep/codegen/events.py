@@ -13,7 +13,6 @@ from ..model.expression import (
     apply,
     choose,
     constant,
-    fold,
     substitute,
     walk,
 )
@@ -93,17 +92,3 @@ def expressions(
         "upcoming": substitute(map(_upcoming, events), values),
         "act": _round(events, values, homes, y) if events else [],
     }
-
-
-def are_affine(edges: Sequence[Node]) -> bool:
-    """Whether each is a sum of constant multiples of t and the states."""
-
-    def degree(node: Node, below: list[int]) -> int:
-        if node.op == "symbol":
-            return int(node is TIME or node.value.array == "y")
-        if node.op in ("+", "-", "neg"):
-            return max(below)
-        return sum(below) if node.op == "*" or (node.op == "/" and not below[1]) else 2 * any(below)
-
-    degrees = fold(edges, degree)
-    return all(degrees[edge] <= 1 for edge in edges)

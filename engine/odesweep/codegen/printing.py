@@ -55,7 +55,7 @@ def _multiplied(base: Node, exponent: int) -> Node:
     return half * half * _multiplied(base, exponent % 2)
 
 
-def _without_small_powers(node: Node, args: list[Node]) -> Node | None:
+def without_small_powers(node: Node, args: list[Node]) -> Node | None:
     if node.op != "^" or args[1].op != "number":
         return None
     base, size = args[0], abs(args[1].value)
@@ -63,6 +63,19 @@ def _without_small_powers(node: Node, args: list[Node]) -> Node | None:
         return None
     power = _multiplied(base, int(size)) * (ONE if size.is_integer() else apply("sqrt", base))
     return ONE / power if args[1].value < 0 else power
+
+
+def _with_reciprocals(node: Node, args: list[Node]) -> Node | None:
+    """exp(x/18) as exp(x*(1/18)). Elsewhere a quotient stays, since x/K - 1 must be zero at K."""
+    inner = args[0] if node.op == "exp" else node
+    if (
+        node.op != "exp"
+        or inner.op != "/"
+        or inner.args[1].op != "number"
+        or abs(inner.args[1].value) < 1e-300
+    ):
+        return None
+    return apply("exp", inner.args[0] * (ONE / inner.args[1]))
 
 
 def with_floors(node: Node, args: list[Node]) -> Node | None:
@@ -165,7 +178,8 @@ def function(
 
     A function that runs `once` for each run rounds as Python would, so that 10^3 is exactly 1000.
     """
-    roots = rewrite(rewrite(results, with_floors), _without_small_powers)
+    roots = rewrite(rewrite(results, with_floors), without_small_powers)
+    roots = roots if once else rewrite(roots, _with_reciprocals)
     lines = _Body(roots, places, once).lines or ["pass"]
     size = len(lines) + FUNCTION_SIZE * sum(node.op in LONG for node in walk(roots))
     decorator = "inline" if size <= MOST_INLINED else "outline"

@@ -23,8 +23,9 @@ from ..model.expression import (
 )
 from ..model.extinction import self_sustained
 from ..model.system import System
-from . import events, printing, switches
+from . import events, printing, series, switches
 from .printing import Slot, finite_or_zero, slots
+from .series import Series
 
 
 def _values(system: System, homes: Mapping[str, Node], time: Node) -> dict[Node, Node]:
@@ -167,6 +168,18 @@ class Program:
     def stiff_source(self) -> str:
         return "\n".join([self.stepping_source, self._linear(), self._bending()])
 
+    @cached_property
+    def series(self) -> Series | None:
+        return series.recurrence(self.rates, self.y) if self.y else None
+
+    def taylor_source(self, order: int) -> str:
+        assert self.series
+        kept, step, carries, can_mislead = self.series
+        facts = {"order": order, "series": len(kept), "carries": carries, "series_can_mislead": can_mislead}
+        return "\n".join(
+            [self.stepping_source, self._part(facts, {"series_start": kept, "series_step": step})]
+        )
+
     def _linear(self) -> str:
         drift = along(self.rates, {TIME: ONE})
         return self._part(
@@ -197,7 +210,10 @@ class Program:
 
     def _crossing(self) -> str:
         """`edge_changes` takes changes of t and y in place of their values."""
-        facts = {"edge_count": len(self.edges), "edges_are_affine": events.are_affine(self.edges)}
+        facts = {
+            "edge_count": len(self.edges),
+            "edges_are_affine": max(series.degrees(self.edges).values(), default=0) <= 1,
+        }
         if facts["edges_are_affine"]:
             changes = along(self.edges, {node: node for node in (TIME, *self.y)})
             return self._part(facts, {"edges": self.edges, "edge_changes": changes})

@@ -22,11 +22,14 @@ def register_width() -> int:
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
 
-def width(states: int) -> int:
-    """A small model waits on the latency of its arithmetic, which a second register of lanes fills."""
+def width(states: int, series: bool) -> int:
+    """A small model waits on the latency of its arithmetic, which a second register of lanes fills.
+
+    The terms of a series wait on each other for longer than the stages of a Runge-Kutta step.
+    """
     if chosen := os.environ.get("ODESWEEP_WIDTH"):
         return int(choice(chosen, WIDTHS, "ODESWEEP_WIDTH cannot be"))
-    return register_width() * (2 if states <= MOST_STATES_DOUBLED else 1)
+    return register_width() * (2 if states <= MOST_STATES_DOUBLED * (1 + series) else 1)
 
 
 def padded(count: int, width: int) -> int:

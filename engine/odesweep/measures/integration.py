@@ -14,14 +14,11 @@ from ..codegen.cache import NO_OUTPUT, NOTHING
 from ..codegen.program import Program
 from ..errors import InputError
 from ..model.expression import Node
-from ..model.solver import Solver
 from ..model.system import System
 from .measure import STATUS, Batch, CancelledError, Problem, Variable
+from .methods import TAYLOR_ORDERS, methods
 
 DEFAULT_MAX_STEPS = 10_000_000
-# The rtol below which auto takes dop853. Its dense output can miss the tolerance by two orders where
-# stability limits the step, so a measure that interpolates keeps to order 5 for longer.
-HIGH_ORDER_BELOW, HIGH_ORDER_BELOW_INTERPOLATED = 1e-6, 1e-8
 SMALLEST_TOLERANCE = 1e-300  # added to atol, so that a state at exactly zero can be controlled relatively
 MOST_FLAGGED_GROUPS = 127
 NOISE = 20  # tolerances
@@ -31,13 +28,6 @@ def span_end(problem: Problem, needed_by: str) -> float:
     if problem.solver.t_end is None:
         raise InputError(f"{needed_by} needs an end time. Give t_end, here or in the model's [solver].")
     return problem.solver.t_end
-
-
-def _methods(solver: Solver, interpolates: bool) -> list[str]:
-    if solver.method != "auto":
-        return [solver.method]
-    limit = HIGH_ORDER_BELOW_INTERPOLATED if interpolates else HIGH_ORDER_BELOW
-    return ["dop853" if solver.rtol < limit else "tsit5", "rodas5p"]
 
 
 _program = lru_cache(maxsize=32)(Program)
@@ -62,7 +52,6 @@ class Integrator:
     ) -> None:
         system, solver = problem.system, problem.solver
         self.system: System = system
-        self.observer, self.methods = observer, _methods(solver, interpolates)
         self.direction = -1.0 if end < solver.t_start else 1.0
         self.start, self.end = self.direction * solver.t_start, self.direction * end
         if not math.isfinite(self.end - self.start):
@@ -72,6 +61,7 @@ class Integrator:
         outputs = tuple(map(system.quantity, problem.record) if recorded is None else recorded)
         self.program = _program(system, outputs, tuple(watched), memory, self.direction < 0, tangents)
         self.layout = self.program.layout
+        self.observer, self.methods = observer, methods(self.program, solver, interpolates)
         self.inputs = {name: row for row, name in enumerate([*system.parameters, *system.states])}
         values = {**system.values, **problem.values}
         self.defaults = np.array([values.get(name, np.nan) for name in self.inputs])
@@ -106,13 +96,14 @@ class Integrator:
         return variables
 
     def compile(self, on_compile: Callable[[], None]) -> None:
-        self.width = target.width(self.layout.slope - records.STATE)
+        self.width = target.width(self.layout.slope - records.STATE, self.methods[0] in TAYLOR_ORDERS)
         sizes = f"width = {self.width}\nregister_width = {min(self.width, target.register_width())}\n"
         self.starter = cache.kernel("starting", sizes + self.program.starting_source, (), on_compile)
         self.steppers = []
         for method in self.methods:
             choices = f"method = {method!r}\nobserver = {self.observer}\n"
             source = self.program.stiff_source if method == "rodas5p" else self.program.stepping_source
+            source = self.program.taylor_source(TAYLOR_ORDERS[method]) if method in TAYLOR_ORDERS else source
             self.steppers.append(
                 cache.kernel(
                     "driver", sizes + choices + source, (self.observer.partition(".")[0],), on_compile

@@ -1,0 +1,40 @@
+"""Which methods `auto` takes."""
+
+from ..codegen.program import Program
+from ..codegen.series import operations
+from ..model.solver import Solver
+
+# The rtol below which it takes dop853. That method's dense output can miss the tolerance by two orders where
+# stability limits the step, so a measure that interpolates keeps to order 5 for longer.
+HIGH_ORDER_BELOW, HIGH_ORDER_BELOW_INTERPOLATED = 1e-6, 1e-8
+TAYLOR_ORDERS = {"taylor12": 12, "taylor16": 16}
+TAYLOR_REACH = 2.5  # how many steps of a Runge-Kutta method one of Taylor's replaces, on the benchmark models
+MOST_TAYLOR_OPERATIONS = 4000  # in a step, which is compiled as straight code
+# Evaluations of the equations in a step, and other operations for each state.
+RUNGE_KUTTA_WORK = {"taylor12": (6, 35), "taylor16": (12, 105)}
+
+
+def _suits_taylor(program: Program, solver: Solver, method: str) -> bool:
+    # Its steps are chosen from the state at their start, and a zero there gives no scale without an atol.
+    if (
+        program.watched
+        or program.edges
+        or program.tangents
+        or not all(solver.atol.values())
+        or not program.series
+    ):
+        return False
+    order, n, (stages, sums) = TAYLOR_ORDERS[method], len(program.y), RUNGE_KUTTA_WORK[method]
+    work = order * (operations(program.series.step) + 2 * n + order * len(program.series.carries) // 2)
+    return work <= min(MOST_TAYLOR_OPERATIONS, TAYLOR_REACH * (stages * operations(program.rates) + sums * n))
+
+
+def methods(program: Program, solver: Solver, interpolates: bool) -> list[str]:
+    """The method that starts each run, and then the one for its stiff stretches."""
+    if solver.method != "auto":
+        return [solver.method]
+    taylor = "taylor16" if solver.rtol < HIGH_ORDER_BELOW_INTERPOLATED else "taylor12"
+    if _suits_taylor(program, solver, taylor):
+        return [taylor, "rodas5p"]
+    limit = HIGH_ORDER_BELOW_INTERPOLATED if interpolates else HIGH_ORDER_BELOW
+    return ["dop853" if solver.rtol < limit else "tsit5", "rodas5p"]

@@ -77,6 +77,7 @@ def test_max_steps_ends_a_run():
     np.testing.assert_allclose(result.trajectory[:, 0], [np.exp(-0.05), np.nan], rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:1 of 1 runs failed")  # the noise may have either sign
 def test_a_trough_below_atol_is_flagged_and_the_remedy_works():
     times = [1000, 5000, 15000]
     with pytest.warns(SweepWarning, match=r"I fell below atol.*atol = \{ I = 0 \}"):

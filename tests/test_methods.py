@@ -30,9 +30,9 @@ def test_tableaus_are_consistent(name):
     np.testing.assert_array_equal(tableau.dense.sum(axis=0), np.eye(len(tableau.dense))[0])
 
 
-def errors_with_step(method, step, times):
+def errors_with_step(method, step, times, **more):
     control = {"step": step} if method == "rk4" else {"max_step": step, "rtol": 1e3}
-    result = odesweep.solve(CURVED, times=times, method=method, **control)
+    result = odesweep.solve(CURVED, times=times, method=method, **control, **more)
     return result.trajectory.values - np.transpose([np.cos(times), np.sin(times)])
 
 
@@ -47,11 +47,13 @@ def test_order_as_a_slope(method, where):
 
 
 @pytest.mark.parametrize("where", TIMES)
-def test_the_explicit_method_of_auto_has_at_least_order_five(where):
+def test_the_runge_kutta_method_of_auto_has_at_least_order_five(where):
     # Its fifth-order error terms were made so small that the sixth rule until rounding takes over.
     steps = [0.16, 0.08, 0.04]
+    # An atol of zero rules Taylor's method out.
     errors = [
-        max(np.abs(errors_with_step("auto", step, times)).max() for times in TIMES[where]) for step in steps
+        max(np.abs(errors_with_step("auto", step, times, atol={"x": 0})).max() for times in TIMES[where])
+        for step in steps
     ]
     assert np.polyfit(np.log(steps), np.log(errors), 1)[0] > 5
 

@@ -59,6 +59,7 @@ def test_the_unit_of_time_does_not_matter(rate):
     times = np.arange(11.0)
     result = odesweep.solve(model, times=times / rate)
     np.testing.assert_allclose(result.trajectory[:, 0], 1 / (1 + 99 * np.exp(-times)), rtol=2e-6)
+    assert first_method(model) == "taylor12"
     assert result.steps < 15
 
 

@@ -12,6 +12,7 @@ TAYLOR_REACH = 2.5  # how many steps of a Runge-Kutta method one of Taylor's rep
 MOST_TAYLOR_OPERATIONS = 4000  # in a step, which is compiled as straight code
 # Evaluations of the equations in a step, and other operations for each state.
 RUNGE_KUTTA_WORK = {"taylor12": (6, 35), "taylor16": (12, 105)}
+CONTROL_WORK = 40
 
 
 def _suits_taylor(program: Program, solver: Solver, method: str) -> bool:
@@ -26,7 +27,9 @@ def _suits_taylor(program: Program, solver: Solver, method: str) -> bool:
         return False
     order, n, (stages, sums) = TAYLOR_ORDERS[method], len(program.y), RUNGE_KUTTA_WORK[method]
     work = order * (operations(program.series.step) + 2 * n + order * len(program.series.carries) // 2)
-    return work <= min(MOST_TAYLOR_OPERATIONS, TAYLOR_REACH * (stages * operations(program.rates) + sums * n))
+    return work <= min(
+        MOST_TAYLOR_OPERATIONS, TAYLOR_REACH * (stages * operations(program.rates) + sums * n + CONTROL_WORK)
+    )
 
 
 def methods(program: Program, solver: Solver, interpolates: bool) -> list[str]:

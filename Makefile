@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-long lint bench
 
 demo: $(VENV)/.installed
 	$(BIN)/odesweep run blue-whale --vary gamma=log:0.001:10:10000 --out gamma.h5
@@ -11,12 +11,17 @@ demo: $(VENV)/.installed
 test: $(VENV)/.dev
 	$(BIN)/pytest --numprocesses auto --dist worksteal
 
+test-long: $(VENV)/.dev
+	$(BIN)/pytest -m long --numprocesses auto --dist worksteal
+
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.dev
+	-$(BIN)/python -m pip install --quiet --only-binary heyoka,libroadrunner --editable ".[peers]"
 	$(BIN)/pytest benchmarks
 
 $(VENV)/.installed: pyproject.toml

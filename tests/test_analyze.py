@@ -6,9 +6,10 @@ from pathlib import Path
 import pytest
 
 import odesweep
-from odesweep.analysis import formula_search, layout, r0_formula, symbolic
+from odesweep import text_layout as layout
 from odesweep.measures.measure import Problem
 from odesweep.model import expression, solver
+from odesweep.overview import formula_search, r0_formula, symbolic
 
 CASES = sorted((Path(__file__).parent / "cases" / "r0").iterdir())
 

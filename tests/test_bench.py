@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import odesweep
 from examples import DECAY, DECAY_TOML
-from odesweep.analysis import work_precision
-from odesweep.analysis.work_precision import METHODS, TOLERANCES, Comparison, Point
+from odesweep.bench import work_precision
+from odesweep.bench.work_precision import METHODS, TOLERANCES, Comparison, Point
 
 
 @pytest.fixture

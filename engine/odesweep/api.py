@@ -3,8 +3,8 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
 
 import xarray as xr
 
@@ -22,6 +22,9 @@ from .study.loading import StudySource, load_study
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+
+Result: TypeAlias = xr.Dataset | str | os.PathLike[str]
 
 
 class Shared(TypedDict, total=False):
@@ -49,6 +52,10 @@ class Shared(TypedDict, total=False):
     progress: bool | None
     out: str | os.PathLike[str] | None
     overwrite: bool
+
+
+def _opened(result: Result) -> AbstractContextManager[xr.Dataset]:
+    return nullcontext(result) if isinstance(result, xr.Dataset) else open_result(result)
 
 
 def _run(source: StudySource, keywords: dict[str, Any], depth: int) -> xr.Dataset:
@@ -219,37 +226,35 @@ def fit(
     return _measure("fit", model, shared, data=data, ranges=ranges, likelihood=likelihood, seed=seed)
 
 
-def fitted_model(
-    result: xr.Dataset | str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None
-) -> Model:
+def fitted_model(result: Result, *, out: str | os.PathLike[str] | None = None) -> Model:
     """The model of a fit, or of a file that holds one, with the best values. `out` saves it as a model file."""
-    with nullcontext(result) if isinstance(result, xr.Dataset) else open_result(result) as opened:
+    with _opened(result) as opened:
         model = fitted.fitted_model(opened)
     if out is not None:
         fitted.save(model, as_path(out, "out"))
     return model
 
 
-def special_points(diagram: xr.Dataset | str | os.PathLike[str]) -> "pd.DataFrame":
+def special_points(diagram: Result) -> "pd.DataFrame":
     """A row for each special point of a diagram, or of a file that holds one."""
-    if isinstance(diagram, xr.Dataset):
-        return special_table(diagram)
-    with open_result(diagram) as opened:
+    with _opened(diagram) as opened:
         return special_table(opened)
 
 
 def plot(
-    result: xr.Dataset | str | os.PathLike[str],
+    result: Result,
     *,
     variable: str | None = None,
     state: str | Sequence[str] | None = None,
     phase: Sequence[str] | None = None,
     at: Mapping[str, float] | None = None,
+    over: Result | None = None,
 ) -> "Figure":
-    """The picture that suits a result, or a result file, as a Matplotlib figure."""
+    """The picture that suits a result, or a result file, as a Matplotlib figure.
+
+    `over` is a sweep over a diagram's two parameters, whose stability or regimes go behind the curves.
+    """
     from .plots import choose
 
-    if isinstance(result, xr.Dataset):
-        return choose.plot(result, variable=variable, state=state, phase=phase, at=at)
-    with open_result(result) as opened:
-        return choose.plot(opened, variable=variable, state=state, phase=phase, at=at)
+    with _opened(result) as opened, nullcontext() if over is None else _opened(over) as chart:
+        return choose.plot(opened, variable=variable, state=state, phase=phase, at=at, over=chart)

@@ -9,7 +9,7 @@ VARIABLES = """
     equilibrium eigenvalue_real eigenvalue_imag stable steady_state r0 disease_free r0_elasticity
     first_order total_order mu_star mean_effect prcc p_value derivative elasticity index_status
 """
-COMMON = ("status", "steps", "stiff_steps", "t_last", "below_atol")
+COMMON = ("status", "steps", "stiff_steps", "t_last", "state_last", "below_atol")
 MEASURES = (
     "trajectory",
     "summary",

@@ -19,7 +19,7 @@ def analyze(
 
     chosen = load_model(model).with_values(values.assignments(set_, "--set", values.number_or_formula) or {})
 
-    from ..analysis.overview import overview
+    from ..overview.sections import overview
 
     with closing(overview(chosen)) as lines:
         for line in lines:

@@ -14,8 +14,8 @@ from ..errors import InputError, StorageError
 from . import values
 
 if TYPE_CHECKING:
-    from ..analysis.trials import Trials
-    from ..analysis.work_precision import Comparison, Point
+    from ..bench.trials import Trials
+    from ..bench.work_precision import Comparison, Point
 
 SMALLEST_ERROR, LARGEST_ERROR = 1e-10, 0.1
 FORMATS = (".png", ".pdf", ".svg")
@@ -57,8 +57,8 @@ def bench(
         "measure": "trajectory",
     }
 
-    from ..analysis.trials import trials_of
-    from ..analysis.work_precision import NoReferenceError, compare
+    from ..bench.trials import trials_of
+    from ..bench.work_precision import NoReferenceError, compare
     from ..execution.progress import Progress
     from ..study.loading import load_study
 
@@ -95,8 +95,8 @@ def _microseconds(point: "Point") -> str:
 
 
 def _table(name: str, trials: "Trials", comparison: "Comparison") -> Iterator[str]:
-    from ..analysis import layout
-    from ..analysis.work_precision import METHODS, TOLERANCES
+    from .. import text_layout as layout
+    from ..bench.work_precision import METHODS, TOLERANCES
 
     def cell(point: "Point") -> str:
         if math.isinf(point.error):
@@ -127,7 +127,7 @@ def _table(name: str, trials: "Trials", comparison: "Comparison") -> Iterator[st
 def _advice(
     trials: "Trials", comparison: "Comparison", error: float, chosen: "Point | None"
 ) -> Iterator[str]:
-    from ..analysis import layout
+    from .. import text_layout as layout
 
     for note in comparison.notes:
         yield from layout.wrapped(note, lead="")

@@ -45,16 +45,17 @@ def plot(
     state: Annotated[list[str] | None, typer.Option(metavar="NAMES", help="The states to show.")] = None,
     phase: Annotated[list[str] | None, typer.Option(metavar="X,Y", help="Draw a phase portrait.")] = None,
     at: At = None,
+    over: Annotated[
+        str | None, typer.Option(metavar="RESULT", help="A chart to draw behind curves in two parameters.")
+    ] = None,
 ) -> None:
     """Draw the picture that suits a result."""
-    from ..plots import choose
-    from ..store.dataset import open_result
+    from .. import api
 
     path, place = _target(out, result, ".png"), values.assignments(at, "--at", values.number)
-    with open_result(result) as opened:
-        figure = choose.plot(
-            opened, variable=variable, state=values.names(state), phase=values.names(phase), at=place
-        )
+    figure = api.plot(
+        result, variable=variable, state=values.names(state), phase=values.names(phase), at=place, over=over
+    )
     formats = [f".{name}" for name in figure.canvas.get_supported_filetypes() if name != "pgf"]
     if path.suffix.lower() not in formats:
         raise InputError(f"--out: cannot write a picture as {path.name!r}. {suggest(path.suffix, formats)}")

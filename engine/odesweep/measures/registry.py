@@ -1,19 +1,19 @@
 """The measures by name. Each is imported when it is used, since it brings Numba with it."""
 
-from importlib import import_module
+from pkgutil import resolve_name
 
 from .measure import Measure
 
 CLASSES = {
-    "trajectory": "Trajectory",
-    "summary": "Summary",
-    "lyapunov": "Lyapunov",
-    "orbit": "Orbit",
-    "equilibria": "Equilibria",
-    "steady_state": "SteadyState",
-    "r0": "R0",
-    "continuation": "Continuation",
-    "fit": "Fit",
+    "trajectory": "measures.trajectory:Trajectory",
+    "summary": "measures.summary:Summary",
+    "lyapunov": "measures.lyapunov:Lyapunov",
+    "orbit": "measures.orbit:Orbit",
+    "equilibria": "measures.equilibria:Equilibria",
+    "steady_state": "measures.steady_state:SteadyState",
+    "r0": "measures.r0:R0",
+    "continuation": "measures.continuation:Continuation",
+    "fit": "analysis.fitting.measure:Fit",
 }
 NAMES = tuple(CLASSES)
 # What a sensitivity analysis can be of.
@@ -31,4 +31,4 @@ COMMON_VARIABLES = ("steps", "stiff_steps", "t_last", "state_last")
 
 
 def measure_class(name: str) -> type[Measure]:
-    return getattr(import_module(f"{__package__}.{name}"), CLASSES[name])
+    return resolve_name(f"odesweep.{CLASSES[name]}")

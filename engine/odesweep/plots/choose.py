@@ -47,6 +47,7 @@ def plot(
     state: str | Sequence[str] | None = None,
     phase: Sequence[str] | None = None,
     at: Mapping[str, float | str] | None = None,
+    over: xr.Dataset | None = None,
 ) -> Figure:
     """Draw a result, reading only as much of it as the picture can show.
 
@@ -61,7 +62,15 @@ def plot(
         Two or three states to draw against each other.
     at
         Values to hold fixed, such as ``{"beta": 0.4, "time": 10}``. The nearest stored value is taken.
+    over
+        For a diagram in two parameters, a sweep over both, to draw behind its curves.
     """
+    if over is not None:
+        if "curve_value" not in result or variable not in (None, "branch_state") or phase or state:
+            raise InputError(
+                "`over` goes with a diagram in two parameters, and with no variable, state or phase."
+            )
+        return plot_bifurcation(select(result, "branch_state", None, at), over)
     if variable is None:
         variable = _default_variable(result)
     if phase is not None:

@@ -12,6 +12,7 @@ from .room import Room, render
 
 Tables = Mapping[str, Any]
 VALUES = ("parameters", "states")
+NOTEBOOK_BYTES = 200_000
 EVENT_OPTIONS = {
     "stop": ("stop the run", None),
     "fire_at_start": ("also if true at the start", None),
@@ -75,3 +76,7 @@ def model_section(model: Tables, anchor: str, free: int) -> Markup:
         ),
         left_out=len(room.left_out),
     )
+
+
+def in_notebook(model: Tables) -> str:
+    return render("notebook", model_section(model, "", NOTEBOOK_BYTES))

@@ -17,9 +17,8 @@ from ..measures.measure import Problem
 from ..measures.roots import growth_signs
 from ..model import conservation, solver
 from ..model.model import Model, tables_of
+from ..text_layout import equalities, table, wrapped
 from .formula_search import FormulaSearch
-from .layout import equalities, table, wrapped
-from .values import starting_values
 
 ROUNDING = 1e-13
 STABILITY = {-1: "stable", 0: "marginal", 1: "unstable"}
@@ -64,7 +63,7 @@ def _measured(measure: Callable[[Model], xr.Dataset], model: Model) -> xr.Datase
 
 
 def _model(problem: Problem) -> Iterator[str]:
-    model, values = problem.model, starting_values(problem)
+    model, values = problem.model, _starting(problem)
 
     def shown(formula: float | str) -> str:
         return formula if isinstance(formula, str) else _number(formula)
@@ -82,7 +81,7 @@ def _model(problem: Problem) -> Iterator[str]:
 
 
 def _laws(problem: Problem) -> Iterator[str]:
-    system, values = problem.system, starting_values(problem)
+    system, values = problem.system, _starting(problem)
     try:
         laws = Field(problem, "equilibria").whole().laws
     except InputError:
@@ -164,3 +163,7 @@ def overview(model: Model) -> Generator[str, None, None]:
             search.begin(state, float(result["r0"]))
         yield from _section("Equilibria", _equilibria(model))
         yield from _r0(result, search)
+
+
+def _starting(problem: Problem) -> dict[str, float]:
+    return {name: float(value) for name, value in problem.starting({}).items()}

@@ -10,15 +10,15 @@ import numpy as np
 
 from odesweep_kernels.status import Status
 
-from .. import checking
-from ..analysis.fitting.bounds import Bounds
-from ..analysis.fitting.differences import Function, slopes
-from ..analysis.noise import tolerances
-from ..errors import InputError
-from ..study.observations import read_observations
-from ..study.sample import ranges
-from .measure import STATUS, Batch, Measure, Problem, Variable
-from .trajectory import Trajectory
+from ... import checking
+from ...errors import InputError
+from ...measures.measure import STATUS, Batch, Measure, Problem, Variable
+from ...measures.trajectory import Trajectory
+from ...study.observations import read_observations
+from ...study.sample import ranges
+from ..noise import tolerances
+from .bounds import Bounds
+from .differences import Function, slopes
 
 LIKELIHOODS = ("normal", "lognormal", "poisson", "negative_binomial")
 MOST_PARAMETERS = 100
@@ -89,7 +89,7 @@ class Fit(Measure):
     is_vectorised = False
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        from ..analysis.fitting import likelihoods
+        from . import likelihoods
 
         self.options, self.is_alone = options, not problem.varied
         self.bounds = Bounds(ranges(problem.model, options.ranges, "[fit]"))
@@ -192,8 +192,8 @@ class Fit(Measure):
         return means
 
     def _fit(self, run: Batch) -> dict[str, Any]:
-        from ..analysis.fitting.optimum import polished, searched
-        from ..analysis.fitting.uncertainty import Uncertainty
+        from .optimum import polished, searched
+        from .uncertainty import Uncertainty
 
         likelihood, means = self.likelihood, self._means(self.exact, run)
         optimum = searched(

@@ -14,7 +14,6 @@ from ..model.derivatives import jacobian
 from ..model.expression import ZERO, Node, simplified, symbol, symbols
 from ..model.model import tables_of
 from .symbolic import LARGEST, ROOT, converted, number, text_of, value_of
-from .values import starting_values
 
 LONGEST = 200  # characters, not counting spaces
 AGREEMENT = 1e-8
@@ -55,7 +54,7 @@ class _Derivation:
         self.field = field = Field(problem, "r0")
         system, self.table = field.system, tables_of(problem.model)["infection"]
         self.new = {name: system.expression(text, name) for name, text in self.table["new"].items()}
-        self.state, numbers = state, starting_values(problem)
+        self.state, numbers = state, {name: float(value) for name, value in problem.starting({}).items()}
         self.values: dict[Expr, float] = {}
         # A parameter at zero may switch off a forcing or an inflow, without which there would be no R0.
         self.off = [name for name in system.parameters if numbers[name] == 0]

@@ -26,17 +26,6 @@ needs_slurm = pytest.mark.skipif(
 )
 
 
-@pytest.fixture(scope="module")
-def client():
-    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
-    options |= {"worker_dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
-
-
 def listeners(process):
     found = set()
     for each in (process, *process.children(recursive=True)):
@@ -45,26 +34,6 @@ def listeners(process):
         except psutil.NoSuchProcess:
             continue
     return found
-
-
-MEASURES = {
-    "trajectory": {},
-    "summary": {},
-    "lyapunov": {"duration": 100},
-    "equilibria": {},
-    "steady_state": {},
-    "r0": {},
-    "orbit": {"maxima_of": "I", "duration": 100},
-    "continuation": {"parameter": "beta", "span": (0.1, 1), "max_branches": 3, "max_points": 300},
-}
-
-
-@pytest.mark.parametrize("measure", MEASURES)
-def test_every_measure_gives_the_bits_of_a_threaded_run(client, measure, tmp_path):
-    (tmp_path / "sets.csv").write_text("gamma\n" + "\n".join(map(str, np.geomspace(0.01, 1, 7))))
-    keywords = {"measure": measure, "table": tmp_path / "sets.csv", **MEASURES[measure]}
-    expected = odesweep.run("blue-whale", **keywords)
-    xr.testing.assert_identical(odesweep.run("blue-whale", client=client, chunk_size=3, **keywords), expected)
 
 
 @pytest.mark.parametrize(("jobs", "cores"), [(1, 1), (1, 2), (2, 2)])

@@ -163,7 +163,7 @@ def _iterator(model: Generated) -> tuple[Part, Part]:
             singular = pivot < SINGULAR_PIVOT
             done = active & (short | exact) & ((singular & solved) | (~singular & close))
             for i in range(n):
-                y[i] = where(done & short, y[i] + step[i], y[i])
+                y[i] = where(done & (short | ~singular), y[i] + step[i], y[i])
                 doubt[i] = where(done, smaller(absolute(step[i]), 1e-6 * unit[i]), doubt[i])
             doubt[n] = where(done, where(singular, 1.0, 0.0), doubt[n])
             found, active = found | bits(done), active & ~done

@@ -163,6 +163,8 @@ class Lyapunov(Measure):
 
 
 def _standard_error(growths: np.ndarray, exponents: np.ndarray, duration: float) -> np.ndarray:
-    """From the scatter of the blocks' own exponents."""
-    lengths = duration * np.diff(BLOCK_ENDS, prepend=0)[:, None, None]
-    return np.sqrt(((growths - lengths * exponents) ** 2 / lengths).sum(axis=0) / ((BLOCKS - 1) * duration))
+    """From the scatter over each two blocks in a row. In single blocks, swings that cancel would count for more."""
+    single = duration * np.diff(BLOCK_ENDS, prepend=0)[:, None, None]
+    lengths, growths = single[1:] + single[:-1], growths[1:] + growths[:-1]
+    freedom = (BLOCKS - 1) * (1 - 2 / BLOCKS)
+    return np.sqrt(((growths - lengths * exponents) ** 2 / lengths).sum(axis=0) / (freedom * duration))

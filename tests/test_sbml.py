@@ -218,6 +218,10 @@ def test_reserved_ids_get_an_underscore(load):
     changed = model.with_values({"step": 6})
     result = odesweep.solve(changed, times=[1], record=["t", "step"], method="rk45")
     assert result.trajectory.sel(state=["t", "step"]).values.tolist() == [[2, 6]]
+    swept = odesweep.solve(
+        model, times=[1], record=["t", "step"], method="rk45", set={"step": 8}, vary={"t": [4]}
+    )
+    assert swept.trajectory.sel(t_=4).values.tolist() == [[4, 8]]
 
 
 def test_tiny_units_get_a_tolerance_to_match(load):

@@ -47,7 +47,7 @@ class Function:
         self.kernel(table, count, NOTHING, NOTHING, NO_OUTPUT, NEVER)
         return table[self.rows, :count]
 
-    def of_head(self, p: np.ndarray, row: int) -> Callable[[np.ndarray], np.ndarray]:
+    def of_head(self, p: np.ndarray, row: int | np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """For one run, a quick function of the vector [*y, p[row]]."""
         table, kernel = np.zeros_like(_table(self.size, 1)), self.kernel
         table[self.unknowns : self.first_result, 0] = p

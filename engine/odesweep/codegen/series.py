@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..model.derivatives import _chain
+from ..model.derivatives import chain
 from ..model.expression import TIME, ZERO, Node, apply, fold, rewrite, symbol, symbols, walk
 from .printing import FUNCTION_SIZE, LONG, Slot, without_small_powers
 
@@ -72,7 +72,7 @@ def recurrence(rates: Sequence[Node], states: Sequence[Node]) -> Series | None:
         if node.op == "symbol":
             return given[node]
         if node not in pairs:
-            return _chain(node, below)
+            return chain(node, below)
         a, b = (start[part] for part in pairs[node][:2])
         if node.op == "/":
             return (below[0] - given[node] - b * below[1]) * apply("/", 1, a)

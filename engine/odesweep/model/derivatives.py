@@ -31,7 +31,7 @@ PARTIALS: dict[str, Callable[..., tuple[Node, ...]]] = {
 }
 
 
-def _chain(node: Node, changes: list[Node]) -> Node:
+def chain(node: Node, changes: list[Node]) -> Node:
     """The change of a node, given those of its operands."""
     args = node.args
     if all(change is ZERO for change in changes):
@@ -52,7 +52,7 @@ def _chain(node: Node, changes: list[Node]) -> Node:
 
 def along(roots: Sequence[Node], direction: Mapping[Node, Node]) -> list[Node]:
     """The derivative of each root when each symbol in `direction` changes at the rate given there."""
-    changes = fold(roots, lambda node, below: _chain(node, below) if below else direction.get(node, ZERO))
+    changes = fold(roots, lambda node, below: chain(node, below) if below else direction.get(node, ZERO))
     return [changes[root] for root in roots]
 
 
@@ -64,7 +64,7 @@ def jacobian(roots: Sequence[Node], variables: Sequence[Node]) -> dict[tuple[int
         if not below:
             return {columns[node]: ONE} if node in columns else {}
         involved = sorted(set().union(*below))
-        entries = {j: _chain(node, [operand.get(j, ZERO) for operand in below]) for j in involved}
+        entries = {j: chain(node, [operand.get(j, ZERO) for operand in below]) for j in involved}
         return {j: entry for j, entry in entries.items() if entry is not ZERO}
 
     gradients = fold(roots, gradient)

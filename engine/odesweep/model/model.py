@@ -118,6 +118,11 @@ class Model:
     def __hash__(self) -> int:
         return hash(tuple(self.states.items()))
 
+    def _repr_html_(self) -> str:
+        from ..report.equations import in_notebook
+
+        return in_notebook(self._tables)
+
     def __repr__(self) -> str:
         return (
             f"<Model {self.name}: states {', '.join(self.states)}; parameters {', '.join(self.parameters)}>"

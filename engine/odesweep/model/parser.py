@@ -74,10 +74,10 @@ def check_length(characters: int, what: str) -> None:
 def parse(text: str, names: Collection[str], where: str) -> Node:
     """The expression, with a symbol for each of `names` and for t. `where` reads like "the equation for S"."""
     check_length(len(text), where)
-    return _Parser(text, names, where).whole()
+    return Parser(text, names, where).whole()
 
 
-class _Parser:
+class Parser:
     def __init__(self, text: str, names: Collection[str], where: str) -> None:
         self.text, self.names, self.where, self.depth = text, names, where, 0
         self.tokens = self.scan()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from markupsafe import Markup
 
 from ..model.expression import Node, fold, symbol
-from ..model.parser import COMPARE, NOT, POWER, PRECEDENCE, _Parser
+from ..model.parser import COMPARE, NOT, POWER, PRECEDENCE, Parser
 from ..model.system import Formula
 from .words import clipped, number
 
@@ -44,7 +44,7 @@ class Typeset(NamedTuple):
     """Whether its last factor is a name of several letters."""
 
 
-class _AsWritten(_Parser):
+class _AsWritten(Parser):
     """Numbers stay symbols, so that 4/3 is not worked out."""
 
     def operand(self) -> Node:

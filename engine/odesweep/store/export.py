@@ -23,7 +23,14 @@ ACROSS = {"r0_elasticity": "parameter"}
 # What the default table repeats on each row of a run.
 BESIDE = {"lyapunov": ("kaplan_yorke", "regime"), "equilibrium": ("r0",)}
 # Dimensions with room to spare, and the variable that is NaN in the unused rows.
-PADDED = {"point": "orbit", "root": "equilibrium", "along": "branch_value", "special": "special_value"}
+PADDED = {
+    "point": "orbit",
+    "root": "equilibrium",
+    "along": "branch_value",
+    "cycle_along": "cycle_value",
+    "curve_along": "curve_value",
+    "special": "special_value",
+}
 
 Block = Mapping[str, slice]
 

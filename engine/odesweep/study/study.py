@@ -38,6 +38,7 @@ class Study:
     """`tables` are those of a study file, apart from `model`."""
 
     def __init__(self, model: Model, tables: Mapping[str, Any]) -> None:
+        tables = _with_declared_names(tables, system_of(model).aliases)
         self.model, self.tables = model, tables
         self.cluster = checking.options(Cluster, tables.get("cluster"), "[cluster]")
         if not isinstance(acting := tables.get("events", True), bool):
@@ -120,6 +121,21 @@ def _solver_defaults(model: Model, kind: str) -> list[Mapping[str, Any]]:
     if kind not in FINE_RTOL:
         return [own]
     return [{"atol": FINE_ATOL}, own, {"rtol": min(own.get("rtol", 1), FINE_RTOL[kind])}]
+
+
+def _with_declared_names(tables: Mapping[str, Any], aliases: Mapping[str, str]) -> dict[str, Any]:
+    """SBML's id t is declared as t_, and either may be set, varied or given a range."""
+    renamed = dict(tables)
+    for key, table in tables.items():
+        if not aliases or not isinstance(table, Mapping):
+            continue
+        if key in ("set", "vary", "ranges"):
+            # With both given, the plain one stays and is refused.
+            free = {word: name for word, name in aliases.items() if name not in table}
+            renamed[key] = {free.get(name, name): value for name, value in table.items()}
+        elif "ranges" in table:
+            renamed[key] = _with_declared_names(table, aliases)
+    return renamed
 
 
 def _record(model: Model, given: object) -> tuple[str, ...]:

@@ -107,7 +107,7 @@ class Plane:
         """`starts` are the special points of the equilibria, and `floor` has an entry for every state."""
         setting, (first, second) = self.setting, self.setting.spans.values()
         p = setting.field.inputs(batch)[:, run]
-        function = self.function.of_head(p, np.array(setting.rows))  # type: ignore[arg-type]
+        function = self.function.of_head(p, np.array(setting.rows))
         family = Family(function, self.pattern, (first, second), floor[self.free], stopper(batch))
 
         def coefficient(point: np.ndarray) -> tuple[float, float, int]:

@@ -12,14 +12,19 @@ def _key(name: str) -> str:
     return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
 
 
+@lru_cache(maxsize=4096, typed=True)
+def _scalar(value: Any) -> str:
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
+
+
 def _value(value: Any) -> str:
+    if type(value) is float:
+        return repr(value)
     if isinstance(value, Mapping):
         return f"{{ {', '.join(f'{_key(name)} = {_value(item)}' for name, item in value.items())} }}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_value, value))}]"
-    if type(value) is float:
-        return repr(value)
-    return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
+    return _scalar(value)
 
 
 def _entries(table: Mapping[str, Any]) -> str:

@@ -89,7 +89,7 @@ def switch_judge(method: Method) -> Part:
         left = record[END] - record[TIME]
         misfit &= left > FEW_STEPS * h
         # Taylor's steps are long and cheap enough to sit out a stiff spell, unless a great many are at stake.
-        vote = where(left > MANY_STEPS * h, 1.0, 0.25) if hesitates else like(1.0, h)
+        vote = where(left > MANY_STEPS * h, 1.0, 0.125) if hesitates else like(1.0, h)
         streak = where(good, larger(record[STREAK] + where(misfit, vote, -1.0), 0.0), record[STREAK])
         leaving = streak >= STIFF_PATIENCE if stiff else streak >= record[PATIENCE]
         record[STREAK] = where(leaving, 0.0, streak)

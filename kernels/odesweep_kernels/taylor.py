@@ -14,7 +14,7 @@ from .elementary import rough_inverse_root
 from .jit import Part, inline, repeated
 from .lanes import Lanes, absolute, fma, like, smaller, where
 from .records import STATE, STEP, TIME
-from .rows import Rows, after, rows
+from .rows import Rows, afresh, after, rows
 from .systems import Generated, Method
 
 TINY, HUGE = 1e-300, 1e300
@@ -56,7 +56,7 @@ def _expander(model: Generated) -> Part:
         for i in range(n):
             given[m + i] = w[k * m + i]
         carries(k, w, given)
-        series_step(unit if k == 1 else like(0.0, unit), given, p, found)
+        series_step(unit if k == 1 else like(0.0, unit), given, afresh(p), found)
         for i in range(n, m):
             w[k * m + i] = found[i]
         for i in range(n):
@@ -109,10 +109,11 @@ def method(model: Generated) -> Method:
         s = h * k[rate]
         for i in range(n):
             new[i], k[defect + i] = k[order * m + i], -0.0
+        w = afresh(k)
         for j in range(1, order + 1):
             for i in range(n):
                 k[defect + i] = fma(k[defect + i], s, new[i])
-                new[i] = fma(new[i], s, k[(order - j) * m + i])
+                new[i] = fma(new[i], s, w[(order - j) * m + i])
         rhs(t_new, new, p, after(k, slope))
         return where(k[last] + k[before_last] < HUGE, -0.0, HUGE)
 

@@ -41,7 +41,7 @@ class Trials:
         self.given_times = (study.tables.get("trajectory") or {}).get("times")
         own = Trajectory(self.problem, Trajectory.Options(self.given_times))
         self.times, self.end = own.times, own.integrator.direction * own.integrator.end
-        self.lanes = target.width(len(self.problem.system.states))
+        self.lanes = target.width(len(self.problem.system.states), series=True)
         self.most = max(1, min(BATCH, 4 * MOST_BYTES // (8 * len(own.times) * len(own.record))))
         rows = [study.design.columns(run, run + 1) for run in _picked(study.design.size, self.most)]
         self.count = len(rows)

@@ -172,10 +172,11 @@ class Program:
     def series(self) -> Series | None:
         return series.recurrence(self.rates, self.y) if self.y else None
 
-    def taylor_source(self, order: int) -> str:
+    @cached_property
+    def taylor_source(self) -> str:
         assert self.series
-        kept, step, carries, can_mislead = self.series
-        facts = {"order": order, "series": len(kept), "carries": carries, "series_can_mislead": can_mislead}
+        kept, step, carries, can_mislead, *_ = self.series
+        facts = {"series": len(kept), "carries": carries, "series_can_mislead": can_mislead}
         return "\n".join(
             [self.stepping_source, self._part(facts, {"series_start": kept, "series_step": step})]
         )

@@ -24,6 +24,8 @@ class Series(NamedTuple):
     carries: list[tuple[int, int, bool]]
     can_mislead: bool
     """Whether the equations can change ahead in a way that their series does not show."""
+    step_operations: int
+    rate_operations: int
 
 
 def _degree(node: Node, below: list[float]) -> float:
@@ -47,10 +49,10 @@ def recurrence(rates: Sequence[Node], states: Sequence[Node]) -> Series | None:
     slopes = {node: SLOPES[node.op](node, *node.args) for node in walk(rates) if node.op in SLOPES}
     slopes |= {node: SLOPES[node.op](node, *node.args) for node in walk(slopes.values()) if node.op in SLOPES}
     roots = [*rates, *slopes.values()]
-    degree, pairs = degrees(roots), {}
+    degree, pairs = degrees(roots), dict[Node, tuple[Node, Node, bool]]()
     for node in (node for node in walk(roots) if node.args and degree[node]):
         if node.op == "*" and all(degree[arg] for arg in node.args):
-            pairs[node] = (*node.args, False)
+            pairs[node] = (node.args[0], node.args[1], False)
         elif node.op == "/" and degree[node.args[1]]:
             pairs[node] = (node.args[1], node, False)
         elif node.op == "exp" and (degree[node.args[0]] > 1 or "t" in symbols(node.args)):
@@ -79,15 +81,18 @@ def recurrence(rates: Sequence[Node], states: Sequence[Node]) -> Series | None:
         return given[node] + b * below[0] + (a * below[1] if node.op == "*" else ZERO)
 
     terms = fold(roots, term)
+    step = [terms[node] for node in (*rates, *kept[len(states) :])]
     return Series(
         kept,
-        [terms[node] for node in (*rates, *kept[len(states) :])],
+        step,
         [(rows[a], rows[b], weighted) for a, b, weighted in pairs.values()],
         any(degree[rate] > HIGHEST_PLAIN_DEGREE for rate in rates),
+        _operations(step),
+        _operations(rates),
     )
 
 
-def operations(roots: Sequence[Node]) -> int:
+def _operations(roots: Sequence[Node]) -> int:
     """Roughly, with a product and its sum as one."""
     nodes = walk(roots)
     products, sums = (sum(node.op in kinds for node in nodes) for kinds in (("*", "/"), ("+", "-")))

@@ -22,7 +22,7 @@ def register_width() -> int:
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
 
-def width(states: int, series: bool) -> int:
+def width(states: int, series: bool = False) -> int:
     """A small model waits on the latency of its arithmetic, which a second register of lanes fills.
 
     The terms of a series wait on each other for longer than the stages of a Runge-Kutta step.

@@ -103,7 +103,8 @@ class Integrator:
         for method in self.methods:
             choices = f"method = {method!r}\nobserver = {self.observer}\n"
             source = self.program.stiff_source if method == "rodas5p" else self.program.stepping_source
-            source = self.program.taylor_source(TAYLOR_ORDERS[method]) if method in TAYLOR_ORDERS else source
+            if method in TAYLOR_ORDERS:
+                source = f"order = {TAYLOR_ORDERS[method]}\n{self.program.taylor_source}"
             self.steppers.append(
                 cache.kernel(
                     "driver", sizes + choices + source, (self.observer.partition(".")[0],), on_compile

@@ -1,7 +1,6 @@
 """Which methods `auto` takes."""
 
 from ..codegen.program import Program
-from ..codegen.series import operations
 from ..model.solver import Solver
 
 # The rtol below which it takes dop853. That method's dense output can miss the tolerance by two orders where
@@ -13,6 +12,7 @@ MOST_TAYLOR_OPERATIONS = 4000  # in a step, which is compiled as straight code
 # Evaluations of the equations in a step, and other operations for each state.
 RUNGE_KUTTA_WORK = {"taylor12": (6, 35), "taylor16": (12, 105)}
 CONTROL_WORK = 40
+PRODUCTS_IN_REGISTERS = 4  # each further product of series costs double, in loads
 
 
 def _suits_taylor(program: Program, solver: Solver, method: str) -> bool:
@@ -26,9 +26,12 @@ def _suits_taylor(program: Program, solver: Solver, method: str) -> bool:
     ):
         return False
     order, n, (stages, sums) = TAYLOR_ORDERS[method], len(program.y), RUNGE_KUTTA_WORK[method]
-    work = order * (operations(program.series.step) + 2 * n + order * len(program.series.carries) // 2)
+    products = len(program.series.carries)
+    products += max(products - PRODUCTS_IN_REGISTERS, 0)
+    work = order * (program.series.step_operations + 2 * n + order * products // 2)
     return work <= min(
-        MOST_TAYLOR_OPERATIONS, TAYLOR_REACH * (stages * operations(program.rates) + sums * n + CONTROL_WORK)
+        MOST_TAYLOR_OPERATIONS,
+        TAYLOR_REACH * (stages * program.series.rate_operations + sums * n + CONTROL_WORK),
     )
 
 

@@ -55,8 +55,10 @@ class Trajectory(Measure):
         # The kernel saves what lies before a run's last time. The rest is that time itself, or out of reach.
         slots = runs.memory[kernel.SLOT]
         first = int(slots.min())
-        unsaved = np.arange(first, len(self.due)) >= slots[:, None]
-        np.copyto(saved[:, first:], runs.outputs.T[:, None], where=unsaved[..., None])
+        unsaved = (
+            True if first == slots.max() else (np.arange(first, len(self.due)) >= slots[:, None])[..., None]
+        )
+        np.copyto(saved[:, first:], runs.outputs.T[:, None], where=unsaved)
         if runs.time.min() < self.due[-1]:
             saved[:, first:][self.due[first:] > (runs.time + SAME_TIME * np.abs(runs.time))[:, None]] = np.nan
         runs.report(out)

@@ -17,8 +17,9 @@ ModelSource: TypeAlias = Model | str | os.PathLike[str]
 BUILTIN = Path(__file__).with_name("builtin")
 
 
-def builtin_names() -> list[str]:
-    return sorted(path.stem for path in BUILTIN.glob("*.toml"))
+@cache
+def builtin_names() -> tuple[str, ...]:
+    return tuple(sorted(path.stem for path in BUILTIN.glob("*.toml")))
 
 
 def builtin_path(name: str) -> Path:

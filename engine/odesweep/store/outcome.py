@@ -55,7 +55,11 @@ class Outcome:
 def _tally(codes: Any) -> dict[int, int]:
     counts = np.zeros(128, np.int64)
     for block in blocks(codes.shape, BLOCK):
-        counts += np.bincount(np.ravel(codes[block]), minlength=len(counts))
+        part = np.ravel(codes[block])
+        # Nearly all runs end alike, and bincount is slow on bytes.
+        others = part[part != part[0]]
+        counts += np.bincount(others, minlength=len(counts))
+        counts[part[0]] += len(part) - len(others)
     return {int(code): int(counts[code]) for code in np.flatnonzero(counts)}
 
 

@@ -109,11 +109,10 @@ def method(model: Generated) -> Method:
         s = h * k[rate]
         for i in range(n):
             new[i], k[defect + i] = k[order * m + i], -0.0
-        w = afresh(k)
         for j in range(1, order + 1):
             for i in range(n):
                 k[defect + i] = fma(k[defect + i], s, new[i])
-                new[i] = fma(new[i], s, w[(order - j) * m + i])
+                new[i] = fma(new[i], s, k[(order - j) * m + i])
         rhs(t_new, new, p, after(k, slope))
         return where(k[last] + k[before_last] < HUGE, -0.0, HUGE)
 

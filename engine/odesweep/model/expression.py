@@ -155,6 +155,7 @@ DROPPING: dict[str, Callable[..., Node]] = {
     "/": Node.__truediv__,
     "neg": Node.__neg__,
     "if": choose,
+    "and": lambda a, b: ZERO if ZERO in (a, b) else apply("and", a, b),
 }
 
 

@@ -47,7 +47,8 @@ def show(browser, cli, tmp_path):
         return browser
 
     yield open_report
-    assert browser.get_log("browser") == []
+    # Chromium's own start page may log late.
+    assert [line for line in browser.get_log("browser") if not line["message"].startswith("chrome:")] == []
     events = (json.loads(entry["message"])["message"]["params"] for entry in browser.get_log("performance"))
     asked = {event["request"]["url"] for event in events if event.get("documentURL") == address}
     assert {url for url in asked if not url.startswith("data:")} == {address}

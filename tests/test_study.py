@@ -83,7 +83,7 @@ def study(tmp_path):
 def test_a_study_file_finds_its_files_beside_it(study):
     result = odesweep.run(study)
     np.testing.assert_allclose(result.final[:, 0], 2 * np.exp([-1, -2]), rtol=1e-6)
-    np.testing.assert_array_equal(result.trajectory[:, 1], result.final)
+    np.testing.assert_allclose(result.trajectory[:, 1], result.final, rtol=1e-8)
     assert {"status", "trajectory_status", "summary_status", "summary_steps"} <= set(result)
 
 

@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 
 import odesweep
 from odesweep import Model
+from odesweep.measures import methods
 from odesweep.study.loading import load_study
 
 EVERY_RULE = Model(
@@ -19,12 +20,18 @@ EVERY_RULE = Model(
 )
 
 
+@pytest.fixture
+def at_any_cost(monkeypatch):
+    monkeypatch.setattr(methods, "TAYLOR_REACH", np.inf)
+    monkeypatch.setattr(methods, "MOST_TAYLOR_OPERATIONS", np.inf)
+
+
 def first_method(model, **keywords):
     return load_study(model, {"times": [0.5, 1], **keywords}).measures["trajectory"].integrator.methods[0]
 
 
 @pytest.mark.parametrize("rtol", [1e-5, 1e-8, 1e-11])
-def test_every_kind_of_term_against_scipy(rtol):
+def test_every_kind_of_term_against_scipy(at_any_cost, rtol):
     def rates(t, state):
         x, y, z = state
         return [
@@ -44,13 +51,20 @@ def test_every_kind_of_term_against_scipy(rtol):
     assert result.steps < 80
 
 
-def test_terms_beyond_the_order_and_steep_switches_are_not_missed():
+def test_terms_beyond_the_order_and_steep_switches_are_not_missed(at_any_cost):
     model = Model(
         states={"x": 0, "power": 0, "gate": 0},
         equations={"x": "1", "power": "(x^8)^4", "gate": "1/(1 + exp((0.7 - x)/0.002))"},
     )
     assert first_method(model) == "taylor12"
     np.testing.assert_allclose(odesweep.solve(model, times=[1]).trajectory[0], [1, 1 / 33, 0.3], rtol=1e-5)
+
+
+def test_a_cascade_that_starts_after_a_long_rest(at_any_cost):
+    model = Model(states={"x": 0, "y": 0, "z": 0}, equations={"x": "step(t - 1000)", "y": "x^3", "z": "y^3"})
+    assert first_method(model) == "taylor12"
+    result = odesweep.solve(model, times=[1002])
+    np.testing.assert_allclose(result.trajectory[0], [2, 4, 2**13 / 13 / 64], rtol=1e-5)
 
 
 @pytest.mark.parametrize("rate", [1e-40, 1, 1e40])
@@ -66,7 +80,7 @@ def test_the_unit_of_time_does_not_matter(rate):
 @pytest.mark.parametrize(
     "equation", ["abs(y)", "sqrt(y)", "y^k", "step(y)", "exp(-t^2)", "exp(-y^2)", "log(y)"]
 )
-def test_equations_without_a_safe_series_keep_to_runge_kutta(equation):
+def test_equations_without_a_safe_series_keep_to_runge_kutta(at_any_cost, equation):
     assert first_method(Model(states={"y": 1}, parameters={"k": 2}, equations={"y": equation})) == "tsit5"
 
 

@@ -159,7 +159,7 @@ def build(model: Generated) -> Part:
         given: np.ndarray,
         out: np.ndarray,
         cancel: np.ndarray,
-    ) -> int:
+    ) -> None:
         record, atol, runs = rows(width, height), rows(width, n), integers(width)
         for row in range(height):
             record[row] = 0.0
@@ -176,7 +176,7 @@ def build(model: Generated) -> Part:
                 busy += runs[lane] < count
                 next_run = runs[lane] + 1
             if not busy or is_raised(cancel):
-                return 0
+                return
             leaving = advance(record, atol, runs, settings, given, out)
 
     return kernel

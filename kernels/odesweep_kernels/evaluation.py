@@ -21,7 +21,7 @@ def build(model: Generated) -> Part:
         given: np.ndarray,
         out: np.ndarray,
         cancel: np.ndarray,
-    ) -> int:
+    ) -> None:
         column, stride = rows(width, size), table.shape[1]
         for first in range(0, count, width):
             for row in range(first_result):
@@ -29,6 +29,5 @@ def build(model: Generated) -> Part:
             function(like(0.0, column[0]), column, after(column, first_p), after(column, first_result))
             for row in range(first_result, size):
                 store(table, row * stride + first, column[row])
-        return 0
 
     return kernel

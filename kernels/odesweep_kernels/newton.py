@@ -256,7 +256,7 @@ def build(model: Generated) -> Part:
         given: np.ndarray,
         out: np.ndarray,
         cancel: np.ndarray,
-    ) -> int:
+    ) -> None:
         column, y, doubt = rows(width, counter), rows(width, n), rows(width, doubts)
         size, p, usual, reach = after(column, n), after(column, 2 * n), rows(width, n), rows(width, n)
         for first in range(0, count, width):
@@ -283,6 +283,5 @@ def build(model: Generated) -> Part:
                     lane = first_lane(lanes)
                     lanes &= lanes - 1
                     keep(lane, first + lane, y, doubt, size, reach, table, out)
-        return 0
 
     return kernel

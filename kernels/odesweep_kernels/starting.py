@@ -99,7 +99,7 @@ def build(model: Generated) -> Part:
         given: np.ndarray,
         out: np.ndarray,
         cancel: np.ndarray,
-    ) -> int:
+    ) -> None:
         record, stride = rows(width, size), table.shape[1]
         for first in range(0, count, width):
             record[TIME] = load(width, table, TIME * stride + first)
@@ -117,6 +117,5 @@ def build(model: Generated) -> Part:
             recorded(record[TIME], after(record, STATE), after(record, switches), after(record, outputs))
             for row in range(outputs, size):
                 store(table, row * stride + first, record[row])
-        return 0
 
     return kernel

@@ -176,6 +176,8 @@ class Program:
     def taylor_source(self) -> str:
         assert self.series
         kept, step, carries, can_mislead, *_ = self.series
+        # After a switch the step may be long while the terms that choose it are still zero.
+        can_mislead |= bool(self.switches.values or self.events)
         facts = {"series": len(kept), "carries": carries, "series_can_mislead": can_mislead}
         return "\n".join(
             [self.stepping_source, self._part(facts, {"series_start": kept, "series_step": step})]

@@ -14,7 +14,7 @@ from .chunks import Chunks
 from .job import Job
 
 PACE = (0.25, 0.002)  # the usual and the shortest seconds of a chunk
-UNWRITTEN = 1  # chunks for each thread
+UNWRITTEN = 2  # chunks for each thread, so that one is copied while another is synced
 STACK_BYTES = 128 << 20  # kernels keep their work on the stack; only the pages that they touch count
 
 _stack_size_lock = threading.Lock()

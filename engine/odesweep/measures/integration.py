@@ -147,11 +147,10 @@ class Runs:
         if integrator.step:
             table[records.STEP] = min(integrator.step, integrator.settings[records.MAX_STEP])
 
-    def _call(self, kernel: cache.Kernel, given: np.ndarray, out: np.ndarray = NO_OUTPUT) -> int:
-        result = kernel(self.padded, self.batch.count, self.settings, given, out, self.batch.cancel)
+    def _call(self, kernel: cache.Kernel, given: np.ndarray, out: np.ndarray = NO_OUTPUT) -> None:
+        kernel(self.padded, self.batch.count, self.settings, given, out, self.batch.cancel)
         if self.batch.cancel[0]:
             raise CancelledError
-        return result
 
     def advance(
         self, end: float | np.ndarray, given: np.ndarray = NOTHING, out: np.ndarray = NO_OUTPUT

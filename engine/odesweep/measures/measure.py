@@ -12,7 +12,6 @@ import numpy as np
 
 from odesweep_kernels.status import Status
 
-from ..model.expression import evaluate
 from ..model.model import Model, system_of
 from ..model.solver import Solver
 from ..model.system import System
@@ -41,11 +40,7 @@ class Problem:
 
     def starting(self, columns: Mapping[str, np.ndarray]) -> dict[str, Any]:
         """t, and every parameter and initial value, at the start of the runs that have these columns."""
-        values = {"t": self.solver.t_start, **self.system.values, **self.values, **columns}
-        for name, formula in self.system.formulas.items():
-            if name not in values:
-                [values[name]] = evaluate([formula], values)
-        return values
+        return self.system.starting_values(self.solver.t_start, {**self.values, **columns})
 
 
 @dataclass(frozen=True)

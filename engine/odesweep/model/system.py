@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..errors import LISTED_NAMES, InputError
 from .expression import Node, check_size, constant, evaluate, fold, rewrite, symbol, symbols, walk
@@ -64,11 +64,13 @@ class System:
         name = self.aliases.get(name, name)
         return self.definitions.get(name) or symbol(name)
 
-    def starting_values(self, time: float) -> dict[str, float]:
-        """Of t, every parameter and every state."""
-        values = {"t": time, **self.values}
+    def starting_values(self, time: float, given: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """Of t, every parameter and every state. What is `given` may be a column of values."""
+        values = {"t": time, **self.values, **(given or {})}
         for name, formula in self.formulas.items():
-            values[name] = float(evaluate([formula], values)[0])
+            if name not in values:
+                [value] = evaluate([formula], values)
+                values[name] = value if value.ndim else float(value)
         return values
 
 

@@ -54,7 +54,7 @@ class _Derivation:
         self.field = field = Field(problem, "r0")
         system, self.table = field.system, tables_of(problem.model)["infection"]
         self.new = {name: system.expression(text, name) for name, text in self.table["new"].items()}
-        self.state, numbers = state, {name: float(value) for name, value in problem.starting({}).items()}
+        self.state, numbers = state, problem.starting({})
         self.values: dict[Expr, float] = {}
         # A parameter at zero may switch off a forcing or an inflow, without which there would be no R0.
         self.off = [name for name in system.parameters if numbers[name] == 0]

@@ -63,7 +63,7 @@ def _measured(measure: Callable[[Model], xr.Dataset], model: Model) -> xr.Datase
 
 
 def _model(problem: Problem) -> Iterator[str]:
-    model, values = problem.model, _starting(problem)
+    model, values = problem.model, problem.starting({})
 
     def shown(formula: float | str) -> str:
         return formula if isinstance(formula, str) else _number(formula)
@@ -81,7 +81,7 @@ def _model(problem: Problem) -> Iterator[str]:
 
 
 def _laws(problem: Problem) -> Iterator[str]:
-    system, values = problem.system, _starting(problem)
+    system, values = problem.system, problem.starting({})
     try:
         laws = Field(problem, "equilibria").whole().laws
     except InputError:
@@ -163,7 +163,3 @@ def overview(model: Model) -> Generator[str, None, None]:
             search.begin(state, float(result["r0"]))
         yield from _section("Equilibria", _equilibria(model))
         yield from _r0(result, search)
-
-
-def _starting(problem: Problem) -> dict[str, float]:
-    return {name: float(value) for name, value in problem.starting({}).items()}

@@ -8,11 +8,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from odesweep.plots.canvas import INK, LITERAL, MAX_PANELS, add_legend, finish, label_y, new_panels
-from odesweep.plots.envelopes import CYCLES, Envelopes
-from odesweep.plots.framing import FAINT, NEGATIVE, Framing, least_sign, without_noise
-from odesweep.plots.parameter_plane import plot_parameter_plane
-from odesweep.plots.special_marks import (
+from .canvas import INK, LITERAL, MAX_PANELS, add_legend, finish, label_y, new_panels
+from .envelopes import CYCLES, Envelopes
+from .framing import FAINT, NEGATIVE, Framing, least_sign, without_noise
+from .parameter_plane import plot_parameter_plane
+from .special_marks import (
     DASHED,
     OF_CYCLES,
     OF_EQUILIBRIA,
@@ -24,7 +24,7 @@ from odesweep.plots.special_marks import (
     read_specials,
     run_colours,
 )
-from odesweep.plots.view import View
+from .view import View
 
 CYCLE_WIDTH = 0.7  # of the width of equilibria
 

@@ -11,7 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from odesweep.plots.view import FIRST_FAILURE, NOT_RUN, STOPPED, View, format_value, label_of
+from .view import FIRST_FAILURE, NOT_RUN, STOPPED, View, format_value, label_of
 
 # Keywords for any text that holds a user's words, which must never be read as TeX.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}

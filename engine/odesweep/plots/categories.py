@@ -11,8 +11,8 @@ from matplotlib.colors import ListedColormap, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from odesweep.plots.canvas import LITERAL, MAX_PANELS, MISSING, add_legend, finish, label_y, new_panels
-from odesweep.plots.marks import (
+from .canvas import LITERAL, MAX_PANELS, MISSING, add_legend, finish, label_y, new_panels
+from .marks import (
     MAX_LINE_POINTS,
     MAX_MAP_SIDE,
     MAX_SCATTER_POINTS,
@@ -20,8 +20,8 @@ from odesweep.plots.marks import (
     draw_heat_map,
     draw_points,
 )
-from odesweep.plots.quantity import MAX_BARS, scatter_grid
-from odesweep.plots.view import FIRST_FAILURE, NOT_RUN, WHOLE, Panel, View
+from .quantity import MAX_BARS, scatter_grid
+from .view import FIRST_FAILURE, NOT_RUN, WHOLE, Panel, View
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, and then some darker tones.
 PALETTE = (

@@ -5,21 +5,21 @@ from collections.abc import Callable, Mapping, Sequence
 import xarray as xr
 from matplotlib.figure import Figure
 
-from odesweep.errors import InputError
-from odesweep.plots.bifurcation import plot_bifurcation
-from odesweep.plots.categories import plot_categories
-from odesweep.plots.elasticity import plot_elasticity
-from odesweep.plots.equilibria import plot_equilibria
-from odesweep.plots.fit import plot_fit
-from odesweep.plots.indices import plot_indices
-from odesweep.plots.orbit import plot_orbit, plot_orbit_phase
-from odesweep.plots.phase import check_phase, plot_phase
-from odesweep.plots.quantity import plot_quantity
-from odesweep.plots.r0 import plot_r0
-from odesweep.plots.selection import select
-from odesweep.plots.spectrum import plot_spectrum
-from odesweep.plots.time_course import plot_time_course
-from odesweep.plots.view import View
+from ..errors import InputError
+from .bifurcation import plot_bifurcation
+from .categories import plot_categories
+from .elasticity import plot_elasticity
+from .equilibria import plot_equilibria
+from .fit import plot_fit
+from .indices import plot_indices
+from .orbit import plot_orbit, plot_orbit_phase
+from .phase import check_phase, plot_phase
+from .quantity import plot_quantity
+from .r0 import plot_r0
+from .selection import select
+from .spectrum import plot_spectrum
+from .time_course import plot_time_course
+from .view import View
 
 # The first of these that a result holds is its default. Other variables are drawn by their shape.
 PICTURES: dict[str, Callable[[View], Figure]] = {

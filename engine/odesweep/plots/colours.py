@@ -11,9 +11,9 @@ from matplotlib.colors import ListedColormap, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from odesweep.plots.canvas import INK, add_legend, label_y
-from odesweep.plots.scales import colour_norm
-from odesweep.plots.view import View, format_value, label_of
+from .canvas import INK, add_legend, label_y
+from .scales import colour_norm
+from .view import View, format_value, label_of
 
 MAX_LEGEND_ENTRIES = 8
 # The last tenth of viridis is too pale for a thin line on white.

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from odesweep.plots.canvas import INK, LITERAL, MAX_PANELS, finish, new_panels
-from odesweep.plots.framing import NEGATIVE, ROUNDING
-from odesweep.plots.view import WHOLE, View, format_value
+from .canvas import INK, LITERAL, MAX_PANELS, finish, new_panels
+from .framing import NEGATIVE, ROUNDING
+from .view import WHOLE, View, format_value
 
 UNSTABLE = "#d55e00"
 MAX_NAMED_STATES = 6

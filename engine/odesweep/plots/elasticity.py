@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from odesweep.plots.canvas import INK, LITERAL, finish, new_panels
-from odesweep.plots.marks import MAX_SCATTER_POINTS
-from odesweep.plots.quantity import MAX_BARS, plot_quantity
-from odesweep.plots.view import WHOLE, View
+from .canvas import INK, LITERAL, finish, new_panels
+from .marks import MAX_SCATTER_POINTS
+from .quantity import MAX_BARS, plot_quantity
+from .view import WHOLE, View
 
 R0 = "R₀"
 RAISES = "#d55e00"

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from odesweep.plots.special_marks import Special, read
-from odesweep.plots.view import View
+from .special_marks import Special, read
+from .view import View
 
 CYCLES = "#009e73"
 ALONG = ("cycle_branch", "cycle_along")

@@ -6,15 +6,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from odesweep.plots.canvas import INK, MAX_PANELS, add_legend, finish, label_y, new_panels
-from odesweep.plots.eigenvalues import UNSTABLE, plot_eigenvalues
-from odesweep.plots.framing import FAINT, NEGATIVE, Framing
-from odesweep.plots.marks import MAX_SCATTER_POINTS, span_x
-from odesweep.plots.quantity import MAX_SCATTER_SIDE
-from odesweep.plots.scales import set_axis
-from odesweep.plots.stability_map import plot_stability_map
-from odesweep.plots.stability_shares import plot_stability_shares
-from odesweep.plots.view import WHOLE, View
+from .canvas import INK, MAX_PANELS, add_legend, finish, label_y, new_panels
+from .eigenvalues import UNSTABLE, plot_eigenvalues
+from .framing import FAINT, NEGATIVE, Framing
+from .marks import MAX_SCATTER_POINTS, span_x
+from .quantity import MAX_SCATTER_SIDE
+from .scales import set_axis
+from .stability_map import plot_stability_map
+from .stability_shares import plot_stability_shares
+from .view import WHOLE, View
 
 STYLES: dict[str, dict[str, Any]] = {
     "stable": {"color": INK, "zorder": 3},

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from odesweep.plots.canvas import INK, MAX_PANELS, add_legend, finish, label_y, new_panels
-from odesweep.plots.marks import MAX_SCATTER_POINTS, dot_area
-from odesweep.plots.quantity import plot_quantity
-from odesweep.plots.scales import set_axis
-from odesweep.plots.view import WHOLE, View
+from .canvas import INK, MAX_PANELS, add_legend, finish, label_y, new_panels
+from .marks import MAX_SCATTER_POINTS, dot_area
+from .quantity import plot_quantity
+from .scales import set_axis
+from .view import WHOLE, View
 
 MAX_LISTED = 8
 

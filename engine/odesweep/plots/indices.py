@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from odesweep.plots.canvas import INK, LITERAL, MAX_PANELS, add_legend, finish, label_y, new_panels
-from odesweep.plots.elasticity import RAISES
-from odesweep.plots.marks import draw_line
-from odesweep.plots.quantity import MAX_BARS
-from odesweep.plots.view import Panel, View
+from .canvas import INK, LITERAL, MAX_PANELS, add_legend, finish, label_y, new_panels
+from .elasticity import RAISES
+from .marks import draw_line
+from .quantity import MAX_BARS
+from .view import Panel, View
 
 TITLES = {
     "total_order": "total Sobol index",

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection, QuadMesh
 
-from odesweep.plots.canvas import INK, MISSING
-from odesweep.plots.colours import MAX_LEGEND_ENTRIES, distinct_labels
-from odesweep.plots.scales import set_axis
+from .canvas import INK, MISSING
+from .colours import MAX_LEGEND_ENTRIES, distinct_labels
+from .scales import set_axis
 
 MAX_LINE_POINTS = 20_000
 MAX_SCATTER_POINTS = 5_000

@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from odesweep.plots import density
-from odesweep.plots.canvas import LITERAL, MAX_PANELS, finish, label_y, new_panels
-from odesweep.plots.marks import dot_area, span_x
-from odesweep.plots.phase import plot_phase
-from odesweep.plots.quantity import MAX_SCATTER_SIDE
-from odesweep.plots.scales import set_axis
-from odesweep.plots.view import Panel, View
+from ..plots import density
+from .canvas import LITERAL, MAX_PANELS, finish, label_y, new_panels
+from .marks import dot_area, span_x
+from .phase import plot_phase
+from .quantity import MAX_SCATTER_SIDE
+from .scales import set_axis
+from .view import Panel, View
 
 BLOCK = 1 << 18
 MAX_DOTS = 20_000

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from odesweep.errors import InputError
-from odesweep.plots.canvas import INK, LITERAL, add_legend, finish, label_y, new_panels
-from odesweep.plots.categories import plot_categories
-from odesweep.plots.selection import select
-from odesweep.plots.special_marks import (
+from ..errors import InputError
+from .canvas import INK, LITERAL, add_legend, finish, label_y, new_panels
+from .categories import plot_categories
+from .selection import select
+from .special_marks import (
     DASHED,
     OF_CURVES,
     Entry,
@@ -22,8 +22,8 @@ from odesweep.plots.special_marks import (
     read_words,
     run_colours,
 )
-from odesweep.plots.stability_map import plot_stability_map
-from odesweep.plots.view import View, label_of
+from .stability_map import plot_stability_map
+from .view import View, label_of
 
 ALONG = ("curve_branch", "curve_along")
 CHARTS = {"regime": plot_categories, "equilibrium": plot_stability_map}

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from odesweep.errors import InputError
-from odesweep.plots.canvas import LITERAL, finish, label_y, new_figure, new_panels
-from odesweep.plots.colours import colour_runs
-from odesweep.plots.marks import MAX_SCATTER_POINTS, curve_width, dot_area, draw_curves, points_in_frame
-from odesweep.plots.time_course import MAX_CURVE_POINTS
-from odesweep.plots.view import FIRST_FAILURE, View
+from ..errors import InputError
+from .canvas import LITERAL, finish, label_y, new_figure, new_panels
+from .colours import colour_runs
+from .marks import MAX_SCATTER_POINTS, curve_width, dot_area, draw_curves, points_in_frame
+from .time_course import MAX_CURVE_POINTS
+from .view import FIRST_FAILURE, View
 
 MAX_ORBITS = 50
 

@@ -7,12 +7,12 @@ from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from odesweep.plots.canvas import finish, label_y, new_panels
-from odesweep.plots.elasticity import R0, plot_elasticity
-from odesweep.plots.marks import MAX_MAP_SIDE, draw_heat_map
-from odesweep.plots.quantity import plot_quantity
-from odesweep.plots.selection import select
-from odesweep.plots.view import WHOLE, View
+from .canvas import finish, label_y, new_panels
+from .elasticity import R0, plot_elasticity
+from .marks import MAX_MAP_SIDE, draw_heat_map
+from .quantity import plot_quantity
+from .selection import select
+from .view import WHOLE, View
 
 LOG_RATIO = 30
 # Pale grey would pass for R0 = 1.

@@ -5,8 +5,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 
-from odesweep.plots.canvas import LITERAL, label_y
-from odesweep.plots.view import label_of
+from .canvas import LITERAL, label_y
+from .view import label_of
 
 # Just under a decade, so that rounding cannot exclude 0.1 to 1.
 LEAST_LOG_RATIO = 9.99

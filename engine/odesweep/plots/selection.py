@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import xarray as xr
 
-from odesweep.errors import InputError, suggest
-from odesweep.plots.view import View
-from odesweep.store.nearest import chosen_indices
+from ..errors import InputError, suggest
+from ..store.nearest import chosen_indices
+from .view import View
 
 
 def select(

@@ -9,8 +9,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from odesweep.plots.colours import LINE_COLOURS, distinct_labels
-from odesweep.plots.view import WHOLE, View, label_of
+from .colours import LINE_COLOURS, distinct_labels
+from .view import WHOLE, View, label_of
 
 MAX_DIAGRAMS = 5
 MAX_LABELS = 12

@@ -8,11 +8,11 @@ from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from odesweep.plots.canvas import INK, LITERAL, MAX_PANELS, finish, label_y, new_panels
-from odesweep.plots.categories import PALETTE, Categories, read_codes
-from odesweep.plots.marks import MAX_LINE_POINTS, MAX_MAP_SIDE, draw_heat_map, draw_line, draw_points
-from odesweep.plots.quantity import scatter_grid
-from odesweep.plots.view import Panel, View
+from .canvas import INK, LITERAL, MAX_PANELS, finish, label_y, new_panels
+from .categories import PALETTE, Categories, read_codes
+from .marks import MAX_LINE_POINTS, MAX_MAP_SIDE, draw_heat_map, draw_line, draw_points
+from .quantity import scatter_grid
+from .view import Panel, View
 
 FAR_APART = 4
 SIGMAS = 3

@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
-from odesweep.plots.canvas import MISSING, finish, new_panels
-from odesweep.plots.categories import Categories
-from odesweep.plots.framing import least_sign
-from odesweep.plots.marks import MAX_MAP_SIDE
-from odesweep.plots.r0 import draw_threshold
-from odesweep.plots.view import FIRST_FAILURE, NOT_RUN, WHOLE, Panel, View
+from .canvas import MISSING, finish, new_panels
+from .categories import Categories
+from .framing import least_sign
+from .marks import MAX_MAP_SIDE
+from .r0 import draw_threshold
+from .view import FIRST_FAILURE, NOT_RUN, WHOLE, Panel, View
 
 # Pale enough for a black contour.
 KINDS = {

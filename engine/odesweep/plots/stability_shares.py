@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
-from odesweep.plots.canvas import MAX_PANELS, add_legend, finish, new_panels
-from odesweep.plots.marks import MAX_SEARCHED_RUNS
-from odesweep.plots.scales import set_axis
-from odesweep.plots.stability_map import EXPLANATION, KINDS, read_kinds
-from odesweep.plots.view import View
+from .canvas import MAX_PANELS, add_legend, finish, new_panels
+from .marks import MAX_SEARCHED_RUNS
+from .scales import set_axis
+from .stability_map import EXPLANATION, KINDS, read_kinds
+from .view import View
 
 BLOCK = 100_000
 BINS = 24

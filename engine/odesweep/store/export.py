@@ -11,9 +11,9 @@ from typing import TextIO
 import numpy as np
 import xarray as xr
 
-from odesweep.errors import InputError, StorageError, suggest
-from odesweep.store.blocks import blocks
-from odesweep.store.nearest import chosen_indices
+from ..errors import InputError, StorageError, suggest
+from .blocks import blocks
+from .nearest import chosen_indices
 
 CELLS_PER_BLOCK = 200_000
 # A spreadsheet runs a cell that begins with one of these, or with its full-width form.

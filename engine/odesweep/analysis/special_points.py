@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import InputError
+from ..store.codes import meanings
 
 FACTS = ("kind", "value", "second_value", "period", "criticality", "first_lyapunov", "direction")
 
@@ -26,8 +27,8 @@ def table(result: xr.Dataset) -> pd.DataFrame:
         if (variable := result.get(f"special_{name}")) is None:
             continue
         values = variable.values[where]
-        if "flag_meanings" in variable.attrs:
-            values = np.array([None, *variable.attrs["flag_meanings"].split()[1:]], object)[values]
+        if words := meanings(variable.attrs):
+            values = np.array([words[code] if code else None for code in values], object)
         add(name, values)
     states = result["special_state"].values[where]
     for index, name in enumerate(result["state"].values):

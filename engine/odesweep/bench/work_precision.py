@@ -7,6 +7,7 @@ import numpy as np
 
 from odesweep_kernels.status import Status
 
+from ..store.codes import phrase
 from ..store.outcome import ADVICE
 from .trials import Trial, Trials
 
@@ -73,8 +74,7 @@ class _Reference:
         self.notes = []
         if failed.any():
             cause = Status(int(np.bincount(status[failed]).argmax()))
-            words = cause.name.lower().replace("_", " ")
-            self.notes.append(f"The reference failed in {_some(failed)}: {words}. {ADVICE[cause]}")
+            self.notes.append(f"The reference failed in {_some(failed)}: {phrase(cause)}. {ADVICE[cause]}")
         if unsure.any():
             parting = trials.times[np.argmax(doubts[unsure].max(axis=0) > error)]
             self.notes.append(

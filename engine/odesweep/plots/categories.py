@@ -11,6 +11,7 @@ from matplotlib.colors import ListedColormap, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from ..store.codes import phrases
 from .canvas import LITERAL, MAX_PANELS, MISSING, add_legend, finish, label_y, new_panels
 from .marks import (
     MAX_LINE_POINTS,
@@ -52,14 +53,10 @@ class Categories:
 
     @classmethod
     def among(cls, view: View, values: list[np.ndarray]) -> Self:
-        attrs = view.data[view.variable].attrs
-        declared = np.atleast_1d(attrs["flag_values"]).tolist()
-        meanings = dict(zip(declared, attrs["flag_meanings"].split(), strict=True))
-        meanings = {FAILED_CODE: "failed", NOT_RUN_CODE: "not_run"} | meanings
+        meanings = {FAILED_CODE: "failed", NOT_RUN_CODE: "not run"} | phrases(view.data[view.variable].attrs)
         codes = np.unique(values)
         codes = codes[np.isfinite(codes)]
-        words = [meanings.get(code, f"code {code:g}").replace("_", " ") for code in codes]
-        words = [word.replace("quasi ", "quasi-") for word in words]
+        words = [meanings.get(code, f"code {code:g}").replace("quasi ", "quasi-") for code in codes]
         named = {"not run": MISSING} | (REGIME_COLOURS if view.variable == "regime" else {})
         colours = [
             named.get(word, PALETTE[(int(code) - 1) % len(PALETTE)])

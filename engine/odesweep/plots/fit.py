@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
+from ..store.codes import phrases
 from .canvas import INK, MAX_PANELS, add_legend, finish, label_y, new_panels
 from .marks import MAX_SCATTER_POINTS, dot_area
 from .quantity import plot_quantity
@@ -42,10 +43,10 @@ def plot_fit(view: View) -> Figure:
 
 def _noting_values(view: View) -> View:
     names = np.atleast_1d(view.data["parameter"].values)
-    words = view.data["fit_finding"].attrs["flag_meanings"].split()
+    words = phrases(view.data["fit_finding"].attrs)
     columns = (view.read(WHOLE, ["parameter"], name) for name in ("best", "lower", "upper", "fit_finding"))
     for name, best, low, high, code in list(zip(names, *columns, strict=True))[:MAX_LISTED]:
-        finding = words[int(code)].replace("_", " ")
+        finding = words[int(code)]
         view = view.noting(
             f"{name} = {best:.4g} ({f'{low:.4g} to {high:.4g}' if finding == 'ok' else finding})."
         )

@@ -9,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from ..store.codes import meanings
 from .colours import LINE_COLOURS, distinct_labels
 from .view import WHOLE, View, label_of
 
@@ -76,9 +77,8 @@ def read(view: View, name: str, *dims: str) -> np.ndarray:
 
 def read_words(view: View, name: str, *dims: str) -> np.ndarray:
     """A variable of codes as its words, with no word for 0."""
-    attrs, codes = view.data[name].attrs, read(view, name, *dims)
-    meanings = dict(zip(attrs["flag_values"], attrs["flag_meanings"].split(), strict=True)) | {0: ""}
-    return np.array([meanings.get(code, "") for code in codes.flat], object).reshape(codes.shape)
+    words, codes = meanings(view.data[name].attrs) | {0: ""}, read(view, name, *dims)
+    return np.array([words.get(code, "") for code in codes.flat], object).reshape(codes.shape)
 
 
 def read_specials(view: View, kinds: Collection[str]) -> list[Special]:

@@ -11,6 +11,7 @@ from markupsafe import Markup
 
 from odesweep_kernels.status import Status
 
+from ..store.codes import phrase
 from ..store.outcome import ADVICE, Outcome, outcome
 from . import design, pictures
 from .room import Room, render
@@ -28,7 +29,7 @@ NOT_FAILURES = {
 def _endings(ended: Outcome) -> list[dict[str, Any]]:
     return [
         {
-            "cause": status.name.lower().replace("_", " "),
+            "cause": phrase(status),
             "count": f"{count:,}",
             "share": number(100 * count / ended.total, 3),
             "advice": (NOT_FAILURES | ADVICE).get(status, ""),

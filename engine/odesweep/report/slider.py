@@ -11,7 +11,8 @@ from odesweep_kernels.status import Status
 from ..plots.canvas import MAX_PANELS
 from ..plots.scales import scale_of
 from ..plots.view import View, label_of
-from .words import clipped, meanings
+from ..store.codes import phrases
+from .words import clipped
 
 MOST_BYTES = 1_200_000
 MOST_RUNS = 900
@@ -93,7 +94,9 @@ def slider_data(result: xr.Dataset, free: int) -> dict[str, Any] | None:
         "logTime": scale_of(time) != "linear",
         "status": status,
         "firstFailure": int(Status.DIVERGED),
-        "outcomes": {code: word for code, word in meanings(result["status"]).items() if code != Status.OK},
+        "outcomes": {
+            code: word for code, word in phrases(result["status"].attrs).items() if code != Status.OK
+        },
         "curves": _packed(curves),
         "note": " ".join(view.noting_first(len(sampled), len(view.sampled), "sampled names").notes),
     }

@@ -11,8 +11,9 @@ from ..analysis import special_points
 from ..names import COMMON
 from ..plots.view import label_of
 from ..store.blocks import blocks
+from ..store.codes import phrases
 from . import mathml
-from .words import MISSING, cell, meanings, number, with_interval
+from .words import MISSING, cell, number, with_interval
 
 MOST_ROWS = 72
 MOST_RUNS = 12
@@ -86,7 +87,7 @@ def _spectrum(real: np.ndarray, imag: np.ndarray) -> str:
 def _equilibria(result: xr.Dataset) -> list[Table]:
     points, real, imag, stable = (result[name].values for name in EQUILIBRIA)
     labels, (states, note) = Labels(result, list(map(str, result["status"].dims))), _states(result)
-    words, found = meanings(result["stable"]), np.argwhere(np.isfinite(points).any(axis=-1))
+    words, found = phrases(result["stable"].attrs), np.argwhere(np.isfinite(points).any(axis=-1))
     rows = [
         [
             *labels.at(at),
@@ -133,7 +134,7 @@ def _cells(result: xr.Dataset, name: str) -> np.ndarray:
     ends = [result[f"{name}_{end}"].values for end in INTERVAL if f"{name}_{end}" in result]
     if len(ends) == len(INTERVAL):
         return np.vectorize(with_interval, [object])(result[name].values, *ends)
-    words = meanings(result[name])
+    words = phrases(result[name].attrs)
     return np.vectorize(words.get if words else cell, [object])(result[name].values)
 
 

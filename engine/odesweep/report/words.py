@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 LONGEST_LABEL = 120
 MISSING = "–"
@@ -34,13 +33,6 @@ def cell(value: Any) -> str:
     if isinstance(value, float | np.floating):
         return number(float(value))
     return MISSING if value is None else clipped(str(value))
-
-
-def meanings(variable: xr.DataArray) -> dict[int, str]:
-    """The word for each code of a variable, if it holds codes."""
-    codes = np.atleast_1d(variable.attrs.get("flag_values", [])).tolist()
-    words = variable.attrs.get("flag_meanings", "").split()
-    return {code: word.replace("_", " ") for code, word in zip(codes, words, strict=True)}
 
 
 def counted(count: int, noun: str) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 import h5py
 
+from .codes import phrase
 from .outcome import outcome
 from .reading import find_result, open_file
 from .schema import readable_size
@@ -60,7 +61,7 @@ def _sections(file: h5py.File) -> Iterator[tuple[str, list[str]]]:
             dims = ", ".join(dim[0].name[1:] for dim in item.dims)
             variables.append(f"{name}{f'({dims})' if dims else ''}: {item.attrs.get('long_name', '')}")
     yield "Variables", variables
-    counts = ", ".join(f"{n:,} {status.name.lower().replace('_', ' ')}" for status, n in ended.counts.items())
+    counts = ", ".join(f"{n:,} {phrase(status)}" for status, n in ended.counts.items())
     yield "Runs", [f"{ended.total:,}: {counts}"]
     yield "Warnings", list(filter(None, [ended.failure_line([]), *ended.warnings]))
 

@@ -13,6 +13,7 @@ import xarray as xr
 
 from ..errors import InputError, StorageError, suggest
 from .blocks import blocks
+from .codes import meanings
 from .nearest import chosen_indices
 
 CELLS_PER_BLOCK = 200_000
@@ -195,10 +196,7 @@ def _padding(witness: xr.Variable, block: Block, inner: Sequence[str]) -> tuple[
 def _cells(values: xr.Variable, shape: Mapping[str, int]) -> list[str]:
     """The text of a column in each row of a block. A value that many rows repeat is formatted once."""
     entries = values.values.ravel().tolist()
-    if "flag_meanings" in values.attrs:
-        codes = np.atleast_1d(values.attrs["flag_values"]).tolist()
-        meanings = (_quoted(_defused(word)) for word in values.attrs["flag_meanings"].split())
-        words = dict(zip(codes, meanings, strict=True))
+    if words := {code: _quoted(_defused(word)) for code, word in meanings(values.attrs).items()}:
         texts = [words.get(code) or repr(code) for code in entries]
     elif values.dtype.kind in "biuf":
         # repr gives the shortest digits that read back as the same float.

@@ -10,6 +10,7 @@ from odesweep_kernels.status import Status
 
 from ..errors import LISTED_NAMES
 from .blocks import blocks
+from .codes import phrase
 
 BLOCK = 1 << 20
 ADVICE = {
@@ -44,9 +45,7 @@ class Outcome:
     def failure_line(self, notes: list[str]) -> str | None:
         if not self.failures:
             return None
-        causes = ", ".join(
-            f"{n:,} {status.name.lower().replace('_', ' ')}" for status, n in self.failures.items()
-        )
+        causes = ", ".join(f"{n:,} {phrase(status)}" for status, n in self.failures.items())
         details = f" ({'; '.join(notes)})" if notes else ""
         advice = ADVICE[max(self.failures, key=self.failures.__getitem__)]
         return f"{sum(self.failures.values()):,} of {self.total:,} runs failed: {causes}{details}. {advice}"

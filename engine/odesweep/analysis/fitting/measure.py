@@ -14,6 +14,7 @@ from ... import checking
 from ...errors import InputError
 from ...measures.measure import STATUS, Batch, Measure, Problem, Variable
 from ...measures.trajectory import Trajectory
+from ...store.codes import phrase
 from ...study.observations import read_observations
 from ...study.sample import ranges
 from ..noise import tolerances
@@ -254,5 +255,5 @@ class Fit(Measure):
             return (
                 f"no values were found that make {where} positive, as {self.options.likelihood} errors need"
             )
-        cause = "" if status == Status.OK else f" ({status.name.lower().replace('_', ' ')})"
+        cause = "" if status == Status.OK else f" ({phrase(status)})"
         return f"no values were found for which the model gives {where}{cause}"

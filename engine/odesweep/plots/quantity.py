@@ -31,8 +31,7 @@ def scatter_grid(view: View) -> tuple[View, Figure, list[tuple[Panel, dict[str, 
     """Thin a sample, and lay out a row of axes for each panel with a column for each sampled name."""
     view, panels = view.thin(["run"], MAX_SCATTER_POINTS).split(MAX_SCATTER_SIDE)
     names = view.sampled[:MAX_SCATTER_SIDE]
-    if len(names) < len(view.sampled):
-        view = view.noting(f"Showing the first {len(names)} of {len(view.sampled)} sampled names.")
+    view = view.noting_first(len(names), len(view.sampled), "sampled names")
     width = 3.2 if len(panels) == 1 else 2.6
     figure, all_axes = new_panels(len(panels) * len(names), columns=len(names), width=width)
     rows = []

@@ -10,7 +10,7 @@ import numpy as np
 from odesweep_kernels.status import Status
 
 from .curve import Curve, Point
-from .tracing import End, Kind, Special, both_ways, first_point, specials
+from .tracing import End, Kind, Special, both_ways, first_point, specials, status_of
 
 SAME_POINT = 1e-5
 SWITCH_STEP = 1e-4
@@ -44,6 +44,7 @@ def neighbours(curve: Curve, crossing: Special) -> list[Point]:
 def explore(curve: Curve, seeds: Iterable[np.ndarray], most_branches: int, most_points: int) -> Diagram:
     diagram, waiting = Diagram(), deque(seeds)
     paths: list[list[Point]] = []
+    endings: list[End] = []
     while waiting:
         z = waiting.popleft()
         if (
@@ -53,7 +54,7 @@ def explore(curve: Curve, seeds: Iterable[np.ndarray], most_branches: int, most_
         ):
             continue
         if len(paths) == most_branches:
-            diagram.status = Status.OUT_OF_ROOM
+            endings.append(End.OUT_OF_ROOM)
             break
         path, ends = both_ways(curve, first, most_points)
         paths.append(path)
@@ -67,10 +68,8 @@ def explore(curve: Curve, seeds: Iterable[np.ndarray], most_branches: int, most_
                         waiting.extendleft(point.z for point in neighbours(curve, special))
             branch.append((b.z, b.is_stable))
         diagram.branches.append(branch[:most_points])
-        if End.OUT_OF_ROOM in ends or len(branch) > most_points:
-            diagram.status = Status.OUT_OF_ROOM
-        elif End.NOT_CONVERGED in ends and diagram.status is Status.OK:
-            diagram.status = Status.NOT_CONVERGED
+        endings += [*ends, *[End.OUT_OF_ROOM] * (len(branch) > most_points)]
+    diagram.status = status_of(endings)
     crossings = [special for special in diagram.specials if special.kind is Kind.BRANCH]
     # The curved branch of a pitchfork turns back at the crossing, which is no fold.
     diagram.specials = [

@@ -10,16 +10,13 @@ import xarray as xr
 
 from odesweep_kernels.status import Status
 
+from ..measures import registry
+
 # Matplotlib's tick arithmetic overflows on values near the largest float.
 LARGEST_DRAWN = 1e300
 NOT_RUN, OK, STOPPED, FIRST_FAILURE = Status.NOT_RUN, Status.OK, Status.STOPPED, Status.DIVERGED
-# The variables that are not named after their measure.
-VARIABLES_OF = {
-    "lyapunov": ("lyapunov_error", "lyapunov_divergence", "lyapunov_imbalance", "kaplan_yorke", "regime"),
-    "equilibria": ("equilibrium", "eigenvalue_real", "eigenvalue_imag", "stable"),
-    "r0": ("r0_elasticity", "disease_free"),
-    "continuation": ("branch_state", "branch_value", "branch_stable"),
-}
+MEASURE_OF = {name: measure for measure, names in registry.VARIABLES.items() for name in names}
+MEASURE_OF |= {"regime": "lyapunov", "stable": "equilibria", "branch_stable": "continuation"}
 
 
 @dataclass(frozen=True)
@@ -142,8 +139,7 @@ class View:
 
     def read_status(self) -> np.ndarray:
         """The status of the runs in view, by the variable's own measure where it has one."""
-        owners = (measure for measure, names in VARIABLES_OF.items() if self.variable in names)
-        measure = next(owners, self.variable.removesuffix("_status"))
+        measure = MEASURE_OF.get(self.variable, self.variable.removesuffix("_status"))
         for name in (f"{measure}_status", "status"):
             if name in self.data and self.data[name].dims == self.design:
                 return self.data[name].values

@@ -48,6 +48,13 @@ def test_puarl_has_the_published_numbers(cli):
     assert max(map(len, done.stdout.splitlines())) <= 80
 
 
+def test_a_very_slow_decay_is_stable(cli, tmp_path):
+    (tmp_path / "slow.toml").write_text(
+        'states = { x = 2, y = 2 }\nequations = { x = "1e8*(1 - x)", y = "1e-8*(x - y)" }'
+    )
+    assert re.search(r"stability +stable\n", cli("analyze", "slow.toml").stdout)
+
+
 def test_a_continuum_leaves_the_other_sections(cli):
     done = cli("analyze", "sir", "--set", "R0=4", "--set", "N=500")
     assert done.returncode == 0

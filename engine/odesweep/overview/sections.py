@@ -113,10 +113,10 @@ def _equilibria(model: Model) -> Iterator[str]:
     if status == Status.NOT_ISOLATED or not found.any():
         return
     spectra = (result["eigenvalue_real"].values + 1j * result["eigenvalue_imag"].values)[found]
+    # The measure can tell a very slow decay from rounding, which the eigenvalues alone cannot.
+    signs = np.where(result["stable"].values[found], -1, growth_signs(spectra))
     states, eigenvalues = [], []
-    for i, (point, spectrum, sign) in enumerate(
-        zip(points[found], spectra, growth_signs(spectra), strict=True), 1
-    ):
+    for i, (point, spectrum, sign) in enumerate(zip(points[found], spectra, signs, strict=True), 1):
         physical = " yes" if point.min() >= -ROUNDING * np.abs(point).max() else " no"
         states.append([f" #{i}", f" {STABILITY[sign]}", physical, *map(_signed, point)])
         eigenvalues.append([f" #{i}", *map(_eigenvalue, spectrum)])

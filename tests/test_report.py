@@ -121,11 +121,11 @@ def test_events_and_a_model_without_states_are_shown(report):
     assert "Equations" not in markup and "<img" in markup
 
 
-def test_a_few_trajectories_get_a_portrait_for_each_pair_of_states():
+def test_a_few_trajectories_get_a_portrait_for_each_pair_of_states_that_move():
     def portraits(runs):
-        sizes = {"k": runs, "time": 50, "state": 3}
-        arrays = {"trajectory": (list(sizes), np.ones(list(sizes.values()))), "status": ("k", np.ones(runs))}
-        result = xr.Dataset(arrays, {"state": ["x", "y", "z"]})
+        values = np.arange(runs)[:, None, None] + np.outer(np.arange(50), [1, 0, -1, 1e-6])
+        arrays = {"trajectory": (["k", "time", "state"], values), "status": ("k", np.ones(runs))}
+        result = xr.Dataset(arrays, {"state": ["x", "constant", "y", "z"]})
         return [picture.phase for picture in pictures.pictures_of(result, False) if picture.phase]
 
     assert portraits(2) == [("x", "y"), ("x", "z"), ("y", "z")] and portraits(100) == []

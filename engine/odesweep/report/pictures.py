@@ -3,10 +3,12 @@
 import base64
 import io
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from markupsafe import Markup
 from PIL import Image
@@ -14,10 +16,12 @@ from PIL import Image
 from ..plots import choose
 from ..plots.canvas import DPI
 from ..plots.colours import MAX_LEGEND_ENTRIES
+from ..plots.framing import ROUNDING
 from .room import render
 
 PHASE_STATES = 4
 LEAST_PHASE_TIMES = 20
+MOST_COMPARED_VALUES = 1 << 20
 PHASE_INCHES = (4.7, 3.7)
 PIXELS_PER_INCH = 92  # on the page
 SMALLEST = 12_000  # bytes
@@ -38,11 +42,19 @@ class Picture:
         )
 
 
+def _moving_states(trajectory: xr.DataArray) -> list[str]:
+    stride = math.ceil(trajectory.size / MOST_COMPARED_VALUES)
+    values = trajectory.isel(time=slice(None, None, stride)).values
+    low, high = np.fmin.reduce(values, axis=-2), np.fmax.reduce(values, axis=-2)
+    moves = (high > low) & ~np.isclose(low, high, rtol=ROUNDING, atol=0)
+    return [str(name) for name in trajectory["state"].values[moves.reshape(-1, moves.shape[-1]).any(axis=0)]]
+
+
 def _portraits(result: xr.Dataset) -> list[Picture]:
     few_runs = result["status"].size <= MAX_LEGEND_ENTRIES
     if "trajectory" not in result or not few_runs or result.sizes["time"] < LEAST_PHASE_TIMES:
         return []
-    states = [str(name) for name in result["state"].values]
+    states = _moving_states(result["trajectory"])
     if len(states) > PHASE_STATES:
         # Neighbours in a long list tend to be alike, such as one compartment in several groups.
         states = [states[0], states[len(states) // 2], states[-1]]

@@ -72,6 +72,7 @@ def test_special_points_are_a_table(report, vary):
     assert [row[header.index("z")] for row in others] == ["0.02"] * len(vary)
     found = dict(zip(header, point, strict=True))
     assert (found["kind"], found["β"], found["direction"]) == ("branch", "0.5451429", "forward")
+    assert found["A"] == "0" and float(found["P"]) > 0.01
 
 
 def test_indices_over_time_get_a_picture_and_a_table_of_the_last_time(report):

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..analysis import special_points
 from ..names import COMMON
+from ..plots.framing import without_noise
 from ..plots.view import label_of
 from ..store.blocks import blocks
 from ..store.codes import phrases
@@ -106,11 +107,24 @@ def _equilibria(result: xr.Dataset) -> list[Table]:
     return [Table("Equilibria", places[0], places[1:], note), Table("Eigenvalues", spectra[0], spectra[1:])]
 
 
+def _with_plain_zeros(result: xr.Dataset) -> xr.Dataset:
+    """A state that vanishes at a branch point is stored as the error of locating the point."""
+    kinds, states = result["special_kind"], result["special_state"].values.copy()
+    crossing = np.isin(
+        kinds.values, [code for code, kind in phrases(kinds.attrs).items() if kind == "branch"]
+    )
+    for run in map(tuple, np.argwhere(crossing.any(axis=-1))[:MOST_ROWS]):
+        states[run][crossing[run]] = without_noise(
+            states[run][crossing[run]], result["branch_state"][run].values
+        )
+    return result.assign(special_state=(result["special_state"].dims, states))
+
+
 def _special_points(result: xr.Dataset) -> Table:
     runs = result["status"]
     first = next(blocks(runs.shape, max(SEARCHED_POINTS // result.sizes["special"], 1)))
     searched = result.isel(dict(zip(runs.dims, first, strict=True))).isel(state=slice(MOST_COLUMNS))
-    points, (_, note) = special_points.table(searched), _states(result)
+    points, (_, note) = special_points.table(_with_plain_zeros(searched)), _states(result)
     if searched["status"].size < runs.size:
         note += f" From the first {searched['status'].size:,} of {runs.size:,} runs."
     note += f" The first {MOST_ROWS} of {len(points):,} points." * (len(points) > MOST_ROWS)

@@ -208,6 +208,14 @@ def test_a_sweep_in_a_file_can_be_run_again_and_plotted(tmp_path):
     out = tmp_path / "rings.h5"
     with odesweep.continuation(RINGS, "p", (-2, 1), cycles=True, vary={"b": [1, 2]}, out=out) as diagram:
         figure = odesweep.plot(diagram, state="y")
+        periods, tops = (odesweep.plot(diagram, variable=f"cycle_{name}") for name in ("period", "maximum"))
+        first = odesweep.plot(diagram, variable="cycle_maximum", state="y", at={"b": 1, "cycle_branch": 0})
+    assert (periods.axes[0].get_xlabel(), len(periods.axes[0].lines), len(tops.axes)) == ("p", 4, 2)
+    np.testing.assert_allclose(
+        np.hstack([line.get_ydata() for line in periods.axes[0].lines]), 2 * np.pi, 1e-6
+    )
+    [(p, radius)] = [line.get_data() for line in first.axes[0].lines if line.get_linestyle() == "-"]
+    np.testing.assert_allclose(radius**4 - radius**2, p, atol=1e-5)
     found = of_cycles(out)
     np.testing.assert_allclose(found.value, -(found.b**2) / 4, atol=1e-9)
     assert len(found) == 2 and found.equals(of_cycles(odesweep.run(out)))

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .canvas import INK, LITERAL, MAX_PANELS, add_legend, finish, label_y, new_panels
-from .envelopes import CYCLES, Envelopes
+from .envelopes import ALONG, CYCLES, Envelopes
 from .framing import FAINT, NEGATIVE, Framing, least_sign, without_noise
 from .parameter_plane import plot_parameter_plane
 from .special_marks import (
@@ -24,9 +24,10 @@ from .special_marks import (
     read_specials,
     run_colours,
 )
-from .view import View
+from .view import Panel, View
 
 CYCLE_WIDTH = 0.7  # of the width of equilibria
+ON_CYCLES = ("cycle_period", "cycle_minimum", "cycle_maximum")
 
 
 def plot_bifurcation(view: View, over: xr.Dataset | None = None) -> Figure:
@@ -78,6 +79,29 @@ def plot_bifurcation(view: View, over: xr.Dataset | None = None) -> Figure:
     if not np.isfinite(values).any() and not np.isfinite(cycles.values).any():
         view = view.noting("No branch was found.")
     return finish(figure, view, "bifurcation diagram")
+
+
+def plot_along_cycles(view: View) -> Figure:
+    """One of ON_CYCLES against the parameter, with a line for each branch."""
+    view, panels = few_diagrams(view), [Panel(view.variable, {})]
+    if "state" in view.dims:
+        view, panels = view.state_panels(MAX_PANELS)
+    cycles, attrs = Envelopes.of(view), view.data["cycle_value"].attrs
+    heights = read(view, view.variable, *ALONG, "state")
+    colours, run_entries = run_colours(view)
+    figure, all_axes = new_panels(len(panels))
+    figure.set_figwidth(figure.get_figwidth() + 1.2)
+    for axes, panel in zip(all_axes, panels, strict=True):
+        for run, branch in np.ndindex(cycles.values.shape[:2]):
+            x, stable = cycles.values[run, branch], cycles.stable[run, branch]
+            for part, is_stable, _ in _pieces(x, stable, np.zeros_like(stable)):
+                y = heights[run, branch, part, panel.index.get("state", 0)]
+                axes.plot(x[part], y, **_line_style(colours[run] if colours else INK, is_stable))
+        axes.set_xscale(attrs["scale"])
+        axes.set_xlabel(attrs["parameter"], **LITERAL)
+        label_y(axes, panel.label)
+    add_legend(figure, [*key(_styles(False, False, bool(colours)), [], bool(colours)), *run_entries])
+    return finish(figure, view if np.isfinite(cycles.values).any() else view.noting("No cycle was found."))
 
 
 def _marks(view: View, branches: np.ndarray, cycles: Envelopes) -> dict[Special, np.ndarray]:

@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from .bifurcation import plot_bifurcation
+from .bifurcation import ON_CYCLES, plot_along_cycles, plot_bifurcation
 from .categories import plot_categories
 from .elasticity import plot_elasticity
 from .equilibria import plot_equilibria
@@ -82,6 +82,8 @@ def plot(
     view = select(result, variable, state, at)
     if variable in PICTURES:
         return PICTURES[variable](view)
+    if variable in ON_CYCLES and "cycle_along" in view.dims:
+        return plot_along_cycles(view)
     if "factor" in result[variable].dims:
         return plot_indices(view)
     if "flag_meanings" in result[variable].attrs:

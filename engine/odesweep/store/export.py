@@ -3,7 +3,7 @@
 import os
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import compress
 from pathlib import Path
 from typing import TextIO
@@ -11,18 +11,15 @@ from typing import TextIO
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError, StorageError, suggest
+from ..errors import InputError, StorageError
 from .blocks import blocks
 from .codes import meanings
+from .columns import Column, checked_variables, columns_of, default_variables, design_dims, row_dims
 from .nearest import chosen_indices
 
 CELLS_PER_BLOCK = 200_000
 # A spreadsheet runs a cell that begins with one of these, or with its full-width form.
 FORMULA_STARTS = tuple("=+-@＝＋－＠")
-# The dimension that a variable spreads over columns, where that is not `state`.
-ACROSS = {"r0_elasticity": "parameter"}
-# What the default table repeats on each row of a run.
-BESIDE = {"lyapunov": ("kaplan_yorke", "regime"), "equilibrium": ("r0",)}
 # Dimensions with room to spare, and the variable that is NaN in the unused rows.
 PADDED = {
     "point": "orbit",
@@ -34,15 +31,6 @@ PADDED = {
 }
 
 Block = Mapping[str, slice]
-
-
-@dataclass(frozen=True)
-class Column:
-    """Where a column's values come from: a variable or coordinate, and which state of it."""
-
-    header: str
-    source: str
-    index: Mapping[str, int] = field(default_factory=dict)
 
 
 def export_csv(
@@ -58,90 +46,24 @@ def export_csv(
     Rows of padding are left out, but every run keeps at least one row.
     `at` keeps only the nearest stored value of each name.
     """
-    names = _checked(result, variables) if variables else []
+    names = checked_variables(result, variables) if variables else []
     across = [
         name for name, array in result.data_vars.items() if "run" in result.dims and "run" not in array.dims
     ]
     if across and set(names) <= set(across):
         # Sensitivity indices come before the runs that gave them.
         result = result.drop_dims("run")
-    names = names or _default_variables(result)
+    names = names or default_variables(result)
     if at:
         widest = max((result[name] for name in names), key=lambda array: array.ndim)
         result = result.isel({dim: slice(i, i + 1) for dim, i in chosen_indices(widest, at).items()})
-    dims = _row_dims(result, names)
-    columns = _columns(result, names, dims)
+    dims = row_dims(result, names)
+    columns = _with_distinct_headers(columns_of(result, names, dims))
     text = _csv_text(result, columns, dims)
     if isinstance(out, str | os.PathLike):
         _write_file(Path(out), text)
     else:
         out.writelines(text)
-
-
-def _design_dims(result: xr.Dataset) -> tuple[str, ...]:
-    return tuple(map(str, result["status"].dims)) if "status" in result else ()
-
-
-def _inner_dims(result: xr.Dataset, name: str) -> tuple[str, ...]:
-    """The dimensions along which a variable needs several rows for one run."""
-    others = (*_design_dims(result), ACROSS.get(name, "state"))
-    return tuple(str(dim) for dim in result[name].dims if dim not in others)
-
-
-def _default_variables(result: xr.Dataset) -> list[str]:
-    inner = {str(name): _inner_dims(result, str(name)) for name in result.data_vars}
-    if not inner:
-        raise InputError("The result holds nothing to export. Give one that odesweep computed.")
-    first = next((dims for dims in inner.values() if dims), ())
-    names = [name for name, dims in inner.items() if dims == first]
-    beside = [other for name in names for other in BESIDE.get(name, ()) if other in inner]
-    return list(dict.fromkeys(names + beside))
-
-
-def _checked(result: xr.Dataset, variables: Sequence[str]) -> list[str]:
-    names = [variables] if isinstance(variables, str) else list(variables)
-    stored = [str(name) for name in result.data_vars]
-    for name in names:
-        if name not in stored:
-            raise InputError(f"The result has no variable '{name}'. {suggest(name, stored)}")
-    return list(dict.fromkeys(names))
-
-
-def _row_dims(result: xr.Dataset, names: Sequence[str]) -> tuple[str, ...]:
-    widest = max(names, key=lambda name: len(_inner_dims(result, name)))
-    inner = _inner_dims(result, widest)
-    for name in names:
-        own = _inner_dims(result, name)
-        if not set(own) <= set(inner):
-            raise InputError(
-                f"'{widest}' has a row for each {' and '.join(inner)} and '{name}' for each "
-                f"{' and '.join(own)}, so they do not fit in one table. Export them one at a time."
-            )
-    return (*_design_dims(result), *inner)
-
-
-def _columns(result: xr.Dataset, names: Sequence[str], dims: Sequence[str]) -> list[Column]:
-    keys = [str(name) for name, coordinate in result.coords.items() if coordinate.ndim == 0]
-    for dim in dims:
-        keys += [dim, *(str(name) for name, coordinate in result.coords.items() if coordinate.dims == (dim,))]
-    keys += ["status"] if "status" in result else []
-    keys = list(dict.fromkeys(keys))
-    columns = [Column(key, key) for key in keys]
-
-    by_state = [name for name in names if "state" in result[name].dims]
-    states = [str(state) for state in result["state"].values] if by_state else []
-    # A swept initial value has its state's name, and then only a prefix tells the two apart.
-    bare = len(by_state) == 1 and _inner_dims(result, by_state[0]) and not {*keys, *names} & set(states)
-    for name in names:
-        if name in by_state:
-            prefix = "" if bare else f"{name}_"
-            columns += [Column(prefix + state, name, {"state": index}) for index, state in enumerate(states)]
-        elif (dim := ACROSS.get(name, "")) in result[name].dims:
-            entries = enumerate(result[dim].values)
-            columns += [Column(f"{name}_{entry}", name, {dim: index}) for index, entry in entries]
-        elif name not in keys:
-            columns.append(Column(name, name))
-    return _with_distinct_headers(columns)
 
 
 def _with_distinct_headers(columns: Sequence[Column]) -> list[Column]:
@@ -158,7 +80,7 @@ def _csv_text(result: xr.Dataset, columns: Sequence[Column], dims: Sequence[str]
     yield ",".join(_quoted(column.header) for column in columns) + "\n"
     sizes = {dim: result.sizes[dim] for dim in dims}
     sources = {column.source: result[column.source].variable for column in columns}
-    inner = [dim for dim in dims if dim not in _design_dims(result)]
+    inner = [dim for dim in dims if dim not in design_dims(result)]
     witness = next((PADDED[dim] for dim in inner if PADDED.get(dim) in result.data_vars), None)
     for parts in blocks(list(sizes.values()), max(1, CELLS_PER_BLOCK // len(columns))):
         block = dict(zip(sizes, parts, strict=True))

@@ -87,6 +87,10 @@ def test_a_branch_is_solid_up_to_its_special_point_and_dashed_beyond():
     assert legend(figure) == ["stable", "unstable", "BP: branch point, backward"]
 
 
+def test_an_equilibrium_with_no_growing_direction_is_not_called_unstable():
+    assert drawn(sis(1.0), variable="equilibrium").axes[0].get_title().startswith("not stable")
+
+
 def test_a_pole_does_not_flatten_the_diagram():
     x = np.geomspace(1e-6, 2, 200)
     assert 2 < drawn(diagram([x], [1 / x], [x > 0])).axes[0].get_ylim()[1] < 30

@@ -31,7 +31,8 @@ def plot_eigenvalues(view: View) -> Figure:
         point = np.where(np.abs(states[root]) <= ROUNDING * np.abs(states[root]).max(), 0.0, states[root])
         # No-break spaces keep a name with its value.
         where = ", ".join(f"{p.label}\xa0=\xa0{format_value(point[p.index['state']], 4)}" for p in panels)
-        verdict = "stable" if stable[root] else "unstable"
+        grows = (real[root] > ROUNDING * np.hypot(real[root], imag[root]).max()).any()
+        verdict = "stable" if stable[root] else "unstable" if grows else "not stable"
         verdict += f"; {NEGATIVE}" * bool((point < 0).any())
         axes.set_title(f"{verdict}\n{textwrap.fill(where, 44)}", fontsize=9, **LITERAL)
         _draw_plane(axes, real[root], imag[root])

@@ -21,7 +21,7 @@ KINDS = {
     "not run": MISSING,
 }
 NONE, BOUNDARY, INTERIOR, SEVERAL, FAILED, UNDONE = range(len(KINDS))
-EXPLANATION = "Of the non-negative equilibria. On the boundary, some state is zero."
+EXPLANATION = "Of the equilibria with no negative recorded state. On the boundary, one of those is zero."
 
 
 def plot_stability_map(view: View) -> Figure:

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import odesweep
 from odesweep import InputError, Model
-from odesweep.model.derivatives import jacobian
-from odesweep.model.expression import apply, constant, substitute, symbol
+from odesweep.model.derivatives import PARTIALS, jacobian
+from odesweep.model.expression import FUNCTIONS, apply, constant, substitute, symbol
 from odesweep.model.model import system_of
 from odesweep.model.parser import parse
 from odesweep.model.writing import written
@@ -100,6 +100,10 @@ UNARY = [
     "-",
 ]
 STEPPED = ["sign", "floor", "ceil", "step"]
+
+
+def test_no_function_is_flat_for_lack_of_a_derivative():
+    assert FUNCTIONS.keys() - PARTIALS.keys() == {*STEPPED, "if", "min", "max", "abs"}
 
 
 def _joined(form, *parts):

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..plots import density
+from . import density
 from .canvas import LITERAL, MAX_PANELS, finish, label_y, new_panels
 from .marks import dot_area, span_x
 from .phase import plot_phase
@@ -100,8 +100,7 @@ def _plot_diagrams(view: View) -> Figure:
     xs = [view.coordinate(view.design[0])]
     if view.is_sample:
         xs = [view.data[name] for name in view.sampled[:MAX_SCATTER_SIDE]]
-        if len(xs) < len(view.sampled):
-            view = view.noting(f"Showing the first {len(xs)} of {len(view.sampled)} sampled names.")
+        view = view.noting_first(len(xs), len(view.sampled), "sampled names")
     stacked = len(xs) == 1 and len(panels) <= 4
     figure, all_axes = new_panels(len(panels) * len(xs), len(xs) if stacked or view.is_sample else None)
     if stacked:

@@ -114,6 +114,7 @@ def test_two_groups_that_infect_each_other():
         (sir(S="m - beta*S*I/N"), "no stable, non-negative state"),
         (sir(new="-beta*S*I/N"), "F has a negative entry"),
         (sir(new="0.1*beta*S*I/N"), "V has no non-negative inverse"),
+        (sir().with_values({"beta": 0, "gamma": 0}), "rates at which they leave are zero"),
         (sir(S="R - beta*S*I/N", R="gamma*I - R", disease_free={"S": 600, "R": 400}), "S still changes"),
     ],
 )

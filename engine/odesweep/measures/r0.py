@@ -33,8 +33,8 @@ POSITIVE_V = (
     "or one infected state drains another"
 )
 NEGATIVE_INVERSE = (
-    "V has no non-negative inverse: the infected do not die out without `new`, "
-    "so [infection] lacks some new infections"
+    "V has no non-negative inverse: the infected do not die out without `new`. "
+    "Either the rates at which they leave are zero, or [infection] lacks some new infections"
 )
 DISAGREES = "R0 disagrees with the stability of the infected states"
 

@@ -65,6 +65,14 @@ def test_equilibria_and_r0_are_tables_with_the_published_values(report):
     assert markup.count("<img") == 2
 
 
+def test_many_states_leave_stability_and_eigenvalues_a_table_of_their_own(report):
+    rates = {f"x{i}": f"1 - {i}*x{i}" for i in range(1, 10)}
+    odesweep.equilibria(odesweep.Model(states=dict.fromkeys(rates, 1), equations=rates), out="e.h5")
+    markup = report("e.h5")
+    assert table(markup, "Equilibria")[1] == ["1", *(f"{1 / i:.7g}" for i in range(1, 10))]
+    assert table(markup, "Eigenvalues")[1] == ["1", "stable", ", ".join(f"−{i}" for i in range(1, 10))]
+
+
 @pytest.mark.parametrize("vary", [{}, {"z": [0.01, 0.02]}])
 def test_special_points_are_a_table(report, vary):
     odesweep.continuation("puarl", "beta", (0.1, 1), vary=vary, out="c.h5")

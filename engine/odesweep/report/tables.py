@@ -19,7 +19,7 @@ from .words import MISSING, cell, number, with_interval
 MOST_ROWS = 72
 MOST_RUNS = 12
 MOST_COLUMNS = 12
-FITTING_COLUMNS = 8  # beyond these, eigenvalues would be pushed off the page
+FITTING_COLUMNS = 8  # beyond these, stability and eigenvalues would be pushed off the page
 SEARCHED_POINTS = 10_000
 EQUILIBRIA = ("equilibrium", "eigenvalue_real", "eigenvalue_imag", "stable")
 INTERVAL = ("lower", "upper")
@@ -103,7 +103,7 @@ def _equilibria(result: xr.Dataset) -> list[Table]:
     if len(header) <= FITTING_COLUMNS or not rows:
         return [Table("Equilibria", header, rows, note)]
     numbered = [["number", *header], *([str(count), *row] for count, row in enumerate(rows, 1))]
-    places, spectra = [row[:-1] for row in numbered], [[row[0], row[-1]] for row in numbered]
+    places, spectra = [row[:-2] for row in numbered], [[row[0], *row[-2:]] for row in numbered]
     return [Table("Equilibria", places[0], places[1:], note), Table("Eigenvalues", spectra[0], spectra[1:])]
 
 

@@ -74,6 +74,14 @@ def test_a_forced_model_gives_reasons_and_its_text_is_not_markup(cli, tmp_path):
     assert done.stdout.count("depends on t") == 2
 
 
+def test_the_advice_on_events_can_be_followed(cli, tmp_path):
+    (tmp_path / "dosed.toml").write_text(
+        'states = { y = 1 }\nequations = { y = "3.25 - y" }\nevents = [{ at = 1, set = { y = 0 } }]'
+    )
+    assert "--no-events" in cli("analyze", "dosed.toml").stdout
+    assert re.search(r"y +3\.25\n", cli("analyze", "dosed.toml", "--no-events").stdout)
+
+
 @pytest.mark.parametrize("arguments", [["sirr"], ["sir", "--set", "gama=1"], ["sir", "--set", "gamma=nan"]])
 def test_bad_input_prints_only_an_error(cli, arguments):
     done = cli("analyze", *arguments)

@@ -55,6 +55,11 @@ class Shared(TypedDict, total=False):
 
 
 def _opened(result: Result) -> AbstractContextManager[xr.Dataset]:
+    if not isinstance(result, xr.Dataset | str | os.PathLike):
+        raise InputError(
+            "A result must be the whole Dataset that a function such as solve returns, or its file's path, "
+            f"got {type(result).__name__}."
+        )
     return nullcontext(result) if isinstance(result, xr.Dataset) else open_result(result)
 
 

@@ -13,11 +13,15 @@ def analyze(
     set_: Annotated[
         list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A parameter or an initial value.")
     ] = None,
+    events: Annotated[bool, typer.Option(help="Whether the model's events count.")] = True,
 ) -> None:
     """Show a model's equations, conservation laws, equilibria and R0."""
     from ..model.loading import load_model
+    from ..model.model import from_tables, tables_of
 
     chosen = load_model(model).with_values(values.assignments(set_, "--set", values.number_or_formula) or {})
+    if not events:
+        chosen = from_tables(tables_of(chosen) | {"events": None})
 
     from ..overview.sections import overview
 

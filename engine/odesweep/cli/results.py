@@ -13,6 +13,7 @@ Result = Annotated[str, typer.Argument(metavar="RESULT", help="A result file, fi
 At = Annotated[
     list[str] | None, typer.Option(metavar="NAME=VALUE", help="Keep the nearest value along a dimension.")
 ]
+OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".json", ".parquet", ".h5", ".nc", ".npy", ".mat", ".png", ".pdf")
 
 
 def info(result: Result) -> None:
@@ -87,6 +88,8 @@ def export(
     from ..store.nearest import chosen_indices
 
     path = None if out in (None, "-") else _target(out, result, ".csv")
+    if path and path.suffix.lower() in OTHER_FORMATS:
+        raise InputError(f"export writes CSV, which spreadsheets open too. Name the file {path.stem}.csv.")
     place = values.assignments(at, "--at", values.number)
     with open_result(result) as opened:
         if path and path.suffix.lower() == ".toml":

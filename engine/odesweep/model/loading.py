@@ -15,6 +15,7 @@ from .model import Model, from_tables
 ModelSource: TypeAlias = Model | str | os.PathLike[str]
 
 BUILTIN = Path(__file__).with_name("builtin")
+FROM_FUNCTION = "Make a model of a Python function with odesweep.Model.from_function."
 
 
 @cache
@@ -52,11 +53,18 @@ def is_model_file(path: Path) -> bool:
 def locate(source: object, folder: Path = Path()) -> Path:
     """The path that `source` gives, unless it is more likely a misspelt built-in name."""
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"Expected a Model, a built-in model's name or a path, got {shown(source)}.")
+        advice = f" {FROM_FUNCTION}" * callable(source)
+        raise InputError(f"Expected a Model, a built-in model's name or a path, got {shown(source)}.{advice}")
     path = folder / os.path.expanduser(source)
     if not path.suffix and len(Path(source).parts) <= 1 and not os.path.isfile(path):
-        nearest = suggest(source, [*builtin_names(), *(file.name for file in folder.glob("*.toml"))])
+        files = [file.name for file in folder.glob("*.toml")]
+        whole = f"{source}.toml"
+        nearest = (
+            f"Did you mean {whole!r}?" if whole in files else suggest(source, [*builtin_names(), *files])
+        )
         raise InputError(f"There is no built-in model or file named {shown(str(source))}. {nearest}")
+    if path.suffix.lower() == ".py":
+        raise InputError(f"{path} is a script, where TOML or SBML is wanted. {FROM_FUNCTION}")
     return path
 
 
@@ -83,5 +91,5 @@ def load_model(source: ModelSource) -> Model:
     tables = read_toml(path)
     with reading(path):
         if "model" in tables:
-            raise InputError("this is a study, where a model is wanted. Run a study with odesweep.run.")
+            raise InputError("this is a study, where a model is wanted. Name its model, or give it to `run`.")
         return from_tables({"name": path.stem} | tables)

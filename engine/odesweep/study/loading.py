@@ -13,6 +13,7 @@ from ..files import read_toml
 from ..measures import registry
 from ..model import solver
 from ..model.loading import ModelSource, is_builtin, is_model_file, load_model, locate, reading
+from ..model.model import KEYS as MODEL_KEYS
 from ..model.model import Model, from_tables
 from ..store.stored_study import is_result, stored_study
 from .cluster import QUEUES
@@ -24,6 +25,7 @@ StudySource: TypeAlias = ModelSource | Mapping[str, Any]
 
 DESIGN_KEYWORDS = ("set", "vary", "sample", "table", "record", "events")
 ACROSS_KEYWORDS = ("ranges", "of", "analysis", "samples", "seed", "data", "likelihood")
+SOLVE_IVP_KEYWORDS = {"t_span": "t_start and t_end", "t_eval": "times", "y0": "set", "args": "set"}
 PER_RUN = tuple(name for name in registry.NAMES if name != "fit")
 
 
@@ -48,7 +50,12 @@ def load_study(source: StudySource, keywords: Mapping[str, Any]) -> Study:
         return Study(load_model(path), _overridden({}, given, ()))
     else:
         tables = stored_study(path) if is_result(path) else read_toml(path)
-        if "model" not in tables and ("states" in tables or "equations" in tables):
+        if "model" not in tables and _describes_a_model(tables):
+            if stray := [key for key in tables if key in KEYS and key not in MODEL_KEYS]:
+                raise InputError(
+                    f"{path}: `{stray[0]}` belongs to a study, and this file is a model. "
+                    f'Move it to a second file that starts with model = "{path.name}".'
+                )
             return Study(load_model(path), _overridden({}, given, ()))
     with reading(path) if path else nullcontext():
         checking.table(tables, "the study", KEYS)
@@ -59,6 +66,11 @@ def load_study(source: StudySource, keywords: Mapping[str, Any]) -> Study:
             tables["fit"] = {**fit, "data": folder / os.path.expanduser(fit["data"])}
         model = _model(tables.get("model"), folder)
         return Study(model, _overridden(tables, given, [*model.parameters, *model.states]))
+
+
+def _describes_a_model(tables: Mapping[str, Any]) -> bool:
+    """Also one whose [states] and [equations] both lack their s."""
+    return bool(tables.keys() & {"states", "equations", "state", "equation"})
 
 
 def _model(given: Any, folder: Path) -> Model:
@@ -88,6 +100,11 @@ def _overridden(
         names = (
             keywords["measure"] if isinstance(keywords["measure"], list | tuple) else [keywords["measure"]]
         )
+        if any(name in ("sensitivity", "sobol") for name in names if isinstance(name, str)):
+            raise InputError(
+                "Sensitivity is no measure: it works across runs. Give ranges and a variable, "
+                "as in --range beta=0.1:0.5 --of maximum, or call odesweep.sensitivity."
+            )
         chosen = {
             checking.choice(name, registry.NAMES, "unknown measure"): merged.get(name) for name in names
         }
@@ -143,6 +160,8 @@ def _owners(option: str, named: tuple[str, ...], other_keywords: tuple[str, ...]
     """The measures that take an option. With none named, an option that only one has names it."""
     if owners := measure_keywords(named).get(option):
         return owners
+    if option in SOLVE_IVP_KEYWORDS:
+        raise InputError(f"unknown option {option!r}. Use {SOLVE_IVP_KEYWORDS[option]} in its place.")
     known = measure_keywords()
     if option not in known and not get_close_matches(option, [*known, *other_keywords]):
         raise InputError(

@@ -16,7 +16,12 @@ SLAVED = Model(
 )
 
 
-@pytest.mark.parametrize("name", cases("lyapunov"))
+SLOW = ("henon_heiles", "nose_hoover")
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.long] * (name in SLOW)) for name in cases("lyapunov")]
+)
 def test_published_spectra(name):
     model, expected = case("lyapunov", name)
     conservative = name in ("henon_heiles", "nose_hoover")

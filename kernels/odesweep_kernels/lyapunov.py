@@ -22,7 +22,9 @@ MANTISSA, EXPONENT, INTEGRAL, SHARE, DECAY, ERROR, VECTOR_MEMORY = range(7)
 
 LATER_TOLERANCE = 1e-5  # for the vectors after the first, unless rtol is looser
 STIFF_DECAY = 3.0  # over the step that the states and the first vector would allow
-TRUSTED_ERROR, TRUSTED_STRETCH, TRUSTED_DECAY = 1e-3, 0.3, 2.0
+TRUSTED_ERROR = 1e-3
+# The least stretch and the most decay in a step, for order 5 and for a higher one.
+TRUSTED, TRUSTED_AT_HIGH_ORDER = (0.3, 2.0), (0.05, 3.5)
 PEAK_FADING = 0.9
 UNROLLED_VECTORS = 4
 
@@ -100,6 +102,7 @@ def observer(model: Generated, method: Method) -> Part:
     kept, slope, rhs, whole = own + PER_VECTOR, method.slope, tangents.rhs(model), m == n
     # A stiff step leaves a fast vector all but parallel to the slow ones, and one pass would not clear them.
     dot, orthonormalise = _orthonormaliser(n, m, passes=1 + method.stiff)
+    least_stretch, most_decay = TRUSTED_AT_HIGH_ORDER if method.error_order > 5 else TRUSTED
     watch_returns = recurrence.watcher(model, method, tangents.size(model), kept + m * VECTOR_MEMORY)
 
     @inline
@@ -138,10 +141,8 @@ def observer(model: Generated, method: Method) -> Part:
             before = dot(after(record, STATE + at), after(record, old_slope + at))
             now = dot(after(new, at), after(k, slope + at))
             vector[DECAY] = where(good, larger(-now, PEAK_FADING * vector[DECAY]), vector[DECAY])
-            resolved = (vector[ERROR] < TRUSTED_ERROR**2 / n * squares[j]) & (squares[j] > TRUSTED_STRETCH**2)
-            doubted = (
-                good & ~(resolved & (h * smaller(before, now) > -TRUSTED_DECAY)) if whole and j else h != h
-            )
+            resolved = (vector[ERROR] < TRUSTED_ERROR**2 / n * squares[j]) & (squares[j] > least_stretch**2)
+            doubted = good & ~(resolved & (h * smaller(before, now) > -most_decay)) if whole and j else h != h
             stretch, integral = (
                 where(good & ~doubted, squares[j], 1.0),
                 where(doubted, 0.5 * h * (before + now), 0.0),

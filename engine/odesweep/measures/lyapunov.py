@@ -163,8 +163,11 @@ class Lyapunov(Measure):
 
 
 def _standard_error(growths: np.ndarray, exponents: np.ndarray, duration: float) -> np.ndarray:
-    """From the scatter over each two blocks in a row. In single blocks, swings that cancel would count for more."""
-    single = duration * np.diff(BLOCK_ENDS, prepend=0)[:, None, None]
-    lengths, growths = single[1:] + single[:-1], growths[1:] + growths[:-1]
-    freedom = (BLOCKS - 1) * (1 - 2 / BLOCKS)
-    return np.sqrt(((growths - lengths * exponents) ** 2 / lengths).sum(axis=0) / (freedom * duration))
+    """From the scatter in a sliding window of blocks. With sharp ends, swings that cancel would count for more."""
+    lengths = duration * np.diff(BLOCK_ENDS, prepend=0)[:, None, None]
+
+    def windows(values: np.ndarray, middle: int) -> np.ndarray:
+        return values[:-2] + middle * values[1:-1] + values[2:]
+
+    expected = windows(lengths, 4) - windows(lengths, 2) ** 2 / duration
+    return np.sqrt((windows(growths - lengths * exponents, 2) ** 2 / expected).mean(axis=0) / duration)

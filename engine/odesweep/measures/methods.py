@@ -43,4 +43,6 @@ def methods(program: Program, solver: Solver, interpolates: bool) -> list[str]:
     if _suits_taylor(program, solver, taylor):
         return [taylor, "rodas5p"]
     limit = HIGH_ORDER_BELOW_INTERPOLATED if interpolates else HIGH_ORDER_BELOW
+    # Each step also pays for making tangent vectors orthonormal, which favours long steps.
+    limit *= 3 if program.tangents else 1
     return ["dop853" if solver.rtol < limit else "tsit5", "rodas5p"]

@@ -204,6 +204,50 @@ def test_a_switch_without_hysteresis_chatters():
     np.testing.assert_allclose(result.trajectory[1, :, 0, 0] - result.level, -0.5e-3, atol=1e-6)
 
 
+DELICATE = Model(
+    parameters={"k": 0.3, "c": 1e30, "N": 1e30, "b": 0.5, "delay": 1, "start": -1}
+    | dict.fromkeys(["passed", "spread", "started", "sunk", "flips"], -1),
+    states={"x": 1000, "z": 1e9, "S": 990, "I": 10, "R": 0},
+    equations={"x": "1", "z": "-1", "S": "-b*S*I/1000", "I": "b*S*I/1000 - 0.2*I", "R": "0.2*I"},
+    events=[
+        {"when": "k*x > c", "set": {"passed": "t"}},
+        {"when": "S + I + R > N", "set": {"flips": "flips + 1"}},
+        {"when": "I > 100", "set": {"spread": "t", "start": "t + delay"}},
+        {"at": "start", "set": {"started": "t"}},
+        {"when": "log(z) < -3", "set": {"sunk": "t"}},
+    ],
+)
+
+
+def firing_times(**design):
+    record = ["passed", "spread", "started", "sunk"]
+    result = odesweep.solve(DELICATE, times=[60], record=record, method="rk45", max_steps=10**5, **design)
+    return result.trajectory.isel(time=0).to_dataset("state")
+
+
+def test_a_condition_rounds_as_its_edge_does():
+    times = np.linspace(1, 50, 500)
+    np.testing.assert_allclose(firing_times(vary={"c": 0.3 * (1000 + times)}).passed, times, atol=1e-8)
+
+
+def test_a_condition_that_turns_just_before_its_formula_ends():
+    starts = np.linspace(5, 50, 50)
+    np.testing.assert_allclose(firing_times(vary={"z": starts}).sunk, starts - np.exp(-3), atol=1e-8)
+
+
+def test_an_event_may_be_set_for_the_present_instant():
+    found = firing_times(vary={"delay": [0, 1e-9, 1]})
+    np.testing.assert_allclose(found.started - found.spread, found.delay, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:.*chattering")
+def test_a_hovering_condition_never_delays_another_unnoticed():
+    rates = {"b": np.linspace(0.4, 1, 200)}
+    hovering, plain = firing_times(vary=rates, set={"N": 1000}).spread, firing_times(vary=rates).spread
+    assert hovering.notnull().sum() > 100
+    assert abs(hovering - plain).max() < 1e-3
+
+
 OTHER_MEASURES = {
     "lyapunov": {},
     "orbit": {"maxima_of": "I"},

@@ -67,6 +67,17 @@ def test_a_cascade_that_starts_after_a_long_rest(at_any_cost):
     np.testing.assert_allclose(result.trajectory[0], [2, 4, 2**13 / 13 / 64], rtol=1e-5)
 
 
+def test_a_series_in_which_two_terms_in_a_row_vanish():
+    def time_to(y):
+        return np.log((1 + y) ** 2 / (1 - y + y * y)) / 6 + np.arctan((2 * y - 1) / 3**0.5) / 3**0.5
+
+    starts, model = np.linspace(-0.6, 0, 50_001), Model(states={"y": 0}, equations={"y": "1 + y^3"})
+    ends = odesweep.solve(
+        model, times=[1], vary={"y": starts}, rtol=1e-8, atol=1e-8
+    ).trajectory.values.ravel()
+    np.testing.assert_allclose(time_to(ends) - time_to(starts), 1, atol=3e-7)
+
+
 @pytest.mark.parametrize("rate", [1e-40, 1, 1e40])
 def test_the_unit_of_time_does_not_matter(rate):
     model = Model(states={"y": 0.01}, parameters={"r": rate}, equations={"y": "r*y*(1 - y)"})

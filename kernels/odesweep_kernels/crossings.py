@@ -15,11 +15,12 @@ from .events import CROSSING, MARGIN, TARGET
 from .jit import Part, inline
 from .lanes import Lanes, Mask, absolute, bits, fma, larger, like, smaller, where
 from .polynomials import MAX_TERMS, hull_finder, sign_changes
-from .records import ATOL, STATE, TIME
+from .records import ATOL, STATE, STATUS, TIME
 from .rows import Numbers, Rows, after, first_lane, floats, rows
+from .status import CHATTERING
 from .systems import Generated, Method
 
-WIDENING = 6.0
+WIDENING, LATEST = 6.0, 1e-6
 
 
 def _visitor(model: Generated, degree: int) -> Part:
@@ -130,9 +131,15 @@ def limiter(model: Generated, method: Method) -> Part:
         kept[TARGET] = where(refused, t + (reach + margin), kept[TARGET])
         edges(t, y, p, before)
         edges(t_new, new, p, behind)
-        crossed = t != t
+        crossed = late = t != t
         for i in range(m):
-            crossed |= ((before[i] < 0.0) & (behind[i] >= 0.0)) | ((before[i] >= 0.0) & (behind[i] < 0.0))
+            flips = ((before[i] < 0.0) & (behind[i] >= 0.0)) | ((before[i] >= 0.0) & (behind[i] < 0.0))
+            overshoot = h * behind[i] / (behind[i] - before[i])
+            crossed |= flips
+            late |= flips & (before[i] != 0.0) & (overshoot > LATEST * (absolute(t) + h))
+        # An edge that hovers at rounding level has widened the margin so far that a crossing cannot be timed.
+        blurred = meets & ~refused & late & (kept[MARGIN] > LATEST)
+        record[STATUS] = where(blurred, CHATTERING, record[STATUS])
         kept[MARGIN] = where(
             meets, where(crossed & ~refused, RESOLUTION, WIDENING * kept[MARGIN]), kept[MARGIN]
         )

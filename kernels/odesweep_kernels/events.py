@@ -42,6 +42,7 @@ def _firer(model: Generated) -> Part:
         t, y, p = record[TIME], after(record, STATE), after(record, switches)
         before, found, result = rows(width, flagged), rows(width, m), rows(width, results)
         now, fired, gap = fma(SAME_TIME, absolute(t), t), t != t, like(math.inf, t)
+        earlier, planned, moved = t - fma(SAME_TIME, absolute(t), 1e-300), rows(width, m), rows(width, m)
         for _ in range(MOST_ROUNDS):
             conditions(t, y, p, found)
             firing = t != t
@@ -56,14 +57,18 @@ def _firer(model: Generated) -> Part:
                 return fired, gap
             for i in range(n):
                 before[i] = y[i]
+            upcoming(earlier, y, p, planned)
             act(t, before, p, result)
             for i in range(changed):
                 row = STATE + i if i < n else held + i - n
                 record[row] = where(firing, result[i], record[row])
             upcoming(now, y, p, found)
+            upcoming(earlier, y, p, moved)
             faulty, stopped = result[changed + 1] != 0.0, result[changed] != 0.0
             for e in range(m):
                 due = first + e * EVENT_MEMORY + DUE
+                # An event whose time has just been set to this instant fires in the next round.
+                found[e] = where((moved[e] <= now) & (planned[e] > now), moved[e], found[e])
                 record[due], faulty = where(firing, found[e], record[due]), faulty | (found[e] != found[e])
             record[STATUS] = where(
                 firing & faulty, NOT_FINITE, where(firing & stopped, STOPPED, record[STATUS])

@@ -91,6 +91,10 @@ def formula_follower(
                     size = larger(absolute(values[node * m + i]), size)
                 tail = absolute(combine(tails, 0, values, i)) + absolute(combine(tails, 1, values, i))
                 unresolved = tail > fma(given[RTOL], size, doubt[i])
+                if reach >= 0:
+                    # A condition may turn on the way to where its formula stops being finite, as log(x) < -3 does.
+                    ends = (absolute(values[i]) < np.inf) | (absolute(values[degree * m + i]) < np.inf)
+                    unresolved |= (tail != tail) & ends
                 rough |= unresolved
                 # A straight line bridges a jump, where a polynomial would overshoot.
                 c[i] = values[i]

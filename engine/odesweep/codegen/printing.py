@@ -112,11 +112,13 @@ def _literal(value: float) -> str:
 
 
 class _Body:
-    def __init__(self, roots: list[Node], places: Mapping[str, tuple[str, int]], once: bool) -> None:
+    def __init__(
+        self, roots: list[Node], places: Mapping[str, tuple[str, int]], once: bool, fuses: bool
+    ) -> None:
         order = walk(roots)
         self.places, self.once = places, once
         self.names: dict[Node, str] = {}
-        fusable = set() if once else _fusable(order, roots)
+        fusable = _fusable(order, roots) if fuses else set()
         sums = [node for node in order if node.op in ("+", "-")]
         # In a chain of terms the new one is on the right.
         self.fused = {node: arg for node in sums for arg in node.args if arg in fusable}
@@ -180,7 +182,8 @@ def function(
     """
     roots = rewrite(rewrite(results, with_floors), without_small_powers)
     roots = roots if once else rewrite(roots, _with_reciprocals)
-    lines = _Body(roots, places, once).lines or ["pass"]
+    # An edge must round as its condition does, or a step could pass the one and not the other.
+    lines = _Body(roots, places, once, not once and name != "edges").lines or ["pass"]
     size = len(lines) + FUNCTION_SIZE * sum(node.op in LONG for node in walk(roots))
     decorator = "inline" if size <= MOST_INLINED else "outline"
     return f"@{decorator}\ndef {name}(t, y, p, out):\n" + "".join(f"    {line}\n" for line in lines)

@@ -13,7 +13,7 @@ SLOPES = {
     "cos": lambda f, a: -apply("sin", a),
     "exp": lambda f, a: f,
 }
-HIGHEST_PLAIN_DEGREE = 3
+HIGHEST_PLAIN_DEGREE = 2
 
 
 class Series(NamedTuple):

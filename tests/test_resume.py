@@ -79,15 +79,21 @@ def test_fifty_kills(python, tmp_path, unbroken):
 
 
 LIMITED = """
-import resource, sys
+import resource, time
 from odesweep.cli.main import main
 from odesweep.store.file import FileStore
 
-commit = FileStore.commit
+commit, tried = FileStore.commit, {-1000}
 def commit_until_full(self, start, buffers):
+    # Two chunks are written at once, and the limit would hit both.
+    while start - 1000 not in tried:
+        time.sleep(0.001)
     if start == 40_000:
         resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_000, 1_000_000))
-    commit(self, start, buffers)
+    try:
+        commit(self, start, buffers)
+    finally:
+        tried.add(start)
 FileStore.commit = commit_until_full
 main()
 """
@@ -97,7 +103,7 @@ def test_a_write_that_fails_is_a_plain_error_and_can_be_resumed(python, cli, tmp
     finished = python("-c", LIMITED, *COMMAND.split(), "--workers", 1)
     assert finished.returncode == 1
     assert finished.stderr.startswith("Error: Cannot write decay.h5.partial")
-    assert abs(runs_done(tmp_path / "decay.h5") - 40_000) <= 1000  # two chunks are written at once
+    assert runs_done(tmp_path / "decay.h5") == 40_000
     assert "Resuming: 40,000 of" in cli(*COMMAND.split()).stderr
     assert_whole(tmp_path / "decay.h5", unbroken)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from ..store.codes import phrases
 from ..store.reading import open_file
 
 MOST_OUTPUTS, MOST_ROWS = 12, 20
@@ -33,10 +34,10 @@ def _aligned(rows: list[list[str]]) -> list[str]:
 
 
 def _fit(file: h5py.File) -> list[str]:
-    words = file["fit_finding"].attrs["flag_meanings"].split()
+    words = phrases(file["fit_finding"].attrs)
     columns = (file[name][()].ravel() for name in ("best", "lower", "upper", "fit_finding"))
     rows = [
-        [name, f"{best:.7g}", f"{low:.4g} to {high:.4g}", words[code].replace("_", " ")]
+        [name, f"{best:.7g}", f"{low:.4g} to {high:.4g}", words[code]]
         for name, best, low, high, code in zip(file["parameter"].asstr(), *columns, strict=True)
     ]
     totals = ", ".join(

@@ -3,16 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..model.derivatives import chain
+from ..model.derivatives import PARTIALS, chain
 from ..model.expression import TIME, ZERO, Node, apply, fold, rewrite, symbol, symbols, walk
 from .printing import FUNCTION_SIZE, LONG, Slot, without_small_powers
 
-# Each function that is smooth wherever it is finite, and its slope, given its value and its argument.
-SLOPES = {
-    "sin": lambda f, a: apply("cos", a),
-    "cos": lambda f, a: -apply("sin", a),
-    "exp": lambda f, a: f,
-}
+ENTIRE = ("sin", "cos", "exp")  # the functions that are smooth wherever they are finite
 HIGHEST_PLAIN_DEGREE = 2
 
 
@@ -43,11 +38,15 @@ def degrees(roots: Sequence[Node]) -> dict[Node, float]:
     return fold(roots, _degree)
 
 
+def _slopes(roots: Sequence[Node]) -> dict[Node, Node]:
+    return {node: PARTIALS[node.op](node, *node.args)[0] for node in walk(roots) if node.op in ENTIRE}
+
+
 def recurrence(rates: Sequence[Node], states: Sequence[Node]) -> Series | None:
     """None for equations with a kink, a jump or a function that has no series somewhere, or one that is unsafe."""
     rates = rewrite(rates, without_small_powers)
-    slopes = {node: SLOPES[node.op](node, *node.args) for node in walk(rates) if node.op in SLOPES}
-    slopes |= {node: SLOPES[node.op](node, *node.args) for node in walk(slopes.values()) if node.op in SLOPES}
+    slopes = _slopes(rates)
+    slopes |= _slopes(list(slopes.values()))
     roots = [*rates, *slopes.values()]
     degree, pairs = degrees(roots), dict[Node, tuple[Node, Node, bool]]()
     for node in (node for node in walk(roots) if node.args and degree[node]):
@@ -58,7 +57,7 @@ def recurrence(rates: Sequence[Node], states: Sequence[Node]) -> Series | None:
         elif node.op == "exp" and (degree[node.args[0]] > 1 or "t" in symbols(node.args)):
             # It may be a pulse, of which the series shows nothing until it is near.
             return None
-        elif node.op in SLOPES:
+        elif node.op in ENTIRE:
             pairs[node] = (node.args[0], slopes[node], True)
         elif node.op not in ("+", "-", "neg", "*", "/") and (node.op != "if" or degree[node.args[0]]):
             return None

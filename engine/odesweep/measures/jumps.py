@@ -20,7 +20,7 @@ from ..model.expression import (
     symbols,
     walk,
 )
-from ..model.forms import JUMPS
+from ..model.forms import JUMPS, spelt
 from ..model.system import System
 from .measure import Problem
 
@@ -37,10 +37,6 @@ class Switch(NamedTuple):
     time: Node
     before: Node
     after: Node
-
-
-def _spelt(node: Node) -> str:
-    return f"the comparison {node.op}" if node.op in COMPARISONS else f"{node.op}(...)"
 
 
 def _corners(roots: Sequence[Node], system: System) -> Iterator[tuple[Node, tuple[Node, ...]]]:
@@ -74,7 +70,7 @@ def _switch(node: Node, system: System) -> Switch | None:
 
 def _refusal(where: str, node: Node, of: str) -> InputError:
     return InputError(
-        f"[sensitivity]: {where} jumps at {_spelt(node)}, at a time that depends on a state or a factor, so local "
+        f"[sensitivity]: {where} jumps at {spelt(node)}, at a time that depends on a state or a factor, so local "
         f"derivatives of {of} would not be exact. {OTHER_ANALYSES} Or write the jump with tanh, or a kink with "
         "min or max."
     )
@@ -112,6 +108,6 @@ def check_recorded(system: System, quantities: Mapping[str, Node], direction: Di
             raise _refusal(name, node, of)
         if of in EXTREMES and (corner := next(_corners([quantity], system), None)):
             raise InputError(
-                f"[sensitivity]: {name} holds {_spelt(corner[0])}, so its extremes have no exact derivative. "
+                f"[sensitivity]: {name} holds {spelt(corner[0])}, so its extremes have no exact derivative. "
                 f"{OTHER_ANALYSES}"
             )

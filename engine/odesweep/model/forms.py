@@ -9,6 +9,11 @@ from .system import System
 JUMPS = {*COMPARISONS, "step", "sign", "floor", "ceil", "mod", "and", "or", "not"}
 
 
+def spelt(node: Node) -> str:
+    """Its operation, as a message names it."""
+    return f"the comparison {node.op}" if node.op in COMPARISONS else f"{node.op}(...)"
+
+
 def state_jump(system: System) -> tuple[str, str] | None:
     """The first state whose equation jumps as a state changes, and the operation at which it does."""
     states = set(map(symbol, system.states))
@@ -16,7 +21,7 @@ def state_jump(system: System) -> tuple[str, str] | None:
     for name, rate in zip(system.states, system.rates, strict=True):
         for node in walk([rate]):
             if (node.op in JUMPS and moves[node]) or (node.op == "if" and moves[node.args[0]]):
-                return name, f"the comparison {node.op}" if node.op in COMPARISONS else f"{node.op}(...)"
+                return name, spelt(node)
     return None
 
 

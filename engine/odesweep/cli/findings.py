@@ -28,9 +28,11 @@ def findings(path: Path) -> list[str]:
     return []
 
 
-def _aligned(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+def _table(rows: list[list[str]]) -> list[str]:
+    from .. import text_layout  # it imports Rich, which most runs do not need
+
+    labels, *columns = zip(*rows, strict=True)
+    return list(text_layout.table(labels, columns))
 
 
 def _fit(file: h5py.File) -> list[str]:
@@ -43,7 +45,7 @@ def _fit(file: h5py.File) -> list[str]:
     totals = ", ".join(
         f"{name} = {file[name][()].item():.7g}" for name in ("sum_of_squares", "log_likelihood")
     )
-    return [*_aligned([["parameter", "best", "95% interval", "finding"], *rows]), totals]
+    return [*_table([["parameter", "best", "95% interval", "finding"], *rows]), totals]
 
 
 def _indices(file: h5py.File, names: tuple[str, str]) -> list[str]:
@@ -66,7 +68,7 @@ def _indices(file: h5py.File, names: tuple[str, str]) -> list[str]:
         order = np.argsort(-np.abs(own[names[0]]), kind="stable")[:MOST_ROWS]
         rows = [[factors[j], *(_cell(own, name, j) for name in names)] for j in order]
         lines += [f"{ranking.attrs['of']}{f' ({where})' if where else ''}"]
-        lines += [f"  {line}" for line in _aligned([["factor", *names], *rows])]
+        lines += _table([["factor", *names], *rows])
     return lines
 
 

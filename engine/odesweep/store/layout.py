@@ -3,12 +3,11 @@
 from pathlib import Path
 
 import h5py
-import numpy as np
 
 from .blocks import blocks
 from .schema import Schema
 
-BLOCK = 1 << 18  # coordinate values written at a time
+BLOCK = 1 << 18  # blanks written at a time
 
 
 def create(path: Path, schema: Schema) -> None:
@@ -17,13 +16,8 @@ def create(path: Path, schema: Schema) -> None:
     with h5py.File(path, "x", libver=("v108", "v108"), track_order=True, locking=False) as file:
         file.attrs.update(schema.attrs)
         for name, labels in schema.labels.items():
-            size, numeric = (
-                schema.sizes[labels.dim],
-                (kind := labels.values(np.arange(1)).dtype) != np.dtype(object),
-            )
-            dataset = file.create_dataset(name, (size,), kind if numeric else h5py.string_dtype())
-            for start in range(0, size, BLOCK):
-                dataset[start : start + BLOCK] = labels.values(np.arange(start, min(start + BLOCK, size)))
+            kind = h5py.string_dtype() if labels.dtype == object else labels.dtype
+            dataset = labels.fill(file.create_dataset(name, (schema.sizes[labels.dim],), kind))
             dataset.attrs.update(labels.attrs)
             if name == labels.dim:
                 dataset.make_scale(name)

@@ -7,21 +7,12 @@ import numpy as np
 import psutil
 
 from ..errors import InputError
-from .schema import Buffers, Labels, Schema, readable_size
+from .schema import Buffers, Schema, readable_size
 
 if TYPE_CHECKING:
     import xarray as xr
 
 MEMORY_SHARE = 0.8
-BLOCK = 1 << 15
-
-
-def _whole(labels: Labels, size: int) -> np.ndarray:
-    """In blocks, since touching fresh memory for large temporaries can take longer than the runs."""
-    values = np.empty(size, labels.values(np.arange(min(size, 1))).dtype)
-    for start in range(0, size, BLOCK):
-        values[start : start + BLOCK] = labels.values(np.arange(start, min(start + BLOCK, size)))
-    return values
 
 
 class MemoryStore:
@@ -65,7 +56,11 @@ class MemoryStore:
             dims = schema.dims(name)
             variables[name] = (dims, self.arrays[name].reshape(schema.shape(dims)), dict(field.attrs))
         coordinates = {
-            name: (labels.dim, _whole(labels, schema.sizes[labels.dim]), dict(labels.attrs))
+            name: (
+                labels.dim,
+                labels.fill(np.empty(schema.sizes[labels.dim], labels.dtype)),
+                dict(labels.attrs),
+            )
             for name, labels in schema.labels.items()
         }
         return xr.Dataset(variables, coordinates, dict(schema.attrs))

@@ -7,7 +7,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .blocks import blocks
+
 FORMAT_VERSION = 1
+LABELS_PER_BLOCK = 1 << 15
 
 Buffers = dict[str, np.ndarray]
 """Each variable's values for a range of runs, with the runs along the first axis."""
@@ -20,6 +23,16 @@ class Labels:
     dim: str
     values: Callable[[np.ndarray], np.ndarray]
     attrs: Mapping[str, Any]
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.values(np.arange(1)).dtype
+
+    def fill(self, array: Any) -> Any:
+        """In blocks, since touching fresh memory for large temporaries can take longer than the runs."""
+        for (part,) in blocks(array.shape, LABELS_PER_BLOCK):
+            array[part] = self.values(np.arange(part.start, part.stop))
+        return array
 
 
 @dataclass(frozen=True)

@@ -109,7 +109,7 @@ def test_a_slow_reference_is_stopped(cli, monkeypatch):
         (("--error", 0), "--error must be from 1e-10 to 0.1"),
         (("--error", "nan"), "--error must be from"),
         (("--out", "result.h5"), "cannot write a picture"),
-        (("--out", "missing/curves.png"), "there is no folder"),
+        (("--out", "missing/curves.png"), "folder missing does not exist"),
         (("--set", "kk=1"), "Did you mean 'k'"),
         ((), "needs an end time"),
     ],

@@ -61,6 +61,9 @@ def test_failed_runs_are_counted_in_one_line(cli):
         ("run blue-whale --measure sumary", "summary"),
         ("run blue-whale --method dop835", "dop853"),
         ("run blue-whale --out missing/out.h5", "does not exist"),
+        ("plot decay.h5 --out missing/out.png", "does not exist"),
+        ("convert sir --out missing/sir.toml", "does not exist"),
+        ("export decay.h5 --out decay.csv.gz", "writes CSV"),
         ("run decay.toml", "t_end"),
         ("run decay.toml --t-end 1 --out decay.toml --overwrite", "decay.h5"),
         ("run blue-whale --vary gamma=0:10:1", "not a step"),
@@ -82,6 +85,16 @@ def test_a_built_in_model_can_be_copied(cli, tmp_path):
     assert "blue-whale" in cli("models").stdout
     (tmp_path / "mine.toml").write_text(cli("models", "sir").stdout)
     assert odesweep.load_model("mine.toml") == odesweep.load_model("sir")
+
+
+def test_a_file_on_standard_output_is_utf8_in_any_locale(python):
+    assert "Rössler" in python("-m", "odesweep", "models", "rossler", PYTHONIOENCODING="ascii").stdout
+
+
+def test_outputs_are_named_after_the_sweep_while_it_is_in_progress(cli, tmp_path):
+    cli("run", "decay.toml", "--times", "1")
+    (tmp_path / "decay.h5").rename(tmp_path / "decay.h5.partial")
+    assert cli("plot", "decay.h5").stdout == "Wrote decay.png.\n"
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["run", "--help"]])

@@ -163,8 +163,9 @@ def test_results_share_the_page_and_what_does_not_fit_is_named(report, monkeypat
     ("arguments", "code", "complaint"),
     [
         (["k.h5", "j.h5"], 2, "no result file j.h5"),
-        (["k.h5", "--out", "k.h5"], 2, "must end in .html"),
-        (["k.h5", "--out", "nowhere/k.html"], 1, "no folder nowhere"),
+        (["k.h5", "--out", "k.h5"], 2, "would be lost"),
+        (["k.h5", "--out", "k.pdf"], 2, "must end in .html"),
+        (["k.h5", "--out", "nowhere/k.html"], 2, "folder nowhere does not exist"),
         (["k.h5"] * 101, 2, "at most 100 results"),
     ],
 )

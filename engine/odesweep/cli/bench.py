@@ -10,15 +10,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import InputError, StorageError
-from . import values
+from ..errors import InputError
+from . import output, values
 
 if TYPE_CHECKING:
     from ..bench.trials import Trials
     from ..bench.work_precision import Comparison, Point
 
 SMALLEST_ERROR, LARGEST_ERROR = 1e-10, 0.1
-FORMATS = (".png", ".pdf", ".svg")
 
 
 def bench(
@@ -48,7 +47,7 @@ def bench(
     """Time each method against the error that it achieves, and recommend a method and a tolerance."""
     if not SMALLEST_ERROR <= error <= LARGEST_ERROR:
         raise InputError(f"--error must be from {SMALLEST_ERROR:g} to {LARGEST_ERROR:g}, got {error:g}.")
-    path = _picture_path(f"{Path(source).stem}-bench.png" if out is None else out)
+    path = output.picture_target(f"{Path(source).stem}-bench.png" if out is None else out)
     keywords = {
         "set": values.assignments(set_, "--set", values.number_or_formula),
         "vary": values.assignments(vary, "--vary", values.sequence),
@@ -76,17 +75,6 @@ def bench(
     print(*_table(name, trials, comparison), "", *_advice(trials, comparison, error, chosen), sep="\n")
     _draw(path, name, comparison, error, chosen)
     print(f"Wrote {path}.")
-
-
-def _picture_path(given: str) -> Path:
-    from ..store.reading import as_path
-
-    path = as_path(given, "--out")
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(f"--out: cannot write a picture as {path.name!r}. Use {', '.join(FORMATS)}.")
-    if not path.parent.is_dir():
-        raise InputError(f"--out: there is no folder {path.parent}. Make it first.")
-    return path
 
 
 def _microseconds(point: "Point") -> str:
@@ -150,7 +138,5 @@ def _draw(path: Path, name: str, comparison: "Comparison", error: float, chosen:
 
     curves = {point.method: list(map(placed, comparison.of(point.method))) for point in comparison.points}
     figure = plot_work_precision(name, curves, error, placed(chosen) if chosen else None, comparison.notes)
-    try:
+    with output.writing(path):
         figure.savefig(path)
-    except OSError as failure:
-        raise StorageError(f"Cannot write {path}: {failure.strerror}.") from None

@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from . import output
+
 
 def models(
     name: Annotated[str | None, typer.Argument(help="Print this model's file, to read or to copy.")] = None,
@@ -14,7 +16,8 @@ def models(
 
     names = builtin_names()
     if name is not None:
-        print(builtin_path(choice(name, names, "There is no built-in model")).read_text("utf-8"), end="")
+        path = builtin_path(choice(name, names, "There is no built-in model"))
+        output.data_stream().write(path.read_text("utf-8"))
         return
     width = max(map(len, names))
     for listed in names:

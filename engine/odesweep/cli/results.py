@@ -1,19 +1,20 @@
 """The commands that read a result: `info`, `plot` and `export`."""
 
-import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ..errors import InputError, StorageError, suggest
-from . import values
+from ..errors import InputError
+from . import output, values
 
 Result = Annotated[str, typer.Argument(metavar="RESULT", help="A result file, finished or in progress.")]
 At = Annotated[
     list[str] | None, typer.Option(metavar="NAME=VALUE", help="Keep the nearest value along a dimension.")
 ]
-OTHER_FORMATS = (".xlsx", ".xls", ".ods", ".json", ".parquet", ".h5", ".nc", ".npy", ".mat", ".png", ".pdf")
+OTHER_FORMATS = (
+    *(".xlsx", ".xls", ".ods", ".tsv", ".json", ".parquet", ".h5", ".nc", ".npy", ".npz", ".mat"),
+    *(".gz", ".zip", ".png", ".pdf", ".svg", ".html"),
+)
 
 
 def info(result: Result) -> None:
@@ -25,16 +26,6 @@ def info(result: Result) -> None:
     print(describe(result))
     if found := findings(find_result(result)):
         print("", *found, sep="\n")
-
-
-def _target(out: str | None, result: str, suffix: str) -> Path:
-    from ..store.reading import as_path, find_result
-    from ..store.stored_study import is_result
-
-    path = as_path(find_result(result).stem + suffix if out is None else out, "--out")
-    if path.is_file() and is_result(path):
-        raise InputError(f"{path} is a result file, and would be lost. Choose another --out.")
-    return path
 
 
 def plot(
@@ -53,17 +44,13 @@ def plot(
     """Draw the picture that suits a result."""
     from .. import api
 
-    path, place = _target(out, result, ".png"), values.assignments(at, "--at", values.number)
+    path = output.picture_target(output.named_after(result, ".png") if out is None else out)
+    place = values.assignments(at, "--at", values.number)
     figure = api.plot(
         result, variable=variable, state=values.names(state), phase=values.names(phase), at=place, over=over
     )
-    formats = [f".{name}" for name in figure.canvas.get_supported_filetypes() if name != "pgf"]
-    if path.suffix.lower() not in formats:
-        raise InputError(f"--out: cannot write a picture as {path.name!r}. {suggest(path.suffix, formats)}")
-    try:
+    with output.writing(path):
         figure.savefig(path, dpi=150)
-    except OSError as error:
-        raise StorageError(f"Cannot write {path}: {error.strerror}.") from None
     print(f"Wrote {path}.")
 
 
@@ -87,7 +74,7 @@ def export(
     from ..store.export import export_csv
     from ..store.nearest import chosen_indices
 
-    path = None if out in (None, "-") else _target(out, result, ".csv")
+    path = None if out is None or out == "-" else output.target(out)
     if path and path.suffix.lower() in OTHER_FORMATS:
         raise InputError(f"export writes CSV, which spreadsheets open too. Name the file {path.stem}.csv.")
     place = values.assignments(at, "--at", values.number)
@@ -95,6 +82,6 @@ def export(
         if path and path.suffix.lower() == ".toml":
             save(fitted_model(opened.isel(chosen_indices(opened["status"], place or {}))), path)
         else:
-            export_csv(opened, path or sys.stdout, values.names(variable), place)
+            export_csv(opened, path or output.data_stream(), values.names(variable), place)
     if path:
         print(f"Wrote {path}.")

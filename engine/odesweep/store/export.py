@@ -11,11 +11,12 @@ from typing import TextIO
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError, StorageError
+from ..errors import StorageError
 from .blocks import blocks
 from .codes import meanings
 from .columns import Column, checked_variables, columns_of, default_variables, design_dims, row_dims
 from .nearest import chosen_indices
+from .reading import check_place
 
 CELLS_PER_BLOCK = 200_000
 # A spreadsheet runs a cell that begins with one of these, or with its full-width form.
@@ -140,10 +141,7 @@ def _quoted(text: str) -> str:
 
 
 def _write_file(path: Path, text: Iterator[str]) -> None:
-    if path.is_dir():
-        raise InputError(f"'{path}' is a folder. Name a file to write, such as '{path / 'result.csv'}'.")
-    if not path.parent.is_dir():
-        raise InputError(f"The folder '{path.parent}' does not exist. Create it, or write somewhere else.")
+    check_place(path)
     try:
         if path.exists() and not path.is_file():
             # A rename would replace a pipe or a device, not write to it.

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..errors import InputError, StorageError
 from . import layout, salvage
-from .reading import open_file, partial_path
+from .reading import check_place, open_file, partial_path
 from .schema import Buffers, Schema, readable_size
 
 STATUS_BLOCK = 1 << 20
@@ -178,10 +178,7 @@ def writing(
 
     `prepare` is called if there is work, before any file changes, since it may still refuse the study.
     """
-    if os.path.isdir(path):
-        raise InputError(f"{path} is a folder. Name a file, such as {path / 'result.h5'}.")
-    if not os.path.isdir(path.parent):
-        raise InputError(f"The folder {path.parent} does not exist. Make it, or choose another place.")
+    check_place(path)
     if path.suffix.lower() in OTHER_KINDS:
         raise InputError(
             f"{path}: a result is an HDF5 file. Name it {path.stem}.h5, and then plot or export that."

@@ -24,6 +24,14 @@ def as_path(given: object, what: str) -> Path:
     return Path(os.path.expanduser(given))
 
 
+def check_place(path: Path) -> None:
+    """Refuse a path at which no file can be made."""
+    if os.path.isdir(path):
+        raise InputError(f"{path} is a folder. Name a file in it.")
+    if not os.path.isdir(path.parent):
+        raise InputError(f"The folder {path.parent} does not exist. Make it, or choose another place.")
+
+
 def find_result(given: object) -> Path:
     """The file, or the sweep in progress that will become it."""
     path = as_path(given, "A result")

@@ -96,6 +96,12 @@ def test_each_slider_of_a_grid_changes_the_curve_to_that_of_its_value(show):
     assert numerator["y"] + numerator["height"] <= denominator["y"] + 1
 
 
+def test_a_short_span_at_a_late_time_fills_its_axis(show):
+    odesweep.solve(DECAY, vary={"k": [1, 2]}, t_start=1e5, t_end=1e5 + 2, out="result.h5", **TIGHT)
+    times, heights = curve(show())
+    np.testing.assert_allclose(heights, np.exp(1e5 - times), atol=0.01)
+
+
 def test_the_sliders_of_a_thinned_sample_move_together(show):
     sample = {"count": 2048, "ranges": {"k": [0.5, 2], "y": [1, 2]}}
     odesweep.solve(DECAY, sample=sample, t_end=2, out="result.h5", **TIGHT)

@@ -2,6 +2,7 @@
 
 const WIDTH = 420, HEIGHT = 230, LEFT = 58, RIGHT = 16, TOP = 24, BOTTOM = 36;
 const OTHER_CURVES = 12;
+const VALUE_DIGITS = 6, TIME_DIGITS = 12;
 // Far enough outside a panel to keep a line's direction, and near enough for a browser to draw it.
 const FARTHEST = 1e5;
 
@@ -19,14 +20,14 @@ function unpacked(base64) {
   return Float64Array.from({ length: bytes.length / 4 }, (_, i) => doubles.getFloat64(8 * i, true));
 }
 
-function spelt(value, digits = 6) {
+function spelt(value, digits = VALUE_DIGITS) {
   const rounded = Number(value.toPrecision(digits)), size = Math.abs(rounded);
   const text = size && (size < 1e-3 || size >= 1e6) ? rounded.toExponential() : String(rounded);
   return text.replace("e+", "e").replaceAll("-", "−");
 }
 
-/** An axis that holds these curves, between two places on the panel. */
-function axis(curves, isLog, from, to) {
+/** An axis that holds these curves, whose values have so many digits, between two places on the panel. */
+function axis(curves, digits, isLog, from, to) {
   const scaled = isLog ? Math.log10 : Number;
   let low = Infinity, high = -Infinity;
   for (const curve of curves) {
@@ -36,8 +37,8 @@ function axis(curves, isLog, from, to) {
     }
   }
   if (low > high) [low, high] = [0, 1];
-  // Values have six digits, so a narrower range would only show their rounding.
-  if (high - low <= 1e-4 * Math.abs(high)) {
+  // A narrower range would only show their rounding.
+  if (high - low <= 10 ** (2 - digits) * Math.abs(high)) {
     const margin = 0.05 * Math.abs(high) || 1;
     [low, high] = [low - margin, high + margin];
   }
@@ -46,7 +47,7 @@ function axis(curves, isLog, from, to) {
   const ticks = Array.from({ length: 7 }, (_, i) => (Math.ceil(low / step) + i) * step).filter(tick => tick <= high);
   return {
     ticks: ticks.map(tick => (isLog ? 10 ** tick : tick)),
-    label: tick => spelt(tick, isLog && step >= 0.05 ? 3 : 6),
+    label: tick => spelt(tick, isLog && step >= 0.05 ? 3 : digits),
     place: value => from + (to - from) * ((scaled(value) - low) / (high - low)),
   };
 }
@@ -129,7 +130,8 @@ class Explorer {
     const sound = stops.filter(stop => data.status[stop] && data.status[stop] < data.firstFailure);
     const framed = option("fit").checked || !sound.length ? [run] : sound;
     const against = option("against").selectedIndex - 1, isLog = option("log").checked;
-    const frame = (state, log, from, to) => axis(framed.map(each => this.curve(each, state)), log, from, to);
+    const frame = (state, ...rest) =>
+      axis(framed.map(each => this.curve(each, state)), state < 0 ? TIME_DIGITS : VALUE_DIGITS, ...rest);
     const x = frame(against, against < 0 ? data.logTime : isLog, LEFT, WIDTH - RIGHT);
 
     const panels = root.querySelector(".panels");

@@ -168,3 +168,9 @@ def test_strings_are_never_touched(tables, multiline):
 def test_garbage_raises_only_input_errors(data):
     with suppress(InputError, UserWarning):
         parse_toml(decode(data, "m"), "m")
+
+
+def test_a_backslash_that_is_half_of_a_letter_is_blamed_on_the_code_page(tmp_path):
+    (tmp_path / "model.toml").write_text('description = "表示"', "cp932")
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        read_toml(tmp_path / "model.toml")

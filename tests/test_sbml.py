@@ -131,7 +131,7 @@ def test_convert_writes_a_file_that_gives_the_same_model(cli, tmp_path):
     for out, message in (
         ("copy.toml", "--overwrite"),
         ("cell.sbml", ".toml"),
-        ("no/copy.toml", "Cannot write"),
+        ("no/copy.toml", "does not exist"),
     ):
         assert message in cli("convert", "cell.sbml", "--out", out).stderr
 
@@ -331,6 +331,12 @@ def test_any_encoding_and_any_suffix(tmp_path, encoding):
     path.write_text("\n" + document(attributes='name="Décès"', **DECAY), encoding, newline="\r\n")
     model = odesweep.load_model(path)
     assert (model.description, rates_at(model, 0, [3])) == ("Décès", [-1.5])
+
+
+def test_a_declared_code_page_is_followed(tmp_path):
+    text = document(attributes='name="Распад"', **DECAY).replace("UTF-8", "windows-1251")
+    (tmp_path / "model.xml").write_text(text, "cp1251")
+    assert odesweep.load_model(tmp_path / "model.xml").description == "Распад"
 
 
 def test_without_libsbml_the_extra_is_named(load, monkeypatch):

@@ -10,9 +10,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from odesweep.errors import InputError
+from odesweep import InputError, Model
 from odesweep.study import sheets
-from odesweep.study.tables import read_table
+from odesweep.study.observations import read_observations
+from odesweep.study.tables import read_runs, read_table
 
 NAMES = ["beta", "γ", "N", "r", "R", "x", "μ"]
 EXPECTED = {"beta": [0.5, -1.125], "N": [1000.0, 2e-3]}
@@ -75,6 +76,7 @@ FORMS = {
     "blank rows and columns": "\n,,,\n,beta,N,\n\n,0.5,1000,\n,,,\n  \n,-1.125,2e-3,\n\n",
     "title": 'Sweep of beta and N\nbeta\n"Run 3, by Ann\n\nbeta,N\n0.5,1000\n-1.125,2e-3\n',
     "comment": "# beta, N\nbeta,N\n0.5,1000\n-1.125,2e-3\n",
+    "dated title": "March 4, 1978\n# seeds 1 2 3\nbeta,N\n0.5,1000\n-1.125,2e-3\n",
     "sep line": "\ufeffsep=:\nbeta:N\n0.5:1000\n-1.125:2e-3\n",
     "pandas": ",beta,N\n0,0.5,1000\n1,-1.125,2e-3\n",
     "pandas twice": ",Unnamed: 0,beta,N\n0,0,0.5,1000\n1,1,-1.125,2e-3\n",
@@ -142,6 +144,7 @@ def test_what_has_one_meaning_is_read(saved, text, expected):
         ('beta,N\n1,2\n"3,4\n5,6\n', "row 3: cannot split"),
         pytest.param("beta,N\n" + "1," * 20_001, "over 20,000 columns", id="wide"),
         ("beta,N\n", "no rows"),
+        ("1,2\nbeta,N\n3,4\n", "no header"),
         ("1,2\n3,4\n", "no header"),
         ("", "no header"),
     ],
@@ -157,6 +160,20 @@ def test_a_doubt_is_named(saved, text, message):
 def test_a_bad_cell_is_named(saved, cell):
     with pytest.raises(InputError, match=r"row 3, column 'N'.*not a finite number"):
         values(saved(f"beta;N\n1;2\n3;{cell}\n"))
+
+
+@pytest.mark.parametrize("row", ["2   4", "2\t\t4 "])
+def test_a_gap_between_spaces_moves_no_value_to_another_column(saved, row):
+    with pytest.raises(InputError, match="row 4 has too few cells"):
+        read_table(saved(f"t I S \n1 NA 3\n\n{row}\n"), ["t", "I", "S"], gaps=["I", "S"])
+
+
+def test_a_name_of_the_model_is_not_taken_for_another_in_another_case():
+    model = Model(states={"n": 1}, parameters={"N": 1, "k": 1}, define={"K": "k"}, equations={"n": "N - K"})
+    with pytest.raises(InputError, match="'N' is not the time"):
+        read_observations({"t": [1], "N": [2]}, model)
+    with pytest.raises(InputError, match="'K' is not a parameter"):
+        read_runs({"K": [2]}, model)
 
 
 def test_labels_that_do_not_count_the_rows_are_left_out_aloud(saved):

@@ -111,7 +111,7 @@ def decode(data: bytes, source: str) -> str:
         if encoding == "utf-8":
             text = data.decode("utf-8", "surrogateescape")
         elif encoding is None:
-            text = data.decode("ascii", "surrogateescape").translate(_SHARED_BYTES)
+            text = _as_declared(data) or data.decode("ascii", "surrogateescape").translate(_SHARED_BYTES)
         else:
             raise InputError(
                 f"'{source}' begins as {encoding.upper()} text, but is damaged at byte {error.start}. "
@@ -126,6 +126,14 @@ def decode(data: bytes, source: str) -> str:
 def _marked_encoding(data: bytes) -> str | None:
     marked = (name for name in ("utf-8", *WIDE_ENCODINGS) if data.startswith(codecs.encode("\ufeff", name)))
     return next(marked, None)
+
+
+def _as_declared(data: bytes) -> str | None:
+    """XML names its code page."""
+    if declared := re.match(rb"""\s*<\?xml\s[^>]*?encoding\s*=\s*["']([\w-]+)""", data[:256]):
+        with suppress(LookupError, ValueError):
+            return data.decode(declared[1].decode())
+    return None
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -211,6 +219,8 @@ def _syntax_error(complaint: str, text: str, source: str) -> InputError:
     line = shown(lines[number - 1].strip(), 200)
     hints = (hint for slip, hint in _HINTS.items() if re.search(slip, f"{complaint}\n{line}", re.M))
     hint = next(hints, "Check the quotes and brackets here and on the lines above.")
+    if re.search(r"[^\0-\x7f]\\", lines[number - 1]) and is_undecided(text):
+        hint = SAVE_AS_UTF8  # in the East Asian code pages, a letter's second byte may be a backslash
     return InputError(
         f"{source}, line {number}: not valid TOML ({shown(complaint, 100)}). {hint}\n    {line}"
     )

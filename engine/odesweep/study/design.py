@@ -14,7 +14,7 @@ from ..model.model import Model, check_settable
 from ..sequences import Spaced, described, sequence
 from .sample import Sample
 from .schemes import Scheme
-from .tables import read_table
+from .tables import read_runs
 
 MOST_RUNS = 10**11
 MOST_DIMENSIONS = 24  # HDF5 allows 32, and a measure needs some
@@ -68,7 +68,7 @@ class Design:
         if sample is not None:
             self.rows = Sample(model, sample)
         elif table is not None:
-            self.rows = Table(read_table(table, [*model.parameters, *model.states]))
+            self.rows = Table(read_runs(table, model))
         self.row_scales = {} if self.rows is None else self.rows.scales
         self.names = [*self.axes, *self.row_scales]
         self.labels = {name: names.in_result(name, self.names, taken) for name in self.names}

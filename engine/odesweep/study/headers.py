@@ -4,7 +4,7 @@ import re
 import unicodedata
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from ..errors import InputError, suggest
 from ..files import SAVE_AS_UTF8, is_undecided, readings, shown
@@ -20,8 +20,9 @@ def _folded(name: str) -> str:
 
 
 class Names:
-    def __init__(self, names: Sequence[str], meaning: str) -> None:
-        self.meaning = meaning
+    def __init__(self, names: Sequence[str], meaning: str, others: Collection[str]) -> None:
+        """`others` mean something else in the model, so none is one of `names` in another case."""
+        self.meaning, self.others = meaning, set(others)
         self.exact = dict.fromkeys(names)
         self.folded = defaultdict(list)
         for name in self.exact:
@@ -30,7 +31,9 @@ class Names:
     def matching(self, heading: str) -> list[str]:
         spellings = readings(heading)
         exact = [text for text in spellings if text in self.exact]
-        return exact or [name for key in set(map(_folded, spellings)) for name in self.folded.get(key, ())]
+        if exact or heading in self.others:
+            return exact
+        return [name for key in set(map(_folded, spellings)) for name in self.folded.get(key, ())]
 
     def likeness(self, row: Sequence[object]) -> int | None:
         """How like the header a row is: its known names less its unknown ones. None if it has no known."""

@@ -1,7 +1,7 @@
 """Making a Study from a file or a model, and the keywords or flags that override it."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import nullcontext
 from difflib import get_close_matches
 from pathlib import Path
@@ -19,7 +19,7 @@ from ..store.stored_study import is_result, stored_study
 from .cluster import QUEUES
 from .sensitivity import measure_of
 from .study import KEYS, Study
-from .tables import read_table
+from .tables import read_runs
 
 StudySource: TypeAlias = ModelSource | Mapping[str, Any]
 
@@ -42,12 +42,12 @@ def load_study(source: StudySource, keywords: Mapping[str, Any]) -> Study:
     """`source` is a study, as a file, a result or its tables, or else a model."""
     given = {key: value for key, value in keywords.items() if value is not None}
     if isinstance(source, Model) or is_builtin(source):
-        return Study(load_model(source), _overridden({}, given, ()))  # type: ignore[arg-type]
+        return _study(load_model(source), {}, given)  # type: ignore[arg-type]
     path = None if isinstance(source, Mapping) else locate(source)
     if path is None:
         tables = checking.table(source, "the study")
     elif is_model_file(path):
-        return Study(load_model(path), _overridden({}, given, ()))
+        return _study(load_model(path), {}, given)
     else:
         tables = stored_study(path) if is_result(path) else read_toml(path)
         if "model" not in tables and _describes_a_model(tables):
@@ -56,7 +56,7 @@ def load_study(source: StudySource, keywords: Mapping[str, Any]) -> Study:
                     f"{path}: `{stray[0]}` belongs to a study, and this file is a model. "
                     f'Move it to a second file that starts with model = "{path.name}".'
                 )
-            return Study(load_model(path), _overridden({}, given, ()))
+            return _study(load_model(path), {}, given)
     with reading(path) if path else nullcontext():
         checking.table(tables, "the study", KEYS)
         folder = path.parent if path else Path()
@@ -64,8 +64,7 @@ def load_study(source: StudySource, keywords: Mapping[str, Any]) -> Study:
             tables["table"] = folder / os.path.expanduser(tables["table"])
         if isinstance(fit := tables.get("fit"), Mapping) and isinstance(fit.get("data"), str | os.PathLike):
             tables["fit"] = {**fit, "data": folder / os.path.expanduser(fit["data"])}
-        model = _model(tables.get("model"), folder)
-        return Study(model, _overridden(tables, given, [*model.parameters, *model.states]))
+        return _study(_model(tables.get("model"), folder), tables, given)
 
 
 def _describes_a_model(tables: Mapping[str, Any]) -> bool:
@@ -83,12 +82,11 @@ def _model(given: Any, folder: Path) -> Model:
     return load_model(given if isinstance(given, Model) or is_builtin(given) else locate(given, folder))
 
 
-def _overridden(
-    tables: Mapping[str, Any], keywords: Mapping[str, Any], names: Sequence[str]
-) -> dict[str, Any]:
+def _study(model: Model, tables: Mapping[str, Any], keywords: Mapping[str, Any]) -> Study:
+    """The study of `tables`, with the keywords in place of what they override."""
     own = (*DESIGN_KEYWORDS, *solver.KEYS, "measure", "cluster", "scheduler")
     across, keywords = _across_runs(tables, keywords)
-    merged = _with_design(tables, keywords, names) | across
+    merged = _with_design(tables, keywords, model) | across
     settings = checking.table(tables.get("solver"), "[solver]")
     if keywords.get("method", "rk4") != "rk4":
         settings.pop("step", None)
@@ -118,7 +116,7 @@ def _overridden(
         if key not in own:
             for name in _owners(key, named, others):
                 merged[name] = checking.table(merged.get(name), f"[{name}]") | {key: value}
-    return merged
+    return Study(model, merged)
 
 
 def _across_runs(
@@ -175,9 +173,7 @@ def _owners(option: str, named: tuple[str, ...], other_keywords: tuple[str, ...]
     return known[option]
 
 
-def _with_design(
-    tables: Mapping[str, Any], keywords: Mapping[str, Any], names: Sequence[str]
-) -> dict[str, Any]:
+def _with_design(tables: Mapping[str, Any], keywords: Mapping[str, Any], model: Model) -> dict[str, Any]:
     """A name given by a keyword leaves whichever of the file's tables held it."""
     merged = dict(tables) | {key: keywords[key] for key in ("record", "table", "events") if key in keywords}
     sample, new_sample = (checking.table(layer.get("sample"), "[sample]") for layer in (tables, keywords))
@@ -188,10 +184,10 @@ def _with_design(
     )
     renamed = {name for table in new.values() for name in table}
     if tables and "table" in keywords:
-        merged["table"] = read_table(keywords["table"], names)
+        merged["table"] = read_runs(keywords["table"], model)
         renamed |= merged["table"].keys()
     elif renamed and tables.get("table") is not None:
-        columns = read_table(tables["table"], names)
+        columns = read_runs(tables["table"], model)
         merged["table"] = {name: column for name, column in columns.items() if name not in renamed} or None
     kept = {
         key: {n: v for n, v in (old[key] | new[key]).items() if n in new[key] or n not in renamed}

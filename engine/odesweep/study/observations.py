@@ -25,7 +25,8 @@ def read_observations(source: object, model: Model) -> Observations:
         source,
         list(dict.fromkeys(["t", "time", *observable])),
         "the time (t), a state or a definition",
-        observable,
+        gaps=observable,
+        others=model.parameters,
     )
     clocks = [name for name in ("t", "time") if name in columns and name not in observable]
     if len(clocks) != 1:

@@ -44,10 +44,11 @@ def read_sheet(path: Path, names: Names) -> Sheet:
 
 def _rows_above_numbers(lines: Iterable[str]) -> list[int]:
     """The rows that may be the header. None is below a row of numbers, or runs could be lost as a title."""
-    rows = []
+    rows: list[int] = []
     for row, line in enumerate(lines):
         numeric = [is_number(word) for word in re.findall(r'[^\s,;|"]+', tidy(line[:LONGEST_HEADER]))]
-        if 2 * sum(numeric) > len(numeric):
+        is_title = line.startswith("#") or not (rows or all(numeric))  # such as March 4, 1978
+        if 2 * sum(numeric) > len(numeric) and not is_title:
             break
         if numeric:
             rows.append(row)
@@ -55,7 +56,9 @@ def _rows_above_numbers(lines: Iterable[str]) -> list[int]:
 
 
 def _no_header(source: str, names: Names) -> InputError:
-    return InputError(f"{source} has no header. Above the numbers, name {names.meaning} for each column.")
+    return InputError(
+        f"{source} has no header. Above its first row of numbers, name {names.meaning} for each column."
+    )
 
 
 def _text_sheet(text: str, source: str, names: Names) -> Sheet:
@@ -83,7 +86,10 @@ def _text_sheet(text: str, source: str, names: Names) -> Sheet:
         body = (line.replace("\t", " ") for line in body)
     elif '" ' in text:
         body = (_unpadded(line) for line in body)
-    return Sheet(source, header, row + 2, _records(body, delimiter, row + 1, source), delimiter != ";")
+    records = _records(body, delimiter, row + 1, source)
+    if delimiter == " ":
+        records = _full(records, _width(header), row + 2, source)
+    return Sheet(source, header, row + 2, records, delimiter != ";")
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -127,6 +133,22 @@ def _records(lines: Iterable[str], delimiter: str, rows_above: int, source: str)
         raise InputError(
             f"{source}, row {row + 1}: cannot split it into cells ({shown(str(error))}). Check its quotes."
         ) from None
+
+
+def _width(cells: Row) -> int:
+    """Without the empty cell that spaces at the end of a line make."""
+    return len(cells) - (cells[-1] == "") if cells else 0
+
+
+def _full(records: Iterator[Row], width: int, first_row: int, source: str) -> Iterator[Row]:
+    """Between spaces an empty cell leaves no trace, and the values after it would move to other columns."""
+    for row, cells in enumerate(records, first_row):
+        if 0 < _width(cells) < width:
+            raise InputError(
+                f"{source}, row {row} has too few cells, and spaces do not show which is empty. "
+                "Fill each cell, with NA for a gap in data, or separate the columns with commas."
+            )
+        yield cells
 
 
 def _workbook_sheet(data: bytes, source: str, names: Names) -> Sheet:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..files import shown
+from ..model.model import Model
 from .headers import Names, unnamed
 from .numerals import Cells, NumberReader, tidy
 from .sheets import Sheet, read_sheet
@@ -25,16 +26,24 @@ class Block(NamedTuple):
     columns: Sequence[Cells]
 
 
+def read_runs(source: object, model: Model) -> dict[str, np.ndarray]:
+    return read_table(source, [*model.parameters, *model.states], others=model.define)
+
+
 def read_table(
-    source: object, names: Sequence[str], meaning: str = "a parameter or a state", gaps: Collection[str] = ()
+    source: object,
+    names: Sequence[str],
+    meaning: str = "a parameter or a state",
+    gaps: Collection[str] = (),
+    others: Collection[str] = (),
 ) -> dict[str, np.ndarray]:
     """One run for each row: a contiguous, finite float64 array for each of `names` that has a column.
 
     `source` is the path of a text table or an .xlsx workbook, a DataFrame, a structured array, a mapping of
     names to columns, or a list of rows that are mappings. `meaning` says what the names are. The columns in
-    `gaps` may lack values, which become NaN.
+    `gaps` may lack values, which become NaN. `others` are the model's names that no column may have.
     """
-    known = Names(names, meaning)
+    known = Names(names, meaning, others)
     if isinstance(source, str | os.PathLike):
         sheet = read_sheet(Path(os.path.expanduser(source)), known)
         numbers = NumberReader(point_is_usual=sheet.point_is_usual)

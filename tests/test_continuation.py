@@ -80,6 +80,19 @@ def test_a_neutral_saddle_is_no_hopf_point_and_a_file_keeps_the_points(tmp_path)
     assert (row.value, row.period) == pytest.approx((0, 2 * np.pi), abs=1e-9)
 
 
+@pytest.mark.parametrize("fast", [1e4, 1e8, 1e10, 1e14])
+def test_stiffness_neither_hides_nor_moves_a_point(fast):
+    # w = sqrt(a) has a fold, and on its way the pair x, y crosses the axis at w = 1/2.
+    model = Model(
+        parameters={"a": 1, "fast": 1},
+        states={"x": 0, "y": 0, "w": 1, "z": 1},
+        equations={"x": "(z - 0.5)*x - y", "y": "x + (z - 0.5)*y", "w": "a - w*z", "z": "fast*(w - z)"},
+    )
+    found = special(model, "a", (-1, 2.5), set={"fast": fast})
+    assert found.kind.tolist() == ["fold", "hopf"]
+    np.testing.assert_allclose(found.value, [0, 0.25], atol=1e-9)
+
+
 def one_state(equation):
     return Model(parameters={"p": 0.1}, states={"x": 0.5}, equations={"x": equation})
 

@@ -60,6 +60,24 @@ def test_a_slow_decay_beside_a_very_fast_one_is_stable():
     assert 0 < result.eigenvalue_real[0] / result.eigenvalue_real[-1] < 1e-13
 
 
+def test_every_measure_tells_a_slow_rate_from_rounding():
+    # Without disease S settles at 1 or 3, and leaves 2. M follows it 1e14 times as fast.
+    model = Model(
+        parameters={"slow": 1e-7, "fast": 1e7, "a": 1},
+        states={"S": 0.9, "M": "S", "I": 0},
+        equations={"S": "slow*(a - M)*(M - 2)*(M - 3)/4 - S*I/5", "M": "fast*(S - M)", "I": "S*I/5 - I"},
+        infection={"states": ["I"], "new": {"I": "S*I/5"}},
+    )
+    assert odesweep.r0(model).r0.item() == pytest.approx(1 / 5)
+    settled = odesweep.steady_state(model, vary={"S": [1.9999, 2, 2.0001]})
+    np.testing.assert_allclose(settled.steady_state.sel(state="S"), [1, 2, 3])
+    diagram = odesweep.continuation(model, "a", (0.5, 1.5))
+    s, i = diagram.branch_state.sel(state="S").values, diagram.branch_state.sel(state="I").values
+    free = np.abs(i) < 1e-20
+    assert free.sum() > 300
+    np.testing.assert_array_equal(diagram.branch_stable.values[free], np.abs(s[free] - 2) > 0.1)
+
+
 def test_an_eigenvalue_that_is_zero_but_for_rounding_is_not_stable():
     gamma = np.linspace(0.11, 0.93, 200)
     table = {"gamma": gamma, "beta": gamma / 0.7}

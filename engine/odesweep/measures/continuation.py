@@ -28,7 +28,7 @@ from .branches.setting import (
 from .branches.tracing import Kind, Special
 from .equilibria import STABILITY
 from .measure import STATUS, Batch, Measure, Problem, Variable
-from .roots import RootFinder, dense
+from .roots import RootFinder, Roots, dense
 
 if TYPE_CHECKING:
     from .branches.cycles.results import Cycles
@@ -143,19 +143,20 @@ class Continuation(Measure):
                     batch, run, p, {name: values[run] for name, values in out.items()}
                 )
 
-    def _described(self, p: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The parameter, all the states and the recorded values, with a row for each point."""
-        inputs, n = self.setting.inputs(p, points), len(self.setting.lift)
-        values = self.finder.describe(points[:, :-1].T, inputs).T
-        return inputs[self.setting.rows[0]], values[:, :n], values[:, n : n + len(self.record)]
+    def _described(self, p: np.ndarray, points: np.ndarray) -> tuple[Roots, np.ndarray]:
+        """Each row of `points` as a root, and the inputs there."""
+        inputs = self.setting.inputs(p, points)
+        return self.finder.at(points[:, :-1].T, inputs), inputs
 
     def _fill_one(self, batch: Batch, run: int, p: np.ndarray, out: Mapping[str, np.ndarray]) -> Status:
         curve, seeds, is_continuum = self._search(batch, p)
         diagram = explore(curve, seeds, self.options.max_branches, self.options.max_points)
         for index, branch in enumerate(diagram.branches):
-            points, stable = zip(*branch, strict=True)
-            values, _, recorded = self._described(p, np.array(points))
-            store_rows(out, "branch", index, {"value": values, "state": recorded, "stable": stable})
+            points, is_special = map(np.array, zip(*branch, strict=True))
+            roots, inputs = self._described(p, points)
+            stable = (self.finder.growth_signs(roots, inputs) < 0) & ~is_special
+            columns = {"value": inputs[self.setting.rows[0]], "state": roots.recorded.T, "stable": stable}
+            store_rows(out, "branch", index, columns)
         specials = sorted(diagram.specials, key=lambda special: special.z[-1])
         starts = [self._facts(special, curve, p) for special in specials]
         found = [Found(starts, Status.NOT_ISOLATED if is_continuum else diagram.status)]
@@ -194,7 +195,8 @@ class Continuation(Measure):
 
     def _facts(self, special: Special, curve: Curve, p: np.ndarray) -> Facts:
         """With all the `states`, which are not stored."""
-        [value], [states], [recorded] = self._described(p, special.z[None])
+        root, _ = self._described(p, special.z[None])
+        value, [states], [recorded] = self.span.value(special.z[-1]), root.states.T, root.recorded.T
         facts = {"kind": special.kind, "value": value, "state": recorded, "states": states}
         if special.kind is Kind.HOPF:
             period, coefficient, sign = self.setting.hopf(
@@ -202,9 +204,8 @@ class Continuation(Measure):
             )
             facts |= {"period": period, "first_lyapunov": coefficient, "criticality": CODE_OF_SIGN[sign]}
         elif special.kind is Kind.BRANCH and (points := neighbours(curve, special)):
-            around = list(
-                zip(self._described(p, np.array([point.z for point in points]))[1], points, strict=True)
-            )
+            nearby, _ = self._described(p, np.array([point.z for point in points]))
+            around = list(zip(nearby.states.T, points, strict=True))
             units = np.abs(self.setting.lift) @ curve.units(special.z)[:-1] + np.abs(states)
             code = CODE_OF_SIGN[normal_forms.threshold(states, around, units)]
             facts |= {"criticality": code, "direction": code}

@@ -83,7 +83,7 @@ class Equilibria(Measure):
         kept[roots.singular] = rank_within_run(roots.run[roots.singular]) == 0
         roots = roots.where(kept | ~continuum[roots.run])
         eigenvalues = roots.eigenvalues()
-        stable = self.finder.are_stable(roots, eigenvalues, p)
+        stable = self.finder.growth_signs(roots, p, eigenvalues) < 0
         # Rounded, so that mirror images keep their order along a sweep.
         order = np.lexsort([*roots.states[::-1].astype(np.float32), ~stable, ~roots.physical, roots.run])
         place = rank_within_run(roots.run[order])

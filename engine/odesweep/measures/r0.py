@@ -20,7 +20,7 @@ from ..model.model import tables_of
 from . import disease_free
 from .field import Field
 from .measure import STATUS, Batch, Measure, Problem, Variable
-from .roots import RootFinder, dense, growth_signs, rank_within_run
+from .roots import RootFinder, dense, rank_within_run
 
 ROUNDING = 1e-12
 
@@ -161,10 +161,11 @@ class R0(Measure):
         found = [np.full((*shape, batch.count), np.nan) for shape in ((n,), (len(self.record),), (n, n))]
         left = np.arange(batch.count)
         for everywhere in (False, True):
-            roots = self.finder.find(batch, p[:, left] if everywhere else p, everywhere=everywhere)
+            inputs = p[:, left] if everywhere else p
+            roots = self.finder.find(batch, inputs, everywhere=everywhere)
             good = roots.physical & ~roots.singular
             doubtful = good & ~_is_plainly_stable(roots.jacobian)
-            good[doubtful] = growth_signs(roots.where(doubtful).eigenvalues()) < 0
+            good[doubtful] = self.finder.growth_signs(roots.where(doubtful), inputs) < 0
             # An empty population can be stable too, and is the last resort.
             roots = roots if good.all() else roots.where(good)
             if everywhere:

@@ -91,8 +91,8 @@ class Roots(NamedTuple):
         return np.sort(values, axis=1)[:, ::-1]
 
 
-def growth_signs(eigenvalues: np.ndarray) -> np.ndarray:
-    """For each root -1 if it is stable, 1 if it is unstable, and 0 if its eigenvalues do not say."""
+def plain_growth_signs(eigenvalues: np.ndarray) -> np.ndarray:
+    """What the eigenvalues say by themselves. `RootFinder.growth_signs` looks closer where this is 0."""
     leading = eigenvalues.real.max(axis=1, initial=-np.inf)
     return np.sign(leading) * (np.abs(leading) > MARGINAL * np.abs(eigenvalues).max(axis=1, initial=0))
 
@@ -136,14 +136,19 @@ class RootFinder:
             raise CancelledError
         return self._described(run, unknowns, singular, p[:, run])
 
-    def are_stable(self, roots: Roots, eigenvalues: np.ndarray, p: np.ndarray) -> np.ndarray:
-        """In a very stiff model a true slow decay is as small, beside the fastest, as rounding is elsewhere.
+    def growth_signs(self, roots: Roots, p: np.ndarray, eigenvalues: np.ndarray | None = None) -> np.ndarray:
+        """For each root -1 if it is stable, 1 if it is unstable, and 0 if rounding could make it either.
 
+        In a very stiff model a true slow rate is as small, beside the fastest, as rounding is elsewhere.
         Unlike rounding, it keeps its value when the root and the parameters are nudged in their last digits.
         """
-        stable, leading = growth_signs(eigenvalues) < 0, eigenvalues[:, 0]
+        eigenvalues = roots.eigenvalues() if eigenvalues is None else eigenvalues
+        signs = plain_growth_signs(eigenvalues)
+        if signs.all():
+            return signs
+        leading, random = eigenvalues[:, 0], np.random.RandomState(0)
         slow = np.abs(leading) < SLOW * np.abs(eigenvalues).max(axis=1)
-        doubtful, random = np.flatnonzero(~stable & slow & (leading.real < 0)), np.random.RandomState(0)
+        doubtful = np.flatnonzero((signs == 0) & slow & (leading.real != 0) & ~roots.singular)
         for _ in range(NUDGES):
             some = roots.where(doubtful)
             unknowns, inputs = (
@@ -152,8 +157,12 @@ class RootFinder:
             )
             nudged = self._described(some.run, unknowns, some.singular, inputs).eigenvalues()[:, 0]
             doubtful = doubtful[np.abs(nudged.real / leading.real[doubtful] - 1) < MOST_SHIFT]
-        stable[doubtful] = True
-        return stable
+        signs[doubtful] = np.sign(leading.real[doubtful])
+        return signs
+
+    def at(self, unknowns: np.ndarray, p: np.ndarray) -> Roots:
+        """Roots that were found in another way, each in a run of its own."""
+        return self._described(np.arange(p.shape[1]), unknowns, np.zeros(p.shape[1], bool), p)
 
     def _described(self, run: np.ndarray, unknowns: np.ndarray, singular: np.ndarray, p: np.ndarray) -> Roots:
         values, n = self.describe(unknowns, p), len(self.reduced.states)

@@ -13,7 +13,7 @@ from .field import Field
 from .integration import Integrator, Runs
 from .measure import Batch, Measure, Problem, Variable
 from .no_events import without_events
-from .roots import RootFinder, growth_signs
+from .roots import RootFinder
 
 FIRST_LEG = 100.0  # for a model without a span
 LEG_GROWTH, LEGS = 4.0, 26
@@ -75,7 +75,7 @@ class SteadyState(Measure):
                 going & ((runs.status == Status.OK) | (runs.status == Status.TOO_MANY_STEPS))
             )
             roots = self.finder.find(batch, p[:, looked], runs.states[self.free][:, looked], everywhere=False)
-            run, growth = looked[roots.run], growth_signs(roots.eigenvalues())
+            run, growth = looked[roots.run], self.finder.growth_signs(roots, p[:, looked])
             states, noise = runs.states[:, run], runs.noise[:, run] + floor[run]
             near = (np.abs(states - roots.states) <= NEAR * np.abs(roots.states) + noise).all(axis=0)
             resting = (np.abs(states - before[:, run]) <= noise).all(axis=0)

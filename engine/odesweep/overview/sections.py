@@ -14,7 +14,7 @@ from .. import api
 from ..errors import InputError, SweepWarning
 from ..measures.field import Field
 from ..measures.measure import Problem
-from ..measures.roots import growth_signs
+from ..measures.roots import plain_growth_signs
 from ..model import conservation, solver
 from ..model.model import Model, tables_of
 from ..text_layout import equalities, table, wrapped
@@ -114,7 +114,7 @@ def _equilibria(model: Model) -> Iterator[str]:
         return
     spectra = (result["eigenvalue_real"].values + 1j * result["eigenvalue_imag"].values)[found]
     # The measure can tell a very slow decay from rounding, which the eigenvalues alone cannot.
-    signs = np.where(result["stable"].values[found], -1, growth_signs(spectra))
+    signs = np.where(result["stable"].values[found], -1, plain_growth_signs(spectra))
     states, eigenvalues = [], []
     for i, (point, spectrum, sign) in enumerate(zip(points[found], spectra, signs, strict=True), 1):
         physical = " yes" if point.min() >= -ROUNDING * np.abs(point).max() else " no"

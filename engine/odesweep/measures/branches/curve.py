@@ -11,6 +11,8 @@ from scipy.linalg.lapack import dgesv
 LOG_RATIO = 50  # a span whose ends differ by more than this factor is followed in the logarithm
 MOST_ITERATIONS = 12
 CONVERGED, NOISY = 1e-10, 1e-7
+ROUNDING = 1e-14
+CLEAR = 1e8  # times its rounding: a real part this large needs no closer look
 
 
 @dataclass(frozen=True)
@@ -46,27 +48,44 @@ class Point:
     determinant: float  # of the matrix with the tangent below it, scaled; it changes sign where curves cross
 
     @cached_property
-    def eigenvalues(self) -> np.ndarray:
-        return np.linalg.eigvals(self.matrix[:, :-1])
+    def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+        return _spectrum(self.matrix[:, :-1])
 
-    @cached_property
-    def margin(self) -> np.ndarray:
-        """How far each real part must be from zero to have a sign."""
-        sizes = np.abs(self.eigenvalues)
-        return 1e-10 * sizes + 1e-14 * sizes.max()
+    @property
+    def eigenvalues(self) -> np.ndarray:
+        return self.spectrum[0]
 
     @cached_property
     def signature(self) -> tuple[int, bool, bool]:
         """It changes at every special point."""
+        values, rounding = self.spectrum
         return (
-            int((self.eigenvalues.real > self.margin).sum()),
+            int((values.real > CONVERGED * np.abs(values) + rounding).sum()),
             bool(self.tangent[-1] > 0),
             self.determinant > 0,
         )
 
-    @property
-    def is_stable(self) -> bool:
-        return bool((self.eigenvalues.real < -self.margin).all())
+
+def _spectrum(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The eigenvalues, and how far rounding may have moved each.
+
+    LAPACK's error is a share of the largest, which on a stiff model hides the slow ones as they cross the axis.
+    A quotient of both eigenvectors carries only the rounding of the entries that its own eigenvalue rests on.
+    """
+    values = np.linalg.eigvals(matrix)
+    rough = np.full(len(values), ROUNDING * np.abs(values).max())
+    if (np.abs(values.real) > CLEAR * rough).all():
+        return values, rough
+    values, right = np.linalg.eig(matrix)
+    try:
+        left = np.linalg.inv(right)
+    except np.linalg.LinAlgError:
+        return values, rough
+    refined = np.diagonal(left @ (matrix @ right))
+    refined = np.where(values.imag, refined, refined.real)
+    fine = ROUNDING * np.diagonal(np.abs(left) @ np.abs(matrix) @ np.abs(right))
+    fine += np.abs(refined - values) ** 2 / (np.abs(values) + rough)
+    return np.where(fine < rough, refined, values), np.fmin(fine, rough)
 
 
 def nearest_pair(values: np.ndarray) -> int:

@@ -20,7 +20,7 @@ NULL = 1e-4  # of the largest singular value
 @dataclass
 class Diagram:
     branches: list[list[tuple[np.ndarray, bool]]] = field(default_factory=list)
-    """Each point and whether it is stable. The special points are among them."""
+    """Each point, and whether it is a special one."""
     specials: list[Special] = field(default_factory=list)
     status: Status = Status.OK
 
@@ -58,15 +58,15 @@ def explore(curve: Curve, seeds: Iterable[np.ndarray], most_branches: int, most_
             break
         path, ends = both_ways(curve, first, most_points)
         paths.append(path)
-        branch = [(path[0].z, path[0].is_stable)]
+        branch = [(path[0].z, False)]
         for a, b in pairwise(path):
             for special in specials(curve, a, b):
-                branch.append((special.z, False))
+                branch.append((special.z, True))
                 if _is_new(curve, special, diagram.specials):
                     diagram.specials.append(special)
                     if special.kind is Kind.BRANCH:
                         waiting.extendleft(point.z for point in neighbours(curve, special))
-            branch.append((b.z, b.is_stable))
+            branch.append((b.z, False))
         diagram.branches.append(branch[:most_points])
         endings += [*ends, *[End.OUT_OF_ROOM] * (len(branch) > most_points)]
     diagram.status = status_of(endings)

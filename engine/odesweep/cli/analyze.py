@@ -17,11 +17,11 @@ def analyze(
 ) -> None:
     """Show a model's equations, conservation laws, equilibria and R0."""
     from ..model.loading import load_model
-    from ..model.model import from_tables, tables_of
+    from ..model.model import eventless
 
     chosen = load_model(model).with_values(values.assignments(set_, "--set", values.number_or_formula) or {})
     if not events:
-        chosen = from_tables(tables_of(chosen) | {"events": None})
+        chosen = eventless(chosen)
 
     from ..overview.sections import overview
 

@@ -23,27 +23,14 @@ class Field:
         self.system = system = problem.system
         self.names = [*system.parameters, *system.states]
         self.slots = dict(zip(self.names, slots("p", len(self.names)), strict=True))
-        changing = {*problem.varied, *free}
-        numbers = {
-            name: value
-            for name, value in (system.values | dict(problem.values)).items()
-            if name not in changing
-        }
+        numbers, self.fixed = problem.numbers(free), problem.fixed(free)
         self.defaults = np.array([numbers.get(name, 0.0) for name in self.names])
         self.start = {symbol(name): slot for name, slot in self.slots.items()} | {
             TIME: constant(problem.solver.t_start)
         }
-        known = {symbol(name): constant(value) for name, value in numbers.items()} | {TIME: self.start[TIME]}
         for name, formula in system.formulas.items():
-            if name not in changing and name not in numbers:
+            if name not in numbers and name not in problem.varied and name not in free:
                 self.start[symbol(name)] = substitute([formula], self.start)[0] + self.slots[name]
-                [known[symbol(name)]] = simplified([formula], known)
-        self.fixed = {
-            symbol(n): known[symbol(n)]
-            for n in system.parameters
-            if known.get(symbol(n), TIME).op == "number"
-        }
-        """The parameters that are the same in every run."""
         for name, rate in zip(system.states, simplified(system.rates, self.fixed), strict=True):
             if "t" in symbols([rate]):
                 raise InputError(

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
@@ -12,6 +12,7 @@ import numpy as np
 
 from odesweep_kernels.status import Status
 
+from ..model.expression import Node, constant, simplified, symbol
 from ..model.model import Model, system_of
 from ..model.solver import Solver
 from ..model.system import System
@@ -37,6 +38,21 @@ class Problem:
     @property
     def system(self) -> System:
         return system_of(self.model)
+
+    def numbers(self, free: Collection[str] = ()) -> dict[str, float]:
+        """The parameters and initial values given as one number for all runs, apart from those set `free`."""
+        given = self.system.values | dict(self.values)
+        return {name: value for name, value in given.items() if name not in self.varied and name not in free}
+
+    def fixed(self, free: Collection[str] = ()) -> dict[Node, Node]:
+        """The value of each parameter that is the same in every run, be it a number or a formula."""
+        system, numbers = self.system, self.numbers(free)
+        known = {symbol(name): constant(numbers[name]) for name in system.parameters if name in numbers}
+        following = set(system.parameters).difference(numbers, self.varied, free)
+        for name, formula in system.formulas.items():
+            if name in following:
+                [known[symbol(name)]] = simplified([formula], known)
+        return {name: node for name, node in known.items() if node.op == "number"}
 
     def starting(self, columns: Mapping[str, np.ndarray]) -> dict[str, Any]:
         """t, and every parameter and initial value, at the start of the runs that have these columns."""

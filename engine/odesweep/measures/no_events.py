@@ -4,8 +4,8 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from ..errors import InputError
-from ..model.expression import ZERO, Node, constant, simplified, symbol
-from ..model.model import from_tables, tables_of
+from ..model.expression import ZERO, Node, simplified, symbol
+from ..model.model import eventless
 from ..model.system import Event
 from .measure import Problem
 
@@ -23,12 +23,7 @@ def without_events(problem: Problem, measure: str, free: Collection[str] = ()) -
     system = problem.system
     if not system.events:
         return problem
-    known = system.values | dict(problem.values)
-    constants = [name for name in system.parameters if name not in (*problem.varied, *free)]
-    fixed = {symbol(name): constant(known[name]) for name in constants if name in known}
-    for name, formula in system.formulas.items():
-        if name in constants and name not in known:
-            [fixed[symbol(name)]] = simplified([formula], fixed)
+    fixed = problem.fixed(free)
     for event in system.events:
         if not _does_nothing(event, fixed):
             raise InputError(
@@ -36,4 +31,4 @@ def without_events(problem: Problem, measure: str, free: Collection[str] = ()) -
                 "its parameters so that it changes nothing, or leave the events out with events=False "
                 "(events = false in a study, or --no-events)."
             )
-    return replace(problem, model=from_tables(tables_of(problem.model) | {"events": None}))
+    return replace(problem, model=eventless(problem.model))

@@ -137,6 +137,10 @@ def tables_of(model: Model) -> dict[str, Any]:
     return deepcopy(model._tables)
 
 
+def eventless(model: Model) -> Model:
+    return from_tables(tables_of(model) | {"events": None})
+
+
 def system_of(model: Model) -> System:
     return model._system
 

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..measures import registry
 from ..measures.measure import Measure, Problem
 from ..model import solver
-from ..model.model import Model, check_settable, from_tables, system_of, tables_of
+from ..model.model import Model, check_settable, eventless, system_of, tables_of
 from ..names import FIT, MORRIS
 from .cluster import Cluster
 from .design import Design, Table
@@ -44,7 +44,7 @@ class Study:
         if not isinstance(acting := tables.get("events", True), bool):
             raise InputError("A study's `events` is true or false. Write [[events]] in the model's file.")
         if not acting:
-            model = from_tables(tables_of(model) | {"events": None})
+            model = eventless(model)
         values = checking.table(tables.get("set"), "[set]")
         for name in values:
             check_settable(model, name, "cannot set")

@@ -35,9 +35,17 @@ def _parts(text: str, flag: str, count: int, prefixes: Sequence[str], forms: str
     return prefix, [number(part, flag, forms) for part in parts]
 
 
+def _listed(text: str, flag: str) -> list[str]:
+    if re.search(r"\d,0\d", text):
+        raise InputError(
+            f"{flag}: commas separate the values in {text!r}. Write 0.05 and 1000, not 0,05 and 1,000."
+        )
+    return text.split(",")
+
+
 def sequence(text: str, flag: str) -> Any:
     if ":" not in text:
-        return [number(part, flag, SEQUENCE_FORMS) for part in text.split(",")]
+        return [number(part, flag, SEQUENCE_FORMS) for part in _listed(text, flag)]
     scale, (start, stop, count) = _parts(text, flag, 3, ("linear", "log"), SEQUENCE_FORMS)
     return {"from": start, "to": stop, "count": count, "scale": scale}
 
@@ -48,7 +56,7 @@ def spread(text: str, flag: str) -> dict[str, Any]:
 
 
 def interval(text: str, flag: str) -> list[float]:
-    return _parts(text.replace(",", ":"), flag, 2, ("linear",), "Write LOW:HIGH.")[1]
+    return _parts(":".join(_listed(text, flag)), flag, 2, ("linear",), "Write LOW:HIGH.")[1]
 
 
 def assignments(

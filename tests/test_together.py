@@ -4,8 +4,10 @@ ways of asking."""
 import inspect
 import io
 import re
+import sys
 import tomllib
 from pathlib import Path
+from unittest.mock import MagicMock
 
 import pandas as pd
 import pytest
@@ -18,6 +20,7 @@ from odesweep.cli.main import app
 from odesweep.cli.run import run
 from odesweep.measures import registry
 from odesweep.model import solver
+from odesweep.store.notebook import fold_attributes
 from odesweep.study.loading import measure_keywords
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -120,3 +123,11 @@ def test_a_model_shows_in_a_notebook_with_its_text_as_text():
     page = odesweep.Model(**tables)._repr_html_()
     assert "<mfrac>" in page
     assert "<script>" not in page
+
+
+def test_a_notebook_folds_the_attributes_of_results_only(monkeypatch):
+    monkeypatch.setitem(sys.modules, "IPython", ipython := MagicMock())
+    fold_attributes()
+    kind, page = ipython.get_ipython().display_formatter.formatters["text/html"].for_type.call_args.args
+    result, other = (page(kind(attrs={name: "1"})) for name in ("odesweep_version", "version"))
+    assert other.count(" checked") == result.count(" checked") + 1

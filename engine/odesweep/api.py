@@ -16,6 +16,7 @@ from .execution import sweep
 from .model.loading import ModelSource, load_model
 from .model.model import Model
 from .store.dataset import open_result
+from .store.notebook import fold_attributes
 from .store.reading import as_path
 from .study.loading import StudySource, load_study
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+fold_attributes()
 
 Result: TypeAlias = xr.Dataset | str | os.PathLike[str]
 

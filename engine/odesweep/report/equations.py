@@ -41,7 +41,7 @@ def _event(event: Tables, typeset: Callable[[Formula], Markup]) -> Markup:
         trigger = "When " + typeset(event["when"])
     else:
         times = event["at"] if isinstance(event["at"], list) else [event["at"]]
-        trigger = "At time " + Markup(", ").join(map(typeset, times))
+        trigger = f"At time{'s' * (len(times) > 1)} " + Markup(", ").join(map(typeset, times))
     if "every" in event:
         trigger += " and then every " + typeset(event["every"])
     actions = [mathml.name(name) + " ← " + typeset(value) for name, value in event.get("set", {}).items()]

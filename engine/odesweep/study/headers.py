@@ -20,7 +20,7 @@ def _folded(name: str) -> str:
 
 
 class Names:
-    def __init__(self, names: Sequence[str], meaning: str, others: Collection[str]) -> None:
+    def __init__(self, names: Sequence[str], meaning: str, others: Collection[str] = ()) -> None:
         """`others` mean something else in the model, so none is one of `names` in another case."""
         self.meaning, self.others = meaning, set(others)
         self.exact = dict.fromkeys(names)

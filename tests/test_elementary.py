@@ -38,22 +38,22 @@ RANDOM = np.random.default_rng(0)
 
 
 @cache
-def vectorised(name):
+def vectorised(name, width=WIDTH):
     function = getattr(elementary, name)
 
     @numba.njit
     def unary(out, x):
-        for i in range(0, len(out), WIDTH):
-            store(out, i, function(load(WIDTH, x, i)))
+        for i in range(0, len(out), width):
+            store(out, i, function(load(width, x, i)))
 
     @numba.njit
     def binary(out, x, y):
-        for i in range(0, len(out), WIDTH):
-            store(out, i, function(load(WIDTH, x, i), load(WIDTH, y, i)))
+        for i in range(0, len(out), width):
+            store(out, i, function(load(width, x, i), load(width, y, i)))
 
     def call(*arguments):
-        padded = [np.append(np.asarray(values, float), np.ones(WIDTH)) for values in arguments]
-        out = np.empty(len(padded[0]) // WIDTH * WIDTH)
+        padded = [np.append(np.asarray(values, float), np.ones(width)) for values in arguments]
+        out = np.empty(len(padded[0]) // width * width)
         (unary if len(arguments) == 1 else binary)(out, *padded)
         return out[: len(arguments[0])]
 
@@ -61,7 +61,7 @@ def vectorised(name):
 
 
 def worst_ulps(name, *arguments):
-    exact = getattr(mpmath, name)
+    exact = getattr(mpmath, name.removesuffix("_by_series"))
     with mpmath.workprec(120):
         wanted = [exact(*map(mpmath.mpf, point)) for point in zip(*arguments, strict=True)]
         errors = [
@@ -85,11 +85,18 @@ POINTS = {
     "cos": np.concatenate([signed_logs(-10, 7), signed_logs(5, 300, 200), NEAR_ROOTS]),
     "tanh": np.concatenate([signed_logs(-300, 3), RANDOM.uniform(-3, 3, 4000)]),
 }
+POINTS["exp_by_series"] = POINTS["exp"]  # which AVX-512 would leave untried
 
 
 @pytest.mark.parametrize("name", POINTS)
 def test_functions_are_within_four_ulps(name):
     assert worst_ulps(name, POINTS[name]) <= 4
+
+
+@pytest.mark.parametrize("width", [2, 8, 32])
+def test_exp_has_the_same_bits_at_any_width(width):
+    points = np.append(POINTS["exp"], EDGES)
+    np.testing.assert_array_equal(vectorised("exp", width)(points), vectorised("exp")(points))
 
 
 def test_power_is_within_four_ulps_up_to_overflow():
@@ -109,7 +116,7 @@ def assert_same_at_edges(got, wanted):
 @pytest.mark.parametrize("name", POINTS)
 def test_edges_agree_with_the_c_library(name):
     with np.errstate(all="ignore"):
-        assert_same_at_edges(vectorised(name)(EDGES), getattr(np, name)(EDGES))
+        assert_same_at_edges(vectorised(name)(EDGES), getattr(np, name.removesuffix("_by_series"))(EDGES))
 
 
 def test_edges_of_power_agree_with_the_c_library():

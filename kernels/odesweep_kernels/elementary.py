@@ -9,6 +9,7 @@ from functools import cache
 
 import numpy as np
 
+from . import avx512
 from .jit import Part, inline
 from .lanes import Lanes, absolute, bits, by_lane, copysign, floor, fma, larger, like, on_bits, smaller, where
 
@@ -67,6 +68,10 @@ def _series(coefficients: list[float]) -> Part:
     return evaluate
 
 
+# The series of exp(r) up to r**6. Chebyshev's economisation folds the next term into these two.
+LARGEST_REST = math.log(2) / 32
+THIRD_TERM, FIFTH_TERM = 1 / 6 - 5 / 16 * LARGEST_REST**4 / 5040, 1 / 120 + 5 / 4 * LARGEST_REST**2 / 5040
+_root_of_two = avx512.table_of_sixteen([2 ** (j / 16) for j in range(16)])
 _exp_tail = _series([1 / math.factorial(k) for k in range(2, 14)])
 _sin_tail = _series([(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 9)])
 _cos_tail = _series([(-1) ** k / math.factorial(2 * k) for k in range(1, 9)])
@@ -92,13 +97,29 @@ def _exp_of_sum(x: Lanes, low: Lanes) -> Lanes:
 
 
 @inline
-def exp(x: Lanes) -> Lanes:
+def exp_by_series(x: Lanes) -> Lanes:
     if bits(absolute(x) > 600.0):
         return _exp_of_sum(x, -0.0)
     # The same bits in fewer operations.
     shifted, excess = _reduced_exp(x, -0.0)
     scale = _two_to(shifted)
     return fma(scale, excess, scale)
+
+
+@inline
+def exp_by_table(x: Lanes) -> Lanes:
+    """As 2**k * exp(r), with k in sixteenths: a table then spares half of the series."""
+    x = smaller(710.0, larger(-746.0, x))
+    shifted = fma(x, 1 / math.log(2), ROUNDER / 16)
+    k = shifted - ROUNDER / 16
+    r = fma(k, -LN2_LOW, fma(k, -LN2_HIGH, x))
+    square, root = r * r, _root_of_two(shifted)
+    tail = fma(fma(square, 1 / 720, fma(r, FIFTH_TERM, 1 / 24)), square, fma(r, THIRD_TERM, 0.5))
+    return avx512.times_two_to(fma(root, fma(square, tail, r), root), k)
+
+
+# Elsewhere, reading a table lane by lane costs more than it spares.
+exp = exp_by_table if avx512.IS_PRESENT else exp_by_series
 
 
 @inline

@@ -40,7 +40,7 @@ def observer(model: Generated, method: Method) -> Part:
     def save(
         lane: int, clock: Rows, q: Rows, record: Rows, run: int, times: np.ndarray, out: np.ndarray
     ) -> bool:
-        """Returns whether that was the last of the step's times."""
+        """Returns whether the step may hold more times."""
         y, p, values = rows(span, n), rows(span, constants), rows(span, outputs)
         for i in range(constants):
             p[i] = record[switches + i, lane]
@@ -68,7 +68,7 @@ def observer(model: Generated, method: Method) -> Part:
                     rest[row * outputs + i] = values[i, row]
         following = times[np.uint64(slot + count)]
         record[memory + SLOT, lane], record[memory + DUE, lane] = slot + count, following
-        return count < span
+        return count == span
 
     @inline
     def observe(
@@ -92,7 +92,11 @@ def observer(model: Generated, method: Method) -> Part:
         polynomial(record[TIME], h, after(record, STATE), after(record, switches), k, new, q)
         clock[0], clock[1] = t_new, 1.0 / h
         while due:
-            lane = first_lane(due)
-            due &= due - save(lane, clock, q, record, runs[lane], times, out)
+            # In rounds, so that no lane waits to learn whether the one before it has more times.
+            waiting, due = due, 0
+            while waiting:
+                lane = first_lane(waiting)
+                waiting &= waiting - 1
+                due |= save(lane, clock, q, record, runs[lane], times, out) << lane
 
     return observe

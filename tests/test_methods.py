@@ -30,9 +30,35 @@ def test_tableaus_are_consistent(name):
     np.testing.assert_array_equal(tableau.dense.sum(axis=0), np.eye(len(tableau.dense))[0])
 
 
+def trees(a, highest):
+    """For each order, every rooted tree as its weights at the stages and its density. Some come twice."""
+    found = {1: [(np.ones(len(a)), 1)]}
+    for order in range(2, highest + 1):
+        # A tree is a smaller one with one more branch on its root.
+        found[order] = [
+            (weights * (a @ branch), density * branch_density * order / size)
+            for size in range(1, order)
+            for weights, density in found[size]
+            for branch, branch_density in found[order - size]
+        ]
+    return found
+
+
+@pytest.mark.parametrize(
+    ("name", "order"), [("rk4", 4), ("rk45", 5), ("tsit5", 5), ("verner7", 7), ("dop853", 8)]
+)
+def test_tableaus_meet_butchers_conditions_up_to_their_order(name, order):
+    tableau = TABLEAUS[name]
+    for size, some in trees(tableau.a, order + 1).items():
+        worst = max(abs(tableau.a[tableau.last] @ weights - 1 / density) for weights, density in some)
+        assert (worst < 1e-12) == (size <= order)
+        if size < tableau.error_order and len(tableau.errors) == 1:
+            assert max(abs(tableau.errors[0] @ weights) for weights, _ in some) < 1e-12
+
+
 def errors_with_step(method, step, times, **more):
     control = {"step": step} if method == "rk4" else {"max_step": step, "rtol": 1e3}
-    result = odesweep.solve(CURVED, times=times, method=method, **control, **more)
+    result = odesweep.solve(CURVED, times=times, method=method, **control | more)
     return result.trajectory.values - np.transpose([np.cos(times), np.sin(times)])
 
 
@@ -46,16 +72,29 @@ def test_order_as_a_slope(method, where):
     assert np.polyfit(np.log(steps), np.log(errors), 1)[0] == pytest.approx(order, abs=0.3)
 
 
-@pytest.mark.parametrize("where", TIMES)
-def test_the_runge_kutta_method_of_auto_has_at_least_order_five(where):
-    # Its fifth-order error terms were made so small that the sixth rule until rounding takes over.
-    steps = [0.16, 0.08, 0.04]
+@pytest.mark.parametrize(
+    ("where", "rtol", "order", "longest"),
+    [("at the end", 1e3, 5, 0.16), ("dense output", 1e3, 5, 0.16), ("at the end", 9e-5, 7, 0.48)],
+)
+def test_the_runge_kutta_pairs_of_auto_have_at_least_their_order(where, rtol, order, longest):
+    # Their leading error terms were made so small that the next ones rule until rounding takes over.
+    steps = [longest, longest / 2, longest / 4]
     # An atol of zero rules Taylor's method out.
+    keywords = {"atol": {"x": 0}, "rtol": rtol}
     errors = [
-        max(np.abs(errors_with_step("auto", step, times, atol={"x": 0})).max() for times in TIMES[where])
+        max(np.abs(errors_with_step("auto", step, times, **keywords)).max() for times in TIMES[where])
         for step in steps
     ]
-    assert np.polyfit(np.log(steps), np.log(errors), 1)[0] > 5
+    assert np.polyfit(np.log(steps), np.log(errors), 1)[0] > order
+
+
+def test_a_pair_without_dense_output_is_never_read_between_steps():
+    tight = {"rtol": 1e-9, "atol": {"x": 0, "y": 1e-12}}
+    inner = odesweep.solve(CURVED, times=[1], t_end=3, **tight)
+    assert inner.trajectory.values[0] == pytest.approx([np.cos(1), np.sin(1)], abs=3e-8)
+    stop = [{"when": "y > 0.9", "stop": True}]
+    stopping = odesweep.Model(states={"x": 1, "y": 0}, equations={"x": "-y", "y": "x"}, events=stop)
+    assert odesweep.solve(stopping, times=[3], **tight).t_last == pytest.approx(np.arcsin(0.9), abs=3e-8)
 
 
 @pytest.mark.parametrize("method", ["auto", "rk45", "dop853", "rodas5p"])

@@ -95,6 +95,17 @@ TSIT5 = _tableau(
     boundary=1.5,
 )
 
+# Its dense output is only the cubic, so it serves where nothing is read between the steps.
+VERNER7 = _tableau(
+    a=published.VERNER7_A,
+    c=published.VERNER7_C,
+    last=10,
+    errors=[published.VERNER7_E],
+    error_order=7,
+    corrections=[],
+    boundary=2.0,
+)
+
 DOP853 = _tableau(
     a=published.DOP853_A,
     c=published.DOP853_C,
@@ -105,4 +116,4 @@ DOP853 = _tableau(
     boundary=3.0,
 )._replace(trusted_to=4.0)  # on y' = -y the dense output errs by 1.5 times the estimate at h = 4, and 78 at 6
 
-TABLEAUS = {"rk4": RK4, "rk45": RK45, "tsit5": TSIT5, "dop853": DOP853}
+TABLEAUS = {"rk4": RK4, "rk45": RK45, "tsit5": TSIT5, "verner7": VERNER7, "dop853": DOP853}

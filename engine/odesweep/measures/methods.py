@@ -3,9 +3,13 @@
 from ..codegen.program import Program
 from ..model.solver import Solver
 
-# The rtol below which it takes dop853. That method's dense output can miss the tolerance by two orders where
-# stability limits the step, so a measure that interpolates keeps to order 5 for longer.
-HIGH_ORDER_BELOW, HIGH_ORDER_BELOW_INTERPOLATED = 1e-6, 1e-8
+# Each Runge-Kutta pair with the tightest rtol at which it is taken. The dense output of dop853 can miss the
+# tolerance by two orders where stability limits the step, so it is kept for where order 5 is far slower.
+PAIRS = {"tsit5": 1e-4, "verner7": 1e-10, "dop853": 0.0}
+INTERPOLATING_PAIRS = {"tsit5": 1e-8, "dop853": 0.0}
+# Each step also pays for making tangent vectors orthonormal, which favours long steps.
+SPECTRUM_PAIRS = {"tsit5": 3e-6, "dop853": 0.0}
+LONGER_SERIES_BELOW = 1e-8
 TAYLOR_ORDERS = {"taylor12": 12, "taylor16": 16}
 TAYLOR_REACH = 2.5  # how many steps of a Runge-Kutta method one of Taylor's replaces, on the benchmark models
 MOST_TAYLOR_OPERATIONS = 4000  # in a step, which is compiled as straight code
@@ -39,10 +43,9 @@ def methods(program: Program, solver: Solver, interpolates: bool) -> list[str]:
     """The method that starts each run, and then the one for its stiff stretches."""
     if solver.method != "auto":
         return [solver.method]
-    taylor = "taylor16" if solver.rtol < HIGH_ORDER_BELOW_INTERPOLATED else "taylor12"
+    taylor = "taylor16" if solver.rtol < LONGER_SERIES_BELOW else "taylor12"
     if _suits_taylor(program, solver, taylor):
         return [taylor, "rodas5p"]
-    limit = HIGH_ORDER_BELOW_INTERPOLATED if interpolates else HIGH_ORDER_BELOW
-    # Each step also pays for making tangent vectors orthonormal, which favours long steps.
-    limit *= 3 if program.tangents else 1
-    return ["dop853" if solver.rtol < limit else "tsit5", "rodas5p"]
+    interpolates |= bool(program.watched or program.edges)
+    pairs = SPECTRUM_PAIRS if program.tangents else INTERPOLATING_PAIRS if interpolates else PAIRS
+    return [next(name for name, tightest in pairs.items() if solver.rtol >= tightest), "rodas5p"]

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .blocks import blocks
+from .recycling import empty
 
 FORMAT_VERSION = 1
 LABELS_PER_BLOCK = 1 << 15
@@ -85,7 +86,7 @@ class Schema:
         return self.runs * self.run_bytes + across + labels
 
     def allocate(self, runs: int) -> Buffers:
-        return {name: np.empty((runs, *self.shape(f.dims)), f.dtype) for name, f in self.fields.items()}
+        return {name: empty((runs, *self.shape(f.dims)), f.dtype) for name, f in self.fields.items()}
 
 
 class Store(Protocol):

@@ -47,7 +47,8 @@ class _NotebookBar:
     def show(self, done: int, title: str, line: str) -> None:
         if done == self.total or time.monotonic() - self.drawn > REDRAW_SECONDS:
             self.drawn = time.monotonic()
-            page = f'<progress value="{done}" max="{self.total}"></progress> {html.escape(line)}'
+            bar = f'<progress value="{done}" max="{self.total}" style="vertical-align: middle"></progress>'
+            page = f"{bar} {html.escape(line)}"
             self.handle.update({"text/html": page, "text/plain": line}, raw=True)
 
     def close(self) -> None:

@@ -45,16 +45,21 @@ def _method(model: Generated) -> Method:
 
 
 def _lane_filler(model: Generated, queue: float) -> Part:
-    """`fill(lane, run, table, count, record)` loads the first waiting run from `run` on, and returns its index."""
-    height = model.layout.inputs
+    """`fill(lane, run, table, count, varied, record)` loads the first waiting run from `run` on, and returns
+    its index. `varied` lists the rows of constants that differ between runs, and ends with 0."""
+    changing = model.layout.constants
 
     @inline
-    def fill(lane: int, run: int, table: np.ndarray, count: int, record: Rows) -> int:
+    def fill(lane: int, run: int, table: np.ndarray, count: int, varied: Numbers, record: Rows) -> int:
         while run < count and (table[STATUS, run] != RUNNING or table[STIFF, run] != queue):
             run += 1
         if run < count:
-            for row in range(height):
+            for row in range(changing):
                 record[row, lane] = table[row, run]
+            entry = 0
+            while varied[entry]:
+                record[varied[entry], lane] = table[np.uint64(varied[entry]), run]
+                entry += 1
         return run
 
     return fill
@@ -86,9 +91,10 @@ def build(model: Generated) -> Part:
     """
     method = _method(model)
     width, n, layout = model.width, tangents.size(model), model.layout
-    slope, switches, height = layout.slope, layout.switches, layout.inputs
+    slope, switches, constants, height = layout.slope, layout.switches, layout.constants, layout.inputs
+    flags = layout.flags
     step, scratch, new_slope, stiff = method.step, method.scratch, method.slope, method.stiff
-    has_breaks, has_groups, adaptive = layout.held > switches, bool(model.groups), method.error_order > 0
+    has_breaks, has_groups, adaptive = layout.has_switches, bool(model.groups), method.error_order > 0
     queue, plans = float(stiff), method.plan is not None
     plan: Any = method.plan
     empty = _lane_emptier(model, queue)
@@ -161,8 +167,13 @@ def build(model: Generated) -> Part:
         cancel: np.ndarray,
     ) -> None:
         record, atol, runs = rows(width, height), rows(width, n), integers(width)
-        for row in range(height):
+        varied, listed = integers(height), 0
+        for row in range(constants):
             record[row] = 0.0
+        for row in range(constants, height):
+            record[row], varied[listed] = table[row, 0], row
+            listed += int(settings[flags + row])
+        varied[listed] = 0
         for i in range(n):
             atol[i] = settings[ATOL + i]
         record[STATUS] = IDLE
@@ -172,7 +183,7 @@ def build(model: Generated) -> Part:
                 lane = first_lane(leaving)
                 leaving &= leaving - 1
                 busy -= empty(lane, runs[lane], table, record)
-                runs[lane] = fill(lane, next_run, table, count, record)
+                runs[lane] = fill(lane, next_run, table, count, varied, record)
                 busy += runs[lane] < count
                 next_run = runs[lane] + 1
             if not busy or is_raised(cancel):

@@ -83,7 +83,7 @@ def _firer(model: Generated) -> Part:
 def _resumer(model: Generated) -> Part:
     """`resume(chosen, record)` opens the segment up to the next break point or event."""
     m, own, open_segment = model.events, model.layout.events, segment_opener(model)
-    looks_again = model.has_conditions and model.layout.held > model.layout.switches
+    looks_again = model.has_conditions and model.layout.has_switches
 
     @inline
     def resume(chosen: Mask, record: Rows) -> None:

@@ -4,6 +4,9 @@ A batch is a table with a column for each run. A kernel copies a column into a f
 back when the run ends, fails or changes method. So a run can be taken up by another kernel, and NumPy can
 look at a batch between two legs of an integration.
 
+A row of constants or inputs that is the same for all runs is kept in its first vector only, which halves the
+memory that a batch touches.
+
 Every kernel is `kernel(table, count, settings, given, out, cancel)`. The first `count` columns of `table`
 are runs, and its rows are padded to a whole number of vectors. `given` and `out` belong to the measure.
 """
@@ -25,7 +28,7 @@ TROUGH = 11  # 1 + the group of states that sank below atol while able to grow, 
 LAG = 12  # the part of the next change of step that follows from the error before
 STATE = 13
 
-# Positions in `settings`. One absolute tolerance for each state follows from ATOL on.
+# Positions in `settings`. One absolute tolerance for each state follows from ATOL on, and then the flags.
 RTOL, MAX_STEP, MAX_STEPS, SWITCHING, ATOL = range(5)
 
 # given[0] for the starting kernel: set a batch up, or only bring its outputs up to date.
@@ -45,6 +48,15 @@ class Layout(NamedTuple):
     inputs: int  # parameters, then initial values; NaN stands for the model's formula
     outputs: int  # the recorded quantities at TIME
     size: int
+
+    @property
+    def has_switches(self) -> bool:
+        return self.held > self.switches
+
+    @property
+    def flags(self) -> int:
+        """For a row of constants or inputs, settings[flags + row] is 1 if it differs between runs."""
+        return ATOL + self.slope - STATE - self.constants
 
 
 def layout(

@@ -56,17 +56,25 @@ def build(model: Generated) -> Part:
     width, n, layout = model.width, tangents.size(model), model.layout
     rhs, prepare, initial, recorded = tangents.rhs(model), model.prepare, model.initial, model.recorded
     slope, switches = layout.slope, layout.switches
-    held, has_events = layout.held, bool(model.events)
+    held, has_switches, has_events = layout.held, layout.has_switches, bool(model.events)
     start_events, wait_on_edges = events.starter(model)
-    inputs, outputs, size = layout.inputs, layout.outputs, layout.size
+    constants, inputs, outputs, size = layout.constants, layout.inputs, layout.outputs, layout.size
+    flags = layout.flags
     first_step, open_segment = _first_step(model), segment_opener(model)
 
     frame = tangents.frame(model.dimension, model.tangents)
 
     @inline
-    def load_rows(table: np.ndarray, first: int, start: int, stop: int, record: Rows) -> None:
+    def place(table: np.ndarray, settings: np.ndarray, row: int, first: int) -> int:
+        is_shared = constants <= row < outputs and settings[flags + row] == 0.0
+        return row * table.shape[1] + (0 if is_shared else first)
+
+    @inline
+    def load_rows(
+        table: np.ndarray, settings: np.ndarray, first: int, start: int, stop: int, record: Rows
+    ) -> None:
         for row in range(start, stop):
-            record[row] = load(width, table, row * table.shape[1] + first)
+            record[row] = load(width, table, place(table, settings, row, first))
 
     @inline
     def begin(record: Rows, settings: np.ndarray) -> None:
@@ -79,7 +87,7 @@ def build(model: Generated) -> Part:
         record[STATUS], record[LAG] = OK, SAFETY
         if has_events:
             start_events(record)
-        elif held > switches:
+        elif has_switches:
             open_segment(t == t, record)
         else:
             rhs(t, y, after(record, switches), after(record, slope))
@@ -107,13 +115,13 @@ def build(model: Generated) -> Part:
                 for row in range(TIME + 1, inputs):
                     record[row] = 0.0
                 record[END] = load(width, table, END * stride + first)
-                load_rows(table, first, inputs, outputs, record)
+                load_rows(table, settings, first, inputs, outputs, record)
                 begin(record, settings)
                 for row in range(inputs):
-                    store(table, row * stride + first, record[row])
+                    store(table, place(table, settings, row, first), record[row])
             else:
-                load_rows(table, first, STATE, slope, record)
-                load_rows(table, first, switches, inputs, record)
+                load_rows(table, settings, first, STATE, slope, record)
+                load_rows(table, settings, first, switches, inputs, record)
             recorded(record[TIME], after(record, STATE), after(record, switches), after(record, outputs))
             for row in range(outputs, size):
                 store(table, row * stride + first, record[row])

@@ -15,7 +15,7 @@ INTEGRAL, MINIMUM, MAXIMUM, TIME_OF_MAXIMUM, MEMORY = range(5)  # rows for each 
 
 def _visitor(model: Generated, degree: int) -> Part:
     width, m, memory, hull = model.width, model.watched_count, model.layout.memory, hull_finder(degree)
-    has_breaks = model.layout.held > model.layout.events  # or events
+    has_breaks = model.layout.has_switches or bool(model.events)
 
     @inline
     def search(lane: int, clock: Rows, c: Rows, kept: Rows) -> None:

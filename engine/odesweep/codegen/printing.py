@@ -174,7 +174,11 @@ class _Body:
 
 
 def function(
-    name: str, results: Sequence[Node], places: Mapping[str, tuple[str, int]], once: bool = False
+    name: str,
+    results: Sequence[Node],
+    places: Mapping[str, tuple[str, int]],
+    once: bool = False,
+    fuses: bool = True,
 ) -> str:
     """The source of `name(t, y, p, out)`. `places` maps a kind of slot to its argument and first row.
 
@@ -182,8 +186,7 @@ def function(
     """
     roots = rewrite(rewrite(results, with_floors), without_small_powers)
     roots = roots if once else rewrite(roots, _with_reciprocals)
-    # An edge must round as its condition does, or a step could pass the one and not the other.
-    lines = _Body(roots, places, once, not once and name != "edges").lines or ["pass"]
+    lines = _Body(roots, places, once, fuses and not once).lines or ["pass"]
     size = len(lines) + FUNCTION_SIZE * sum(node.op in LONG for node in walk(roots))
     decorator = "inline" if size <= MOST_INLINED else "outline"
     return f"@{decorator}\ndef {name}(t, y, p, out):\n" + "".join(f"    {line}\n" for line in lines)

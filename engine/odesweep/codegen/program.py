@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
 from typing import Any
 
+import numpy as np
+
 from odesweep_kernels import events as kernel_events
 from odesweep_kernels import records
 
@@ -116,11 +118,21 @@ class Program:
             inputs=len(system.parameters) + n,
             outputs=len(recorded),
         )
+        self._differing_rows: dict[frozenset[int], np.ndarray] = {}
 
-    def _function(self, name: str, results: Sequence[Node], once: bool = False) -> str:
+    def differing_rows(self, varied: frozenset[int]) -> np.ndarray:
+        """Which of the constants, and then of the inputs, differ between runs if the inputs `varied` do."""
+        if varied not in self._differing_rows:
+            inputs = slots("input", self.layout.outputs - self.layout.inputs)
+            rows, sources = [*self.constants, *inputs], {inputs[row] for row in varied}
+            differs = fold(rows, lambda node, below: node in sources or any(below))
+            self._differing_rows[varied] = np.array([differs[node] for node in rows], float)
+        return self._differing_rows[varied]
+
+    def _function(self, name: str, results: Sequence[Node], once: bool = False, fuses: bool = True) -> str:
         held, constants = (row - self.layout.switches for row in (self.layout.held, self.layout.constants))
         places = {"input": ("p", 0), "switch": ("p", 0), "held": ("p", held), "constant": ("p", constants)}
-        return printing.function(name, results, places, once)
+        return printing.function(name, results, places, once, fuses)
 
     def _part(self, facts: dict[str, Any], functions: Mapping[str, Sequence[Node]]) -> str:
         lines = "".join(f"{name} = {value!r}\n" for name, value in facts.items())
@@ -217,10 +229,12 @@ class Program:
             "edge_count": len(self.edges),
             "edges_are_affine": max(series.degrees(self.edges).values(), default=0) <= 1,
         }
+        # An edge must round as its condition does, or a step could pass the one and not the other.
+        edges = self._function("edges", self.edges, fuses=False)
         if facts["edges_are_affine"]:
             changes = along(self.edges, {node: node for node in (TIME, *self.y)})
-            return self._part(facts, {"edges": self.edges, "edge_changes": changes})
-        return self._part(facts, {"edges": self.edges, "edge_spread": self._spread(self.edges)})
+            return edges + self._part(facts, {"edge_changes": changes})
+        return edges + self._part(facts, {"edge_spread": self._spread(self.edges)})
 
     def _watching(self) -> str:
         plain = all(node in self.y for node in self.watched)

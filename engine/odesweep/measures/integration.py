@@ -124,8 +124,11 @@ class Runs:
     """A batch on its way through the integrator. Its times are the kernels', which always increase."""
 
     def __init__(self, integrator: Integrator, batch: Batch) -> None:
-        self.integrator, self.batch, self.settings = integrator, batch, integrator.settings.copy()
+        self.integrator, self.batch = integrator, batch
         layout, width = integrator.layout, integrator.width
+        varied = [integrator.inputs[name] for name in batch.columns]
+        differs = integrator.program.differing_rows(frozenset(varied))
+        self.settings = np.append(integrator.settings, differs)
         self.padded = np.empty((layout.size, target.padded(batch.count, width)))
         self.table = table = self.padded[:, : batch.count]
         self.status, self.time = table[records.STATUS], table[records.TIME]
@@ -133,15 +136,17 @@ class Runs:
         self.states, self.slopes = table[records.STATE :][:n], table[layout.slope :][:n]
         self.memory, self.outputs = table[layout.memory : layout.seeds], table[layout.outputs :]
         self.padded[records.TIME], self.padded[records.END] = integrator.start, integrator.end
-        self.padded[layout.inputs : layout.outputs] = integrator.defaults[:, None]
-        for name, column in batch.columns.items():
-            table[layout.inputs + integrator.inputs[name]] = column
+        inputs = self.padded[layout.inputs : layout.outputs]
+        inputs[:, :width] = integrator.defaults[:, None]
+        for row, column in zip(varied, batch.columns.values(), strict=True):
+            inputs[row, : batch.count], inputs[row, batch.count :] = column, integrator.defaults[row]
         self._call(integrator.starter, np.array([records.BEGIN]))
         checked = integrator.program.checked
-        for name, values in zip(checked, table[layout.inputs - len(checked) : layout.inputs], strict=True):
+        for row, name in enumerate(checked, layout.inputs - len(checked)):
             # A comparison would hide it.
-            if np.isnan(values).any():
-                self.status[np.isnan(values)] = Status.NOT_FINITE
+            faulty = np.isnan(table[row] if differs[row - layout.constants] else table[row, 0])
+            if faulty.any():
+                self.status[faulty] = Status.NOT_FINITE
                 batch.notes.append(f"the parameter {name} is NaN")
         table[records.STIFF] = integrator.methods[0] == "rodas5p"
         if integrator.step:

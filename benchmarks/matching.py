@@ -4,6 +4,8 @@ import hashlib
 import itertools
 import math
 import time
+import timeit
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
@@ -65,6 +67,8 @@ def timed(module, work, setting, length=SECONDS):
         seconds = CLOCK() - began
         if seconds > 0.7 * length or 2 * sets > most:
             failed = int(np.isnan(found).reshape(sets, -1).any(axis=1).sum())
+            del found
+            seconds = min(seconds, *timeit.repeat(partial(solve, values), timer=CLOCK, repeat=2, number=1))
             return Entry(setting, error, sets, seconds / sets, failed, compile_seconds)
         sets = setting.batch * math.ceil(min(sets * length / seconds, 32 * sets, most) / setting.batch)
 

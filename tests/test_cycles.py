@@ -7,6 +7,7 @@ from examples import OSCILLATING_WHALE, SIRS, case, words
 from odesweep import InputError, Model, SweepWarning
 from odesweep.measures import continuation
 from odesweep.measures.branches.cycles import collocation, orbit, tracing
+from odesweep.measures.branches.cycles import diagram as exploring
 from odesweep.measures.measure import CancelledError
 
 OF_CYCLES = ["cycle_fold", "period_doubling", "torus"]
@@ -14,7 +15,8 @@ OF_CYCLES = ["cycle_fold", "period_doubling", "torus"]
 RINGS = Model(
     parameters={"p": 0.1, "a": 0, "b": 1, "c": 0, "d": 0, "size": 1},
     states={"x": "size", "y": 0},
-    define={"u": "x/size", "r2": "u^2 + y^2", "growth": "p - a*p^2 + d + b*r2 - r2^2", "turn": "1 - c*y"},
+    define={"u": "x/size", "r2": "u^2 + y^2", "growth": "p - a*p^2 + d + b*r2 - r2^2", "turn": "1 - c*y"}
+    | {"twin_peaks": "u^2 - y^2 + 1e-4*u"},
     equations={"x": "size*(u*growth - y*turn)", "y": "y*growth + u*turn"},
 )
 
@@ -184,6 +186,36 @@ def test_a_branch_that_is_cut_short_says_why():
     assert "out_of_room" in words(diagram.cycle_end[0])
 
 
+def test_the_work_on_cycles_is_bounded(monkeypatch):
+    monkeypatch.setattr(exploring, "LEAST_EFFORT", 0)
+    monkeypatch.setattr(exploring, "EFFORT_PER_POINT", 4)
+    flows = []
+    monkeypatch.setattr(
+        exploring, "follow", lambda *given: flows.append(given[0].flow) or tracing.follow(*given)
+    )
+    with pytest.warns(SweepWarning, match="out of room.*more work than max_points allows"):
+        diagram, _ = reference("rossler_doubling")
+    assert "out_of_effort" in words(diagram.cycle_end[0]) and diagram.cycle_value[0].count() > 3
+    # Only the step in hand is finished beyond the bound.
+    assert flows[0].effort < 2 * exploring.WAYS_PER_DIAGRAM * 4 * 2000
+
+
+def test_the_higher_of_two_nearly_equal_peaks_is_the_maximum():
+    values = {"b": -1, "c": 0.5}
+    [branch] = branches(
+        odesweep.continuation(RINGS, "p", (-1, 1), cycles=True, set=values, record="twin_peaks")
+    )
+    square = (np.sqrt(1 + 4 * branch.cycle_value[1:]) - 1) / 2
+    np.testing.assert_allclose(branch.cycle_maximum[1:, 0], square + 1e-4 * np.sqrt(square), atol=1e-6)
+
+
+def test_cycles_start_at_a_hopf_point_that_is_almost_degenerate():
+    path, _ = case("bifurcation", "rossler_doubling")
+    values = {"b": 0.2, "c": 5.7, "x": 100}
+    diagram = odesweep.continuation(path, "a", (0.19, 0.21), cycles=True, doublings=0, set=values)
+    assert words(branches(diagram)[0].cycle_end) == ["hopf", "edge_of_span"]
+
+
 def test_a_cancelled_run_stops_at_its_next_iteration(monkeypatch):
     batches, calls = [], []
     fill, build = continuation.Continuation.fill, collocation.Linearised.__init__
@@ -231,6 +263,18 @@ def test_a_sweep_in_a_file_can_be_run_again_and_plotted(tmp_path):
 def test_refusals(options, message):
     with pytest.raises(InputError, match=message):
         odesweep.continuation(SIRS, "beta", (0, 1), **options)
+
+
+@pytest.mark.long
+def test_bursting_ends_with_its_reason():
+    hindmarsh_rose = Model(
+        parameters={"I": 2},
+        states={"x": -1, "y": -4, "z": 2},
+        equations={"x": "y - x^3 + 3*x^2 - z + I", "y": "1 - 5*x^2 - y", "z": "0.001*(4*(x + 1.6) - z)"},
+    )
+    with pytest.warns(SweepWarning, match="more work"):
+        diagram = odesweep.continuation(hindmarsh_rose, "I", (0, 8), cycles=True)
+    assert words(diagram.cycle_end[0]) == ["hopf", "out_of_effort"]
 
 
 @pytest.mark.long

@@ -45,6 +45,19 @@ def test_the_catalytic_oscillators_points(k):
     ]
 
 
+@pytest.mark.long
+def test_gray_and_scotts_points_in_closed_form():
+    model = odesweep.Model(
+        parameters={"F": 0.03, "k": 0.05},
+        states={"u": 0.3, "v": 0.3},
+        equations={"u": "F*(1 - u) - u*v^2", "v": "u*v^2 - (F + k)*v"},
+    )
+    diagram = odesweep.continuation(model, "k", (0.01, 0.08), second={"F": (0.002, 0.2)})
+    found = odesweep.special_points(diagram).set_index("kind")
+    points = found.loc[["generalized_hopf", "bogdanov_takens"], ["value", "second_value"]]
+    np.testing.assert_allclose(points, [[9 / 256, 3 / 256], [1 / 16, 1 / 16]], rtol=1e-7)
+
+
 def test_a_threshold_under_a_conservation_law():
     diagram = odesweep.continuation(SIRS, "beta", (0.1, 1), second={"gamma": (0.05, 0.8)})
     [curve] = [curve for curve in curves(diagram) if words(curve.curve_kind) == "branch"]

@@ -50,10 +50,11 @@ class End(IntEnum):
     DEGENERATE = 9
     NOT_CONVERGED = 10
     OUT_OF_ROOM = 11
+    OUT_OF_EFFORT = 12
 
 
 def status_of(ends: Collection[End]) -> Status:
-    if End.OUT_OF_ROOM in ends:
+    if End.OUT_OF_ROOM in ends or End.OUT_OF_EFFORT in ends:
         return Status.OUT_OF_ROOM
     return Status.NOT_CONVERGED if End.NOT_CONVERGED in ends else Status.OK
 

@@ -42,6 +42,8 @@ class Flow:
     ) -> None:
         self.function, self.span, self.floor, self.check, self.n = function, span, floor, check, len(floor)
         self.most_pieces = min(MOST_PIECES, int(MOST_ENTRIES / (DEGREE * self.n) ** 2))
+        self.effort = 0
+        """How many points have been linearised: a measure of time that is the same on every machine."""
 
     def linearised(
         self, orbit: Orbit, values: np.ndarray, units: np.ndarray
@@ -49,6 +51,7 @@ class Flow:
         """The rates of the orbit's own coordinates and their derivatives, the last by the place, in `units`."""
         self.check()
         n, states = self.n, orbit.unlogged(values).reshape(-1, self.n)
+        self.effort += len(states)
         found = self.function(states.T, self.span.value(orbit.place)).T
         scale = np.where(orbit.logged, states, 1) * units
         rates, matrix = found[:, :n] / scale, found[:, n:].reshape(-1, n, n + 1) / scale[:, :, None]
@@ -196,8 +199,11 @@ def along_span(orbit: Orbit, side: float = 1.0) -> np.ndarray:
     return np.append(np.zeros(len(orbit.z) - 1), side)
 
 
-def corrected(flow: Flow, guess: Orbit, direction: np.ndarray) -> tuple[Cycle | None, int]:
-    """The cycle across `direction` from `guess`, with its tangent on that side, and the iterations taken."""
+def corrected(flow: Flow, guess: Orbit, direction: np.ndarray, growth: float = 2) -> tuple[Cycle | None, int]:
+    """The cycle across `direction` from `guess`, with its tangent on that side, and the iterations taken.
+
+    It gives up when a change is `growth` times the one before.
+    """
     orbit, previous = guess, math.inf
     for iteration in range(1, MOST_ITERATIONS + 1):
         try:
@@ -209,7 +215,7 @@ def corrected(flow: Flow, guess: Orbit, direction: np.ndarray) -> tuple[Cycle | 
         size = np.max(
             [np.abs(values / guess.units).max(), STRETCH_WEIGHT * np.abs(stretches).max(), abs(change[-1])]
         )
-        if not size < min(1, 2 * previous + NOISY):
+        if not size < min(1, growth * previous + NOISY):
             break
         orbit = orbit.moved(orbit.z + change)
         # The velocity comes from before this change, and stiffness magnifies the difference.

@@ -16,6 +16,9 @@ from .tracing import SAME_CYCLE, Crossing, Step, crossings, follow
 # How near to a Hopf point its first cycle is: in the span, and in the log of the period.
 BESIDE_IN_SPAN, BESIDE_IN_PERIOD = 2e-5, 1e-3
 SWITCH_STEPS = (1e-2, 3e-3, 1e-3)
+# In bursting, and near a loop through a saddle-focus, long cycles fold and double without end.
+LEAST_EFFORT, EFFORT_PER_POINT = 1_000_000, 1000  # for one way along a branch
+WAYS_PER_DIAGRAM = 3  # how many such efforts all the branches together may take
 
 
 def _is_beside(orbit: Orbit, place: float, period: float, slack: float) -> bool:
@@ -59,7 +62,10 @@ class Explorer:
         self.flow, self.doublings = flow, doublings
         self.most_branches, self.most_points = most_branches, most_points
         self.branches: list[Branch] = []
-        self.is_full = False
+        self.effort_each_way = LEAST_EFFORT + EFFORT_PER_POINT * most_points
+        self.most_effort = WAYS_PER_DIAGRAM * self.effort_each_way
+        self.end = End.NONE
+        """Why a branch was left out, if any was."""
         self.hopfs: list[Hopf] = []
         self.reached: set[int] = set()
         self.waiting: deque[tuple[Crossing, int]] = deque()
@@ -76,9 +82,11 @@ class Explorer:
             if not self._is_known(seed) and self._has_room():
                 self._add(seed, 0, is_wanted=is_wanted)
                 self._switch()
+            if self.end:
+                break
 
     def _switch(self) -> None:
-        while self.waiting:
+        while self.waiting and not self.end:
             crossing, depth = self.waiting.popleft()
             if crossing.kind is Kind.BRANCH:
                 first = self._across(crossing.cycle.orbit, crossing.cycle.tangent)
@@ -90,8 +98,11 @@ class Explorer:
                 self._add(first, depth + 1, Doubled(crossing.cycle))
 
     def _has_room(self) -> bool:
-        self.is_full |= len(self.branches) == self.most_branches
-        return not self.is_full
+        if len(self.branches) == self.most_branches:
+            self.end = End.OUT_OF_ROOM
+        elif self.flow.effort > self.most_effort:
+            self.end = End.OUT_OF_EFFORT
+        return not self.end
 
     def _is_known(self, cycle: Cycle) -> bool:
         return any(step.passes(cycle.orbit) for branch in self.branches for step in branch.steps)
@@ -103,9 +114,11 @@ class Explorer:
         wave = (np.exp(2j * np.pi * node_times(edges) / hopf.period)[..., None] * swing).real
         for size in 0.3 ** np.arange(16):
             guess = Orbit.of(x + size * wave, edges, hopf.z[-1], np.zeros(len(x), bool), floor)
-            found, _ = corrected(self.flow, guess, joined(wave, np.zeros(FEWEST_PIECES), 0))
+            # The first change bends the circle. Only the second finds the mean and the place, and may be larger.
+            found, _ = corrected(self.flow, guess, joined(wave, np.zeros(FEWEST_PIECES), 0), growth=100)
             if found and hopf.is_beside(found.orbit) and 0 <= found.orbit.place <= 1:
-                return refitted(found)
+                # Its velocity was taken along the circle, which errs where the point is almost degenerate.
+                return refitted(corrected(self.flow, found.orbit, found.tangent)[0] or found)
         return None
 
     def _swing(self, hopf: Hopf) -> np.ndarray:
@@ -163,7 +176,9 @@ class Explorer:
             goal = step.halving(least_symmetric)
             return End.PERIOD_DOUBLING if goal else End.NONE
 
-        steps, end = follow(first, room, arrives)
+        steps, end = follow(
+            first, room, min(self.flow.effort + self.effort_each_way, self.most_effort), arrives
+        )
         # The last step of a doubled branch may go through its birth, and back over the same cycles.
         return steps[:-1] if end is End.PERIOD_DOUBLING else steps, end, goal
 

@@ -25,6 +25,8 @@ INACCURATE = (
     f"have cycles whose trivial multiplier is not within {TRUSTED:g} of 1. "
     "Their other multipliers may be wrong, and special points among them may be missing."
 )
+OUT_OF_EFFORT = "the cycles took more work than max_points allows. doublings=0 or a narrower span needs less"
+PEAKS = 4  # the nodes can miss the top of the highest peak by more than the next ones are lower
 
 
 class Cycles:
@@ -108,7 +110,7 @@ class Cycles:
             [_hopf(curve, special.z) for special in specials if special.kind is Kind.HOPF],
             ((cycle, place == own) for place, cycle in settled),
         )
-        ends, found = [End.OUT_OF_ROOM] * explorer.is_full, []
+        ends, found = [explorer.end], []
         for index, branch in enumerate(explorer.branches):
             rows = []
             for entry in branch.entries:
@@ -127,6 +129,8 @@ class Cycles:
                     orbit = cycle.orbit
                     state, value = record(orbit.states[:1], orbit.place)[0], curve.span.value(orbit.place)
                     found.append({"kind": kind, "value": value, "period": orbit.period, "state": state})
+        if End.OUT_OF_EFFORT in ends:
+            batch.notes.append(OUT_OF_EFFORT)
         return Found(found, status_of(ends))
 
 
@@ -151,7 +155,7 @@ def _row(entry: Entry, record: Callable[[np.ndarray, float], np.ndarray]) -> tup
 
 
 def _ranges(orbit: Orbit, record: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """The least and greatest of each recorded value, from a closer and closer look around the best node."""
+    """The least and greatest of each recorded value, from a closer and closer look around the best nodes."""
 
     def at(times: np.ndarray) -> np.ndarray:
         return record(orbit.unlogged(orbit.at(times.ravel()))).reshape(*times.shape, -1)
@@ -159,11 +163,14 @@ def _ranges(orbit: Orbit, record: Callable[[np.ndarray], np.ndarray]) -> np.ndar
     nodes = node_times(orbit.edges).ravel()
     around, values = np.concatenate([nodes[-1:] - orbit.period, nodes, [orbit.period]]), record(orbit.states)
     count = values.shape[1]
-    best, signs = np.append(values.argmin(axis=0), values.argmax(axis=0)), np.repeat([-1, 1], count)
-    low, high, rows = around[best], around[best + 2], np.arange(2 * count)
+    signed = np.hstack([-values, values])
+    is_peak = (signed >= np.roll(signed, 1, axis=0)) & (signed >= np.roll(signed, -1, axis=0))
+    best = np.argsort(np.where(is_peak, -signed, np.inf), axis=0)[:PEAKS].ravel()
+    low, high, rows = around[best], around[best + 2], np.arange(len(best))
+    signs = np.tile(np.repeat([-1, 1], count), PEAKS)
     for _ in range(3):
         times = np.linspace(low, high, 17, axis=1)
         heights = at(times)[rows, :, rows % count] * signs[:, None]
         middle = heights.argmax(axis=1).clip(1, 15)
         low, high = times[rows, middle - 1], times[rows, middle + 1]
-    return (heights.max(axis=1) * signs).reshape(2, count)
+    return heights.reshape(PEAKS, 2, count, -1).max(axis=(0, 3)) * [[-1], [1]]

@@ -161,13 +161,17 @@ def _why_stuck(steps: Sequence[Step], cycle: Cycle) -> End:
     return End.NOT_CONVERGED if inside or orbit.logged.any() else End.EDGE_OF_DOMAIN
 
 
-def follow(first: Cycle, room: int, arrives: Callable[[Step], End]) -> tuple[list[Step], End]:
+def follow(
+    first: Cycle, room: int, most_effort: int, arrives: Callable[[Step], End]
+) -> tuple[list[Step], End]:
     """The steps from `first` on, in the direction of its tangent. `arrives` may end the branch after any."""
     steps: list[Step] = []
     cycle, known, step, fineness = first, first, FIRST_STEP, 1.0
     if not 0 <= first.orbit.place + SHORTEST_STEP * first.tangent[-1] <= 1:
         return steps, End.EDGE_OF_SPAN
     while len(steps) < room:
+        if first.flow.effort > most_effort:
+            return steps, End.OUT_OF_EFFORT
         step = min(step, _longest_step(cycle))
         found, iterations = _next(cycle, step)
         turn = math.inf if found is None else _turn(cycle, found)

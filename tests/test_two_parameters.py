@@ -46,16 +46,18 @@ def test_the_catalytic_oscillators_points(k):
 
 
 @pytest.mark.long
-def test_gray_and_scotts_points_in_closed_form():
+@pytest.mark.parametrize("fast", [1e8, 1e10])
+def test_gray_and_scotts_points_in_closed_form(fast):
+    # w follows v^2 closely, which makes the model very stiff.
     model = odesweep.Model(
-        parameters={"F": 0.03, "k": 0.05},
-        states={"u": 0.3, "v": 0.3},
-        equations={"u": "F*(1 - u) - u*v^2", "v": "u*v^2 - (F + k)*v"},
+        parameters={"F": 0.03, "k": 0.05, "fast": fast},
+        states={"u": 0.3, "v": 0.3, "w": 0.09},
+        equations={"u": "F*(1 - u) - u*w", "v": "u*w - (F + k)*v", "w": "fast*(v^2 - w)"},
     )
     diagram = odesweep.continuation(model, "k", (0.01, 0.08), second={"F": (0.002, 0.2)})
     found = odesweep.special_points(diagram).set_index("kind")
     points = found.loc[["generalized_hopf", "bogdanov_takens"], ["value", "second_value"]]
-    np.testing.assert_allclose(points, [[9 / 256, 3 / 256], [1 / 16, 1 / 16]], rtol=1e-7)
+    np.testing.assert_allclose(points, [[9 / 256, 3 / 256], [1 / 16, 1 / 16]], rtol=1e-6)
 
 
 def test_a_threshold_under_a_conservation_law():

@@ -111,7 +111,9 @@ class Folds(Locus):
         left, sizes, right = np.linalg.svd(matrix)
         shares = np.append(sizes[-1] / (sizes[:-1] + 1e-300), 1)
         gradient = local.gradient((left * shares) @ right * factors)
-        return np.append(local.rates, sizes[-1]), np.vstack([local.slopes, gradient]), np.empty((self.n, 0))
+        # On a stiff model this carries far less rounding than the singular value itself.
+        least = left[:, -1] @ (matrix @ right[-1])
+        return np.append(local.rates, least), np.vstack([local.slopes, gradient]), np.empty((self.n, 0))
 
     def null_vectors(self, z: np.ndarray, like: np.ndarray | None) -> np.ndarray:
         """The left and right ones in units of the states' sizes, on the same sides as those in `like`."""
@@ -178,8 +180,9 @@ def _plane_of_pair(matrix: np.ndarray, target: complex) -> tuple[np.ndarray, np.
         chosen[np.argmin(np.where(chosen, np.inf, np.abs(real + 1j * imag - side)))] = 1
     form, vectors, _, _, count, *_, failed = dtrsen(chosen, form, vectors, job="N")
     coupling, scale, _ = dtrsyl(form[:2, :2], form[2:, 2:], form[:2, 2:], isgn=-1)
-    block = form[:2, :2] * (np.nan if failed or count != 2 else 1)
-    return vectors[:, :2], block, np.hstack([np.eye(2), coupling / scale]) @ vectors.T
+    right, left = vectors[:, :2], np.hstack([np.eye(2), coupling / scale]) @ vectors.T
+    # The form's own block has the rounding of the fastest eigenvalue.
+    return right, left @ (matrix @ right) * (np.nan if failed or count != 2 else 1), left
 
 
 class Thresholds(Locus):

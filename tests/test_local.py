@@ -142,13 +142,3 @@ def test_what_would_not_be_exact_is_refused(tables, keywords, message):
     )
     with pytest.raises(InputError, match=message):
         local(model, ["a"], t_end=3, **keywords)
-
-
-@pytest.mark.parametrize("option", [{"samples": 4096}, {"seed": 0}])
-def test_what_only_a_sample_needs_is_refused(option):
-    [name] = option
-    with pytest.raises(InputError, match=f"draws no sample, so it takes no {name}"):
-        local(CHAIN, FACTORS[:4], t_end=4, **option)
-    study = {"model": CHAIN, "sensitivity": {"ranges": {name: [1, 2] for name in FACTORS[:4]}, **option}}
-    # A study's own are for the analysis that the keyword replaces.
-    assert "derivative" in odesweep.run(study, analysis="local", t_end=4, method="dop853")

@@ -202,16 +202,15 @@ def sensitivity(
     *,
     of: str = "final",
     analysis: str = "sobol",
-    samples: int | None = None,
-    seed: int | None = None,
+    samples: int = 4096,
+    seed: int = 0,
     **keywords: Any,
 ) -> xr.Dataset:
     """How much the result variable `of` depends on each factor in `ranges`, which are written as in a sample.
 
     "sobol" gives `first_order` and `total_order`, "morris" `mu_star` and `sigma`, and "prcc" `prcc` and
     `p_value`. "local" gives the exact `derivative` and `elasticity` at the model's own values, and needs only
-    the factors' names. The others draw `samples` (4096) with a `seed` (0). `keywords` are the shared ones, and
-    the options of the measure that gives `of`.
+    the factors' names. `keywords` are the shared ones, and the options of the measure that gives `of`.
     """
     options = {"ranges": ranges, "of": of, "analysis": analysis, "samples": samples, "seed": seed}
     return _run(load_model(model), keywords | options, depth=3)

@@ -139,11 +139,7 @@ def _across_runs(
         others.pop("sample", None)
         others |= {"samples" if key == "count" else key: value for key, value in drawn.items()}
     given = {key: others.pop(key) for key in ACROSS_KEYWORDS if key in others}
-    own = checking.table(tables.get(name), f"[{name}]")
-    if given.get("analysis") == "local":
-        # They belong to the file's analysis, which this one replaces.
-        own = {key: value for key, value in own.items() if key not in ("samples", "seed")}
-    return {name: own | given}, others
+    return {name: checking.table(tables.get(name), f"[{name}]") | given}, others
 
 
 def _cluster(own: dict[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:

@@ -15,7 +15,6 @@ from .schemes import SCHEMES, Scheme
 WHERE = "[sensitivity]"
 MOST_RANKED = 10**7  # ranks need all of one output's values in memory
 MOST_FACTORS = 500
-DEFAULT_SAMPLES = 4096
 
 
 class Sensitivity:
@@ -23,17 +22,13 @@ class Sensitivity:
         ranges: Any = None
         of: Any = "final"
         analysis: Any = "sobol"
-        samples: int | None = None
-        seed: int | None = None
+        samples: int = 4096
+        seed: int = 0
 
         def __post_init__(self) -> None:
             checking.choice(self.analysis, (*SCHEMES, "local"), "unknown analysis")
-            for name in ("samples", "seed"):
-                if self.analysis == "local" and getattr(self, name) is not None:
-                    raise InputError(
-                        f"the local analysis draws no sample, so it takes no {name}. Leave that out, or choose "
-                        f"another analysis: {', '.join(SCHEMES)}."
-                    )
+            checking.count(self.samples, "samples", MOST_RANKED if self.analysis == "prcc" else MOST_POINTS)
+            checking.count(self.seed, "seed", 2**63 - 1, least=0)
 
     def __init__(self, model: Model, given: object, named: Collection[str]) -> None:
         """`named` are the measures that the study has a table for."""
@@ -48,12 +43,6 @@ class Sensitivity:
         self.factors = tuple(spreads)
         if len(spreads) > MOST_FACTORS:
             raise InputError(f"{WHERE}: {len(spreads):,} ranges are more than the limit of {MOST_FACTORS}.")
-        options.samples = checking.count(
-            DEFAULT_SAMPLES if options.samples is None else options.samples,
-            f"{WHERE}: samples",
-            MOST_RANKED if self.analysis == "prcc" else MOST_POINTS,
-        )
-        options.seed = checking.count(options.seed or 0, f"{WHERE}: seed", 2**63 - 1, least=0)
         least = len(spreads) + 3 if self.analysis == "prcc" else 2
         if options.samples < least:
             raise InputError(

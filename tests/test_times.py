@@ -112,3 +112,21 @@ def test_rounding_at_a_break_point_never_leaves_the_domain_of_a_root():
     whole, rest = np.divmod(10, lengths)
     expected = [0.4 * lengths, (10 - lengths) ** 1.5 / 1.5, (whole * lengths**1.5 + rest**1.5) / 1.5]
     np.testing.assert_allclose(result.trajectory[:, 0].T, expected, rtol=1e-5)
+
+
+BELL = "g*exp(-((t - a)/w)^2)/(w*sqrt(pi))"
+BOX = "(1 - g)*(tanh(5*(t - a + 2*w)/w) - tanh(5*(t - a - 2*w)/w))/(8*w)"
+PULSED = odesweep.Model(
+    states={"y": 0}, parameters={"a": 5, "w": 1, "g": 1}, equations={"y": f"{BELL} + {BOX}"}
+)
+
+
+@pytest.mark.parametrize("times", [[500], [0.5, 500]])
+def test_a_smooth_pulse_on_a_quiet_solution_is_found_wherever_it_is(times):
+    # Each has the area 1.
+    result = odesweep.solve(PULSED, vary={"g": [0, 1], "a": np.linspace(10, 490, 997)}, times=times)
+    np.testing.assert_allclose(result.trajectory[..., -1, 0], 1, rtol=1e-3)
+
+
+def test_a_given_max_step_replaces_the_guard_against_pulses():
+    assert odesweep.solve(PULSED, set={"a": -99}, times=[500], max_step=500).steps < 20

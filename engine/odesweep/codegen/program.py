@@ -18,6 +18,7 @@ from ..model.expression import (
     apply,
     choose,
     fold,
+    rewrite,
     simplified,
     substitute,
     symbol,
@@ -28,6 +29,8 @@ from ..model.system import System
 from . import events, printing, series, switches
 from .printing import Slot, finite_or_zero, slots
 from .series import Series
+
+FELT_FROM_AFAR = {"symbol", *printing.SMOOTH, "sin", "cos", "sqrt", "log", "if"}
 
 
 def _values(system: System, homes: Mapping[str, Node], time: Node) -> dict[Node, Node]:
@@ -119,6 +122,13 @@ class Program:
             outputs=len(recorded),
         )
         self._differing_rows: dict[frozenset[int], np.ndarray] = {}
+
+    @cached_property
+    def may_hide_pulses(self) -> bool:
+        """Whether t enters the rates in a way that can be flat, rise, and be flat again within one step."""
+        rates = rewrite(self.rates, printing.without_small_powers)
+        is_timed = fold(rates, lambda node, below: node is TIME or any(below))
+        return any(is_timed[node] and node.op not in FELT_FROM_AFAR for node in walk(rates))
 
     def differing_rows(self, varied: frozenset[int]) -> np.ndarray:
         """Which of the constants, and then of the inputs, differ between runs if the inputs `varied` do."""

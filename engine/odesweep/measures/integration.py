@@ -21,6 +21,7 @@ from .methods import TAYLOR_ORDERS, methods
 DEFAULT_MAX_STEPS = 10_000_000
 SMALLEST_TOLERANCE = 1e-300  # added to atol, so that a state at exactly zero can be controlled relatively
 MOST_FLAGGED_GROUPS = 127
+FEWEST_STEPS_WITH_PULSES = 100
 NOISE = 20  # tolerances
 
 
@@ -68,6 +69,8 @@ class Integrator:
         self.step, self.limit_is_given = solver.step, solver.max_steps is not None
         self.settings = np.full(records.ATOL + self.layout.slope - records.STATE, solver.rtol)
         self.settings[records.RTOL] = solver.rtol
+        if self.program.may_hide_pulses and not (solver.max_step or solver.step) and self.end > self.start:
+            max_step = min(max_step, (self.end - self.start) / FEWEST_STEPS_WITH_PULSES)
         self.settings[records.MAX_STEP] = min(solver.max_step or np.inf, max_step)
         self.settings[records.MAX_STEPS] = solver.max_steps or max_steps
         self.settings[records.SWITCHING] = len(self.methods) > 1

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
+from functools import cache
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -93,9 +94,14 @@ def plain(value: Any) -> Any:
     return value.item() if getattr(value, "ndim", None) == 0 else value
 
 
+@cache
+def _field_types(kind: type) -> dict[str, Any]:
+    return {field.encode_name: field.type for field in msgspec.structs.fields(kind)}
+
+
 def options(kind: type[Options], value: object, where: str) -> Options:
     """A table as the struct `kind`. Its `__post_init__` may raise InputError."""
-    fields = {field.encode_name: field.type for field in msgspec.structs.fields(kind)}
+    fields = _field_types(kind)
     given = {key: plain(item) for key, item in table(value, where, fields).items() if item is not None}
     for key, item in given.items():
         whole = type(item) in (float, int) and number(item, f"{where}: {key}").is_integer()

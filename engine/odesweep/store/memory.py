@@ -49,18 +49,23 @@ class MemoryStore:
             self.arrays[name][point] = array
 
     def dataset(self) -> "xr.Dataset":
+        import pandas as pd
         import xarray as xr
 
         schema, variables = self.schema, {}
         for name, field in {**schema.across, **schema.fields}.items():
             dims = schema.dims(name)
             variables[name] = (dims, self.arrays[name].reshape(schema.shape(dims)), dict(field.attrs))
-        coordinates = {
-            name: (
-                labels.dim,
-                labels.fill(np.empty(schema.sizes[labels.dim], labels.dtype)),
-                dict(labels.attrs),
-            )
-            for name, labels in schema.labels.items()
-        }
-        return xr.Dataset(variables, coordinates, dict(schema.attrs))
+        coordinates, indexes = {}, {}
+        for name, labels in schema.labels.items():
+            values = labels.fill(np.empty(schema.sizes[labels.dim], labels.dtype))
+            if name == labels.dim:
+                # Left to itself, xarray converts each index several times, which a short sweep feels.
+                indexes[name] = xr.indexes.PandasIndex(
+                    pd.Index(values, values.dtype, copy=False), name, values.dtype
+                )
+                coordinates |= indexes[name].create_variables()
+            else:
+                coordinates[name] = xr.Variable(labels.dim, values)
+            coordinates[name].attrs = dict(labels.attrs)
+        return xr.Dataset(variables, xr.Coordinates(coordinates, indexes), dict(schema.attrs))

@@ -1,7 +1,7 @@
 """A result that stays in memory."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import psutil
@@ -56,7 +56,8 @@ class MemoryStore:
         for name, field in {**schema.across, **schema.fields}.items():
             dims = schema.dims(name)
             variables[name] = (dims, self.arrays[name].reshape(schema.shape(dims)), dict(field.attrs))
-        coordinates, indexes = {}, {}
+        coordinates: dict[Any, xr.Variable] = {}
+        indexes = {}
         for name, labels in schema.labels.items():
             values = labels.fill(np.empty(schema.sizes[labels.dim], labels.dtype))
             if name == labels.dim:

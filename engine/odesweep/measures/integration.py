@@ -49,7 +49,7 @@ class Integrator:
         tangents: int = 0,
         interpolates: bool = True,
         max_steps: int = DEFAULT_MAX_STEPS,
-        max_step: float = np.inf,
+        fewest_steps: int = 0,
     ) -> None:
         system, solver = problem.system, problem.solver
         self.system: System = system
@@ -69,9 +69,11 @@ class Integrator:
         self.step, self.limit_is_given = solver.step, solver.max_steps is not None
         self.settings = np.full(records.ATOL + self.layout.slope - records.STATE, solver.rtol)
         self.settings[records.RTOL] = solver.rtol
-        if self.program.may_hide_pulses and not (solver.max_step or solver.step) and self.end > self.start:
-            max_step = min(max_step, (self.end - self.start) / FEWEST_STEPS_WITH_PULSES)
-        self.settings[records.MAX_STEP] = min(solver.max_step or np.inf, max_step)
+        if self.program.may_hide_pulses and not solver.max_step:
+            fewest_steps = max(fewest_steps, FEWEST_STEPS_WITH_PULSES)
+        span = self.end - self.start
+        longest = span / fewest_steps if span and fewest_steps and not solver.step else np.inf
+        self.settings[records.MAX_STEP] = min(solver.max_step or np.inf, longest)
         self.settings[records.MAX_STEPS] = solver.max_steps or max_steps
         self.settings[records.SWITCHING] = len(self.methods) > 1
         self.atol = np.array([solver.atol[name] + SMALLEST_TOLERANCE for name in system.states])

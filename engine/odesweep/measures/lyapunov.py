@@ -58,11 +58,8 @@ class Lyapunov(Measure):
             kernel.memory(n, self.count),
             recorded=[forms.forcing(system), *forms.frequencies(system)],
             tangents=self.count,
-            interpolates=False,
             max_steps=MAX_STEPS,
-            max_step=np.inf
-            if self.solver.step
-            else (self.window.transient + self.window.duration) / FEWEST_STEPS,
+            fewest_steps=FEWEST_STEPS,
         )
 
     def describe(self) -> dict[str, Any]:

@@ -33,7 +33,6 @@ class Settler:
             FOR_EVER,
             "trajectory.observer",
             trajectory.MEMORY,
-            interpolates=False,
         )
 
     def compile(self, on_compile: Callable[[], None]) -> None:

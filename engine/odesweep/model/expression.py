@@ -3,10 +3,11 @@
 Nothing is reordered or cancelled, so an equation is evaluated as it was written. No walk recurses.
 """
 
+import operator
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
-from weakref import WeakValueDictionary
+from weakref import ref
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..errors import InputError
 
 Value = TypeVar("Value")
 
-MAX_OPERATIONS = 50_000
+MAX_OPERATIONS = 500_000
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
@@ -60,6 +61,8 @@ ARITHMETIC = {
     "neg": np.negative,
 }
 OPERATIONS: dict[str, Any] = {**FUNCTIONS, **COMPARISONS, **LOGIC, **ARITHMETIC}
+# On Python's floats these never raise, and give NumPy's bits at a tenth of the cost.
+_ON_FLOATS: dict[str, Any] = {"+": operator.add, "-": operator.sub, "*": operator.mul, "neg": operator.neg}
 
 
 class Node:
@@ -74,58 +77,84 @@ class Node:
     value: Any
 
     def __add__(self, other: "Node | float") -> "Node":
-        other = as_node(other)
+        if not isinstance(other, Node):
+            other = constant(other)
         if other.op == "neg":
             return self - other.args[0]
-        return other if self is ZERO else self if other is ZERO else apply("+", self, other)
+        return other if self is ZERO else self if other is ZERO else applied("+", (self, other))
 
     def __sub__(self, other: "Node | float") -> "Node":
-        other = as_node(other)
+        if not isinstance(other, Node):
+            other = constant(other)
         if other.op == "neg":
             return self + other.args[0]
-        return self if other is ZERO else -other if self is ZERO else apply("-", self, other)
+        return self if other is ZERO else -other if self is ZERO else applied("-", (self, other))
 
     def __mul__(self, other: "Node | float") -> "Node":
-        other = as_node(other)
-        for a, b in ((self, other), (other, self)):
-            if a is ZERO or b is ONE:
-                return a
-            if b is MINUS_ONE:
-                return -a
-        return apply("*", self, other)
+        if not isinstance(other, Node):
+            other = constant(other)
+        if self is ZERO or other is ONE:
+            return self
+        if other is MINUS_ONE:
+            return -self
+        if other is ZERO or self is ONE:
+            return other
+        return -other if self is MINUS_ONE else applied("*", (self, other))
 
     def __truediv__(self, other: "Node | float") -> "Node":
         other = as_node(other)
-        return self if self is ZERO or other is ONE else apply("/", self, other)
+        return self if self is ZERO or other is ONE else applied("/", (self, other))
 
     def __pow__(self, other: "Node | float") -> "Node":
         other = as_node(other)
-        return ONE if other is ZERO else self if other is ONE else apply("^", self, other)
+        return ONE if other is ZERO else self if other is ONE else applied("^", (self, other))
 
     def __neg__(self) -> "Node":
-        return self if self is ZERO else self.args[0] if self.op == "neg" else apply("neg", self)
+        return self if self is ZERO else self.args[0] if self.op == "neg" else applied("neg", (self,))
 
 
-_known: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
-_known_lock = threading.Lock()
+class _Entry(ref[Node]):
+    """A node's place among the living ones. With a WeakValueDictionary a node takes twice as long to make."""
+
+    __slots__ = ("key", "table")
+    key: Any
+    table: dict[Any, "_Entry"]
+    # Entries are only ever added to a vacant place, so only removing one needs a lock.
+    removing = threading.RLock()
+
+    def remove(self) -> None:
+        with self.removing:
+            if self.table.get(self.key) is self:
+                del self.table[self.key]
 
 
-def _node(op: str, args: tuple[Node, ...], value: Any, label: Any) -> Node:
-    key = (op, label, *map(id, args))
-    with _known_lock:
-        node = _known.get(key)
-        if node is None:
-            node = _known[key] = Node()
-            node.op, node.args, node.value = op, args, value
+_living: dict[str, dict[Any, _Entry]] = {op: {} for op in ("number", "symbol", *OPERATIONS)}
+
+
+def _node(op: str, key: Any, args: tuple[Node, ...], value: Any) -> Node:
+    table = _living[op]
+    entry = table.get(key)
+    if entry is None:
+        new = Node()
+        new.op, new.args, new.value = op, args, value
+        entry = _Entry(new, _Entry.remove)
+        entry.key, entry.table = key, table
+        entry = table.setdefault(key, entry)
+    node = entry()
+    if node is None:
+        # It has just died, and the garbage collector has yet to say so.
+        entry.remove()
+        return _node(op, key, args, value)
     return node
 
 
 def constant(value: float) -> Node:
-    return _node("number", (), float(value), float(value).hex())
+    value = float(value)
+    return _node("number", value.hex(), (), value)
 
 
 def symbol(name: Any) -> Node:
-    return _node("symbol", (), name, name)
+    return _node("symbol", name, (), name)
 
 
 def as_node(value: Node | float) -> Node:
@@ -134,17 +163,27 @@ def as_node(value: Node | float) -> Node:
 
 def apply(op: str, *operands: Node | float) -> Node:
     """The operation, worked out at once if its operands are numbers."""
-    args = tuple(map(as_node, operands))
-    if op == "if" and args[0].op == "number":
-        return args[1] if args[0].value else args[2]
-    if all(arg.op == "number" for arg in args):
-        with np.errstate(all="ignore"):
-            return constant(OPERATIONS[op](*(np.float64(arg.value) for arg in args)))
-    return _node(op, args, None, None)
+    for operand in operands:
+        if not isinstance(operand, Node):
+            return applied(op, tuple(map(as_node, operands)))
+    return applied(op, operands)  # type: ignore[arg-type]
+
+
+def applied(op: str, args: tuple[Node, ...]) -> Node:
+    """`apply`, for operands that are nodes already."""
+    if args[0].op == "number":
+        if op == "if":
+            return args[1] if args[0].value else args[2]
+        if args[-1].op == "number":
+            if op in _ON_FLOATS:
+                return constant(_ON_FLOATS[op](*[arg.value for arg in args]))
+            with np.errstate(all="ignore"):
+                return constant(OPERATIONS[op](*[np.float64(arg.value) for arg in args]))
+    return _node(op, args, args, None)
 
 
 def choose(condition: Node, then: Node, otherwise: Node) -> Node:
-    return then if then is otherwise else apply("if", condition, then, otherwise)
+    return then if then is otherwise else applied("if", (condition, then, otherwise))
 
 
 ZERO, ONE, MINUS_ONE, TIME = constant(0), constant(1), constant(-1), symbol("t")
@@ -167,13 +206,21 @@ def check_size(operations: int) -> None:
 def walk(roots: Iterable[Node]) -> list[Node]:
     """Every node once, after its operands."""
     done: dict[Node, None] = {}
-    stack = list(roots)[::-1]
-    while stack:
-        waiting = [] if stack[-1] in done else [arg for arg in stack[-1].args if arg not in done]
-        if waiting:
-            stack.extend(reversed(waiting))
-        else:
-            done[stack.pop()] = None
+    above: list[Node] = []
+    for node in roots:
+        while True:
+            for arg in node.args:
+                if arg not in done:
+                    if arg.args:
+                        above.append(node)
+                        node = arg
+                        break
+                    done[arg] = None
+            else:
+                done[node] = None
+                if not above:
+                    break
+                node = above.pop()
     return list(done)
 
 
@@ -181,23 +228,41 @@ def fold(roots: Iterable[Node], rule: Callable[[Node, list[Value]], Value]) -> d
     """`rule(node, results of its operands)` for every node."""
     results: dict[Node, Value] = {}
     for node in walk(roots):
-        results[node] = rule(node, [results[arg] for arg in node.args])
+        args = node.args
+        # Most operations have two operands, and a comprehension costs as much as the rule.
+        if len(args) == 2:
+            results[node] = rule(node, [results[args[0]], results[args[1]]])
+        else:
+            results[node] = rule(node, [results[arg] for arg in args] if args else [])
     return results
 
 
 def rewrite(roots: Iterable[Node], rule: Callable[[Node, list[Node]], Node | None]) -> list[Node]:
     """Rebuild from the leaves up. `rule(node, rebuilt operands)` gives a replacement, or None."""
-
-    def rebuild(node: Node, args: list[Node]) -> Node:
-        return rule(node, args) or (apply(node.op, *args) if args else node)
-
     roots = list(roots)
-    results = fold(roots, rebuild)
+    results: dict[Node, Node] = {}
+    for node in walk(roots):
+        args = _rebuilt(node.args, results)
+        results[node] = rule(node, [*args]) or (node if args == node.args else applied(node.op, args))
     return [results[root] for root in roots]
 
 
+def _rebuilt(args: tuple[Node, ...], results: Mapping[Node, Node]) -> tuple[Node, ...]:
+    if len(args) == 2:
+        return results[args[0]], results[args[1]]
+    return args and tuple([results[arg] for arg in args])
+
+
 def substitute(roots: Iterable[Node], replacements: Mapping[Node, Node]) -> list[Node]:
-    return rewrite(roots, lambda node, args: replacements.get(node))
+    roots = list(roots)
+    results: dict[Node, Node] = {}
+    for node in walk(roots):
+        if node in replacements:
+            results[node] = replacements[node]
+        else:
+            args = _rebuilt(node.args, results)
+            results[node] = node if args == node.args else applied(node.op, args)
+    return [results[root] for root in roots]
 
 
 def simplified(roots: Iterable[Node], replacements: Mapping[Node, Node]) -> list[Node]:

@@ -64,7 +64,7 @@ def test_names_never_reach_the_generated_code():
         ({"equation": {}}, "Did you mean 'equations'"),
         ({"solver": {"tend": 1}}, "Did you mean 't_end'"),
         ({"infection": {"states": ["y"], "new": {"y": "kk*y"}}}, r"unknown name kk in \[infection\]"),
-        ({"states": {f"y{i}": 0 for i in range(501)}}, "limit is 500"),
+        ({"states": {f"y{i}": 0 for i in range(5001)}}, "limit is 5,000"),
     ],
 )
 def test_mistakes_are_explained(changes, message):

@@ -16,7 +16,7 @@ from .parser import RESERVED, check_length, is_name
 from .system import Formula, System
 
 KEYS = ("name", "description", "parameters", "states", "define", "equations", "infection", "events", "solver")
-MAX_STATES = 500
+MAX_STATES = 5000
 
 
 class Model:
@@ -182,7 +182,7 @@ def _formulas(table: object, key: str) -> dict[str, Formula]:
 def _check_names(tables: dict[str, dict[str, Formula]]) -> None:
     states, equations = tables["states"], tables["equations"]
     if len(states) > MAX_STATES:
-        raise InputError(f"the model has {len(states):,} states, and the limit is {MAX_STATES}.")
+        raise InputError(f"the model has {len(states):,} states, and the limit is {MAX_STATES:,}.")
     homes: dict[str, str] = {}
     for key in ("parameters", "states", "define"):
         for name in tables[key]:

@@ -11,7 +11,7 @@ from ..files import shown
 from .expression import ARITY, COMPARISONS, FUNCTIONS, LOGIC, Node, apply, constant, symbol
 
 MAX_NESTING = 100
-MAX_CHARACTERS = 1_000_000
+MAX_CHARACTERS = 10_000_000
 RESERVED = {"t", *FUNCTIONS, *LOGIC}
 
 NOT, COMPARE, SIGN, POWER = 3, 4, 7, 8

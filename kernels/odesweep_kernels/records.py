@@ -4,14 +4,11 @@ A batch is a table with a column for each run. A kernel copies a column into a f
 back when the run ends, fails or changes method. So a run can be taken up by another kernel, and NumPy can
 look at a batch between two legs of an integration.
 
-A row of constants or inputs that is the same for all runs is kept in its first vector only, which halves the
+A row of constants or inputs that is the same for all runs is kept in its first column only, which halves the
 memory that a batch touches.
-
-Every kernel is `kernel(table, count, settings, given, out, cancel)`. The first `count` columns of `table`
-are runs, and its rows are padded to a whole number of vectors. `given` and `out` belong to the measure.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 TIME = 0
 STEP = 1  # the next step to try
@@ -34,8 +31,19 @@ RTOL, MAX_STEP, MAX_STEPS, SWITCHING, ATOL = range(5)
 # given[0] for the starting kernel: set a batch up, or only bring its outputs up to date.
 BEGIN, OBSERVE = 0.0, 1.0
 
+RESOLUTION = 2.0**-50  # break points closer than this, relatively, are one
+SAME_TIME = 4 * RESOLUTION  # relatively; 3 * 0.1 and 0.3 are one time
 
-class Layout(NamedTuple):
+# The rows from `Layout.events` on. A step ends at TARGET, just past the root of an event function. `crossings`
+# explains MARGIN and CROSSING. HURRIED counts the firings in a row whose pace would not reach the end within the
+# limit of steps.
+TARGET, MARGIN, CROSSING, ORIGIN, HURRIED, PER_EVENT = range(6)
+# Then, for each event: its next time, whether its condition held, and when that last fired it.
+DUE, HELD, FIRED, EVENT_MEMORY = range(4)
+
+
+@dataclass(frozen=True)
+class Layout:
     """Where each part of a record starts. A lane holds the rows before `inputs`."""
 
     slope: int
@@ -48,15 +56,8 @@ class Layout(NamedTuple):
     inputs: int  # parameters, then initial values; NaN stands for the model's formula
     outputs: int  # the recorded quantities at TIME
     size: int
-
-    @property
-    def has_switches(self) -> bool:
-        return self.held > self.switches
-
-    @property
-    def flags(self) -> int:
-        """For a row of constants or inputs, settings[flags + row] is 1 if it differs between runs."""
-        return ATOL + self.slope - STATE - self.constants
+    has_switches: bool
+    flags: int  # for a row of constants or inputs, settings[flags + row] is 1 if it differs between runs
 
 
 def layout(
@@ -71,7 +72,19 @@ def layout(
     inputs: int,
     outputs: int,
 ) -> Layout:
-    starts = [STATE]
-    for count in (states, states, memory, groups, events, switches, held, constants, inputs, outputs):
-        starts.append(starts[-1] + count)
-    return Layout(*starts[1:])
+    event_rows = PER_EVENT + events * EVENT_MEMORY if events else 0
+    counts = {
+        "slope": states,
+        "memory": memory,
+        "seeds": groups,
+        "events": event_rows,
+        "switches": switches,
+        "held": held,
+        "constants": constants,
+        "inputs": inputs,
+        "outputs": outputs,
+    }
+    starts, row = {}, STATE + states
+    for name, count in counts.items():
+        starts[name], row = row, row + count
+    return Layout(**starts, size=row, has_switches=switches > 0, flags=ATOL + states - starts["constants"])

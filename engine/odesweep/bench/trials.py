@@ -12,10 +12,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from ..codegen import target
+from ..compiler.backend import target
+from ..compiler.backend.kernels import ahead_of_time
 from ..execution.chunks import MOST_BYTES
 from ..execution.job import BATCH
-from ..execution.threads import kernel_pool
 from ..measures.measure import Batch, CancelledError
 from ..measures.trajectory import Trajectory
 from ..store.schema import Buffers
@@ -61,7 +61,9 @@ class Trials:
         changes = {"method": method, "rtol": rtol, "atol": self.atol(rtol), "step": None}
         problem = replace(self.problem, solver=msgspec.structs.replace(self.problem.solver, **changes))
         measure = Trajectory(problem, Trajectory.Options(self.given_times if times is None else times))
-        measure.compile(self.on_compile)
+        # The times are to hold for a large sweep.
+        with ahead_of_time():
+            measure.compile(self.on_compile)
         count, sizes = self.count * copies, {dim: len(at) for dim, at in measure.coordinates().items()}
         # Filled, so that the clock does not see the first touch of each page.
         out: Buffers = {
@@ -84,7 +86,7 @@ class Trials:
 
 @contextmanager
 def trials_of(study: Study, on_compile: Callable[[], None]) -> Iterator[Trials]:
-    with kernel_pool(1) as pool:
+    with ThreadPoolExecutor(1) as pool:
         yield Trials(study, pool, on_compile)
 
 

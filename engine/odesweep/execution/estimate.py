@@ -1,6 +1,7 @@
 """What a sweep would take, without running it."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from ..store.schema import readable_size
 from ..study.cluster import QUEUES
 from ..study.study import Study
-from . import threads
 from .chunks import MOST_BYTES
 from .job import Job
 from .progress import Progress
@@ -24,7 +24,8 @@ def _seconds_per_run(job: Job) -> tuple[float, int]:
     places = min(PLACES, -(-total // FIRST_SIZE))
     most = min(total // places, job.batch, max(1, MOST_BYTES // job.schema.run_bytes))
     size = min(FIRST_SIZE, most)
-    with threads.kernel_pool(1) as pool:
+    # On another thread, so that this one hears an interrupt.
+    with ThreadPoolExecutor(1) as pool:
         try:
             while True:
                 began = time.perf_counter()

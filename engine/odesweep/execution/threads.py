@@ -1,6 +1,5 @@
 """Running a job on Dask's threaded scheduler. Kernels release the GIL, and no port is opened."""
 
-import threading
 import time
 from collections import deque
 from collections.abc import Callable
@@ -15,23 +14,6 @@ from .job import Job
 
 PACE = (0.25, 0.002)  # the usual and the shortest seconds of a chunk
 UNWRITTEN = 2  # chunks for each thread, so that one is copied while another is synced
-STACK_BYTES = 128 << 20  # kernels keep their work on the stack; only the pages that they touch count
-
-_stack_size_lock = threading.Lock()
-
-
-def kernel_pool(workers: int) -> ThreadPoolExecutor:
-    """A pool whose threads have all started, each with a stack that holds the largest kernel."""
-    pool, everyone = ThreadPoolExecutor(workers, "odesweep"), threading.Event()
-    with _stack_size_lock:
-        usual = threading.stack_size(STACK_BYTES)
-        try:
-            for _ in range(workers):
-                pool.submit(everyone.wait)
-        finally:
-            threading.stack_size(usual)
-            everyone.set()
-    return pool
 
 
 def run(job: Job, store: Store, chunks: Chunks, on_chunk: Callable[[int, list[str]], None]) -> None:
@@ -62,7 +44,10 @@ def run(job: Job, store: Store, chunks: Chunks, on_chunk: Callable[[int, list[st
     workers = max(1, min(chunks.workers, chunks.left))
     graph = {("odesweep", worker): (work,) for worker in range(workers)}
     # Dask leaves tasks running when one raises. They must end before the file is given up.
-    with ThreadPoolExecutor(UNWRITTEN * workers, "odesweep-writer") as writers, kernel_pool(workers) as pool:
+    with (
+        ThreadPoolExecutor(UNWRITTEN * workers, "odesweep-writer") as writers,
+        ThreadPoolExecutor(workers, "odesweep") as pool,
+    ):
         try:
             dask.threaded.get(graph, list(graph), pool=pool)
         finally:

@@ -12,7 +12,6 @@ import odesweep
 from ..errors import InputError
 from ..store.schema import Buffers
 from .job import Job
-from .threads import kernel_pool
 
 
 def version() -> str:
@@ -56,6 +55,5 @@ def compute(name: str, start: int, stop: int) -> tuple[Buffers, list[str], float
     check_version(worker.address, version(), sweep.version)
     job = sweep.compiled()
     buffers, began = job.schema.allocate(stop - start), time.perf_counter()
-    with kernel_pool(1) as pool:
-        notes = pool.submit(job.compute, start, buffers, sweep.cancel).result()
+    notes = job.compute(start, buffers, sweep.cancel)
     return buffers, notes, time.perf_counter() - began

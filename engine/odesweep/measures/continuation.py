@@ -9,7 +9,7 @@ import numpy as np
 from odesweep_kernels.status import Status
 
 from .. import checking
-from ..codegen.functions import Function
+from ..compiler.functions import Function
 from ..errors import InputError
 from ..model.derivatives import jacobian
 from .branches import normal_forms

@@ -9,7 +9,7 @@ import numpy as np
 from odesweep_kernels.status import Status
 
 from .. import checking
-from ..codegen.functions import MOST_ROOTS
+from ..compiler.functions import MOST_ROOTS
 from ..errors import InputError
 from .field import Field
 from .measure import STATUS, Batch, Measure, Problem, Variable

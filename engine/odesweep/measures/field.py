@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..codegen.printing import slots
+from ..compiler.slots import slots
 from ..errors import InputError
 from ..model import conservation
 from ..model.expression import TIME, ZERO, Node, constant, simplified, substitute, symbol, symbols

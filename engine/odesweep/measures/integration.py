@@ -1,28 +1,35 @@
 """Integrating a batch of runs, for every measure that does so."""
 
 import math
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from odesweep_kernels import records
+from odesweep_kernels import interface, records
+from odesweep_kernels.interface import EMPTY, Variant
 from odesweep_kernels.status import Status
 
-from ..codegen import cache, target
-from ..codegen.cache import NO_OUTPUT, NOTHING
-from ..codegen.program import Program
+from ..compiler.backend import target
+from ..compiler.backend.kernels import Kernels, is_ahead_of_time
+from ..compiler.backend.tiers import Kernel
+from ..compiler.dynamics import Descriptions
+from ..compiler.program import Program
 from ..errors import InputError
 from ..model.expression import Node
 from ..model.system import System
 from .measure import STATUS, Batch, CancelledError, Problem, Variable
-from .methods import TAYLOR_ORDERS, methods
+from .methods import STIFF, TAYLOR_ORDERS, methods
 
 DEFAULT_MAX_STEPS = 10_000_000
 SMALLEST_TOLERANCE = 1e-300  # added to atol, so that a state at exactly zero can be controlled relatively
 MOST_FLAGGED_GROUPS = 127
 FEWEST_STEPS_WITH_PULSES = 100
 NOISE = 20  # tolerances
+# The `given` that turns an observer on, or off.
+WATCH, IGNORE = np.ones(1), np.zeros(1)
 
 
 def span_end(problem: Problem, needed_by: str) -> float:
@@ -31,11 +38,13 @@ def span_end(problem: Problem, needed_by: str) -> float:
     return problem.solver.t_end
 
 
-_program = lru_cache(maxsize=32)(Program)
+@lru_cache(maxsize=32)
+def _described(*program: Any) -> Descriptions:
+    return Descriptions(Program(*program))
 
 
 class Integrator:
-    """A problem's kernels, with the observer of one measure: a function in a module of odesweep_kernels."""
+    """A problem's kernels, with the observer of one measure: a name in the driver's OBSERVERS."""
 
     def __init__(
         self,
@@ -60,7 +69,11 @@ class Integrator:
         if system.events and self.direction < 0:
             raise InputError("Events need time to run forward. Give a t_end after t_start, or events=False.")
         outputs = tuple(map(system.quantity, problem.record) if recorded is None else recorded)
-        self.program = _program(system, outputs, tuple(watched), memory, self.direction < 0, tangents)
+        backward, saves_times = self.direction < 0, observer == "trajectory"
+        self.descriptions = _described(
+            system, outputs, tuple(watched), memory, backward, tangents, saves_times
+        )
+        self.program, self._making = self.descriptions.program, threading.Lock()
         self.layout = self.program.layout
         self.observer, self.methods = observer, methods(self.program, solver, interpolates)
         self.inputs = {name: row for row, name in enumerate([*system.parameters, *system.states])}
@@ -78,8 +91,6 @@ class Integrator:
         self.settings[records.SWITCHING] = len(self.methods) > 1
         self.atol = np.array([solver.atol[name] + SMALLEST_TOLERANCE for name in system.states])
         self.settings[records.ATOL :][: len(self.atol)] = self.atol
-        self.tolerances = np.append(solver.rtol, self.atol)
-        """The `given` of an observer that follows its quantities in pieces."""
 
     def variables(self) -> list[Variable]:
         variables = [
@@ -102,19 +113,35 @@ class Integrator:
 
     def compile(self, on_compile: Callable[[], None]) -> None:
         self.width = target.width(self.layout.slope - records.STATE, self.methods[0] in TAYLOR_ORDERS)
-        sizes = f"width = {self.width}\nregister_width = {min(self.width, target.register_width())}\n"
-        self.starter = cache.kernel("starting", sizes + self.program.starting_source, (), on_compile)
-        self.steppers = []
-        for method in self.methods:
-            choices = f"method = {method!r}\nobserver = {self.observer}\n"
-            source = self.program.stiff_source if method == "rodas5p" else self.program.stepping_source
-            if method in TAYLOR_ORDERS:
-                source = f"order = {TAYLOR_ORDERS[method]}\n{self.program.taylor_source}"
-            self.steppers.append(
-                cache.kernel(
-                    "driver", sizes + choices + source, (self.observer.partition(".")[0],), on_compile
-                )
+        self.kernels, self._steppers = Kernels(on_compile), dict[str, Kernel | None]()
+        if not self.stepper(self.methods[0]):
+            raise InputError(
+                f"The model is too large for the stiff method: {self.descriptions.stiff} "
+                'Use method = "auto", which then stays with an explicit one.'
             )
+        self.starter = self.kernels.add(self._variant("starting"), self.descriptions.starting)
+        if is_ahead_of_time():
+            self.stepper(self.methods[-1])
+
+    def _variant(self, kernel: str, method: str = "", observer: str = "") -> Variant:
+        has_events, has_tangents = bool(self.program.events), bool(self.program.tangents)
+        return Variant(kernel, self.width, method, observer, has_events, has_tangents)
+
+    def stepper(self, method: str) -> Kernel | None:
+        """Made when a run first needs it, since most never turn stiff. None if the model is too large for it."""
+        with self._making:
+            if method not in self._steppers:
+                known = self.descriptions
+                own = (
+                    known.stiff
+                    if method == STIFF
+                    else known.taylor
+                    if method in TAYLOR_ORDERS
+                    else known.explicit
+                )
+                variant = self._variant("driver", method, self.observer)
+                self._steppers[method] = None if isinstance(own, str) else self.kernels.add(variant, own)
+            return self._steppers[method]
 
 
 def _trough_warning(names: list[str]) -> str:
@@ -129,7 +156,7 @@ class Runs:
     """A batch on its way through the integrator. Its times are the kernels', which always increase."""
 
     def __init__(self, integrator: Integrator, batch: Batch) -> None:
-        self.integrator, self.batch = integrator, batch
+        self.integrator, self.batch, self.lacks_stiff_method = integrator, batch, False
         layout, width = integrator.layout, integrator.width
         varied = [integrator.inputs[name] for name in batch.columns]
         differs = integrator.program.differing_rows(frozenset(varied))
@@ -142,7 +169,7 @@ class Runs:
         self.memory, self.outputs = table[layout.memory : layout.seeds], table[layout.outputs :]
         self.padded[records.TIME], self.padded[records.END] = integrator.start, integrator.end
         inputs = self.padded[layout.inputs : layout.outputs]
-        inputs[:, :width] = integrator.defaults[:, None]
+        inputs[:, 0] = integrator.defaults
         for row, column in zip(varied, batch.columns.values(), strict=True):
             inputs[row, : batch.count], inputs[row, batch.count :] = column, integrator.defaults[row]
         self._call(integrator.starter, np.array([records.BEGIN]))
@@ -153,18 +180,17 @@ class Runs:
             if faulty.any():
                 self.status[faulty] = Status.NOT_FINITE
                 batch.notes.append(f"the parameter {name} is NaN")
-        table[records.STIFF] = integrator.methods[0] == "rodas5p"
+        table[records.STIFF] = integrator.methods[0] == STIFF
         if integrator.step:
             table[records.STEP] = min(integrator.step, integrator.settings[records.MAX_STEP])
 
-    def _call(self, kernel: cache.Kernel, given: np.ndarray, out: np.ndarray = NO_OUTPUT) -> None:
-        kernel(self.padded, self.batch.count, self.settings, given, out, self.batch.cancel)
+    def _call(self, kernel: Kernel, given: np.ndarray, out: np.ndarray = EMPTY) -> None:
+        batch = interface.Batch(self.padded, self.batch.count, self.batch.cancel, self.settings, given, out)
+        self.integrator.kernels.run(kernel, batch)
         if self.batch.cancel[0]:
             raise CancelledError
 
-    def advance(
-        self, end: float | np.ndarray, given: np.ndarray = NOTHING, out: np.ndarray = NO_OUTPUT
-    ) -> None:
+    def advance(self, end: float | np.ndarray, given: np.ndarray = IGNORE, out: np.ndarray = EMPTY) -> None:
         """Take the runs that have not failed to `end`, and bring `outputs` up to date."""
         self.table[records.END] = end
         self.status[(self.status == Status.OK) & (self.time < end)] = Status.NOT_RUN
@@ -172,9 +198,16 @@ class Runs:
         self._call(self.integrator.starter, np.array([records.OBSERVE]))
 
     def _step_all(self, given: np.ndarray, out: np.ndarray) -> None:
+        is_stiff = self.table[records.STIFF]
         while not self.status.all():
-            for stepper in self.integrator.steppers:
-                self._call(stepper, given, out)
+            for method in self.integrator.methods:
+                if not ((self.status == Status.NOT_RUN) & (is_stiff == (method == STIFF))).any():
+                    continue
+                if stepper := self.integrator.stepper(method):
+                    self._call(stepper, given, out)
+                else:
+                    # The runs go on exactly as if they had never asked for it.
+                    is_stiff[:], self.settings[records.SWITCHING], self.lacks_stiff_method = 0, 0, True
 
     @property
     def failed(self) -> np.ndarray:
@@ -210,6 +243,10 @@ class Runs:
         self.status[stuck & ~unstarted & runaway.any(axis=0)] = Status.DIVERGED
         if np.isnan(self.table[integrator.layout.events : integrator.layout.switches, stuck]).any():
             self.batch.notes.append("an event's `at` is NaN, or its `every` is not above zero")
+        if self.lacks_stiff_method:
+            self.batch.notes.append(
+                f"the model is too large for the stiff method: {integrator.descriptions.stiff}".rstrip(".")
+            )
         if unstarted.any():
             run = int(np.argmax(unstarted))
             states = integrator.system.states

@@ -6,8 +6,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from odesweep_kernels import lyapunov as kernel
-from odesweep_kernels import records, recurrence
+from odesweep_kernels import records
+from odesweep_kernels.observers import memory
 from odesweep_kernels.status import Status
 
 from .. import checking
@@ -54,8 +54,8 @@ class Lyapunov(Measure):
         self.integrator = Integrator(
             problem,
             self.window.end,
-            "lyapunov.observer",
-            kernel.memory(n, self.count),
+            "lyapunov",
+            memory.spectrum_memory(n, self.count),
             recorded=[forms.forcing(system), *forms.frequencies(system)],
             tangents=self.count,
             max_steps=MAX_STEPS,
@@ -90,7 +90,7 @@ class Lyapunov(Measure):
             imbalance = divergence - (exponents - shares).sum(axis=0)
             drift = self.solver.rtol * steps / duration
             errors = _standard_error(growths, exponents, duration) + np.abs(shares) + drift
-            errors += kernel.LATER_TOLERANCE * np.abs(exponents)
+            errors += memory.LATER_TOLERANCE * np.abs(exponents)
             if self.count == self.n:
                 errors += np.abs(divergence - exponents.sum(axis=0))
                 allowed = LARGEST_IMBALANCE * np.abs(exponents).sum(axis=0) + 10 * drift
@@ -115,26 +115,26 @@ class Lyapunov(Measure):
 
     def _follow(self, runs: Runs) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, regime.Motion]:
         """The growth by (block, vector, run), the mean shares and divergence, the steps, and the motion."""
-        split = kernel.PER_VECTOR + self.count * kernel.VECTOR_MEMORY
-        vectors, returns = runs.memory[kernel.PER_VECTOR : split], runs.memory[split:]
+        split = memory.PER_VECTOR + self.count * memory.VECTOR_MEMORY
+        vectors, returns = runs.memory[memory.PER_VECTOR : split], runs.memory[split:]
         mantissa, exponent, integral, share = (
-            vectors[row :: kernel.VECTOR_MEMORY]
-            for row in (kernel.MANTISSA, kernel.EXPONENT, kernel.INTEGRAL, kernel.SHARE)
+            vectors[row :: memory.VECTOR_MEMORY]
+            for row in (memory.MANTISSA, memory.EXPONENT, memory.RATE_INTEGRAL, memory.SHARE)
         )
         anchor, normal, extent = (
-            returns[recurrence.PER_STATE + row :: recurrence.STATE_MEMORY]
-            for row in (recurrence.ANCHOR, recurrence.NORMAL, recurrence.EXTENT)
+            returns[memory.PER_STATE + row :: memory.STATE_MEMORY]
+            for row in (memory.ANCHOR, memory.NORMAL, memory.EXTENT)
         )
         mantissa[:] = 1
         runs.advance(self.window.start)
-        runs.memory[kernel.DIVERGENCE] = 0
+        runs.memory[memory.DIVERGENCE] = 0
         steps, shares, growths = -runs.table[records.STEPS], np.zeros_like(share), []
         states: list[np.ndarray] = []
         pushes, breaks = [], []
         for block, fraction in enumerate(BLOCK_ENDS):
             mantissa[:], exponent[:], integral[:], share[:] = 1, 0, 0, 0
             if block == BLOCKS // 2:
-                anchor[:], extent[:], returns[recurrence.CLOSEST] = runs.states, runs.noise, np.inf
+                anchor[:], extent[:], returns[memory.CLOSEST] = runs.states, runs.noise, np.inf
                 normal[:] = runs.slopes / (np.ptp(states, axis=0) + runs.noise) ** 2
             runs.advance(self.window.at(fraction), np.array([float(block >= BLOCKS // 2)]))
             growths.append((np.log(mantissa) + np.log(2) * exponent) / 2 + integral + share)
@@ -147,15 +147,15 @@ class Lyapunov(Measure):
             states=np.array(states),
             times=BLOCK_ENDS,
             noise=runs.noise,
-            returns=returns[recurrence.RETURNS],
-            recurrent=returns[recurrence.CLOSEST] < np.clip(100 * self.solver.rtol, 1e-5, 1e-2),
+            returns=returns[memory.RETURNS],
+            recurrent=returns[memory.CLOSEST] < np.clip(100 * self.solver.rtol, 1e-5, 1e-2),
             push=np.max(pushes[later], axis=0) * self.window.duration,
             switching=np.any(np.array(breaks[later]) != breaks[-1], axis=0),
             frequencies=runs.outputs[1:],
             conserved=self.conserved,
         )
         duration = self.window.duration
-        divergence = runs.memory[kernel.DIVERGENCE] / duration
+        divergence = runs.memory[memory.DIVERGENCE] / duration
         return np.array(growths), shares / duration, divergence, steps + runs.table[records.STEPS], motion
 
 

@@ -1,8 +1,9 @@
 """Which methods `auto` takes."""
 
-from ..codegen.program import Program
+from ..compiler.program import Program
 from ..model.solver import Solver
 
+STIFF = "rodas5p"
 # Each Runge-Kutta pair with the tightest rtol at which it is taken. The dense output of dop853 can miss the
 # tolerance by two orders where stability limits the step, so it is kept for where order 5 is far slower.
 PAIRS = {"tsit5": 1e-4, "verner7": 1e-10, "dop853": 0.0}
@@ -21,15 +22,11 @@ PRODUCTS_IN_REGISTERS = 4  # each further product of series costs double, in loa
 
 def _suits_taylor(program: Program, solver: Solver, method: str) -> bool:
     # Its steps are chosen from the state at their start, and a zero there gives no scale without an atol.
-    if (
-        program.watched
-        or program.edges
-        or program.tangents
-        or not all(solver.atol.values())
-        or not program.series
-    ):
+    if program.watched or program.event_functions or program.tangents or not all(solver.atol.values()):
         return False
     order, n, (stages, sums) = TAYLOR_ORDERS[method], len(program.y), RUNGE_KUTTA_WORK[method]
+    if 2 * n * order > MOST_TAYLOR_OPERATIONS or not program.series:
+        return False
     products = len(program.series.carries)
     products += max(products - PRODUCTS_IN_REGISTERS, 0)
     work = order * (program.series.step_operations + 2 * n + order * products // 2)
@@ -45,7 +42,7 @@ def methods(program: Program, solver: Solver, interpolates: bool) -> list[str]:
         return [solver.method]
     taylor = "taylor16" if solver.rtol < LONGER_SERIES_BELOW else "taylor12"
     if _suits_taylor(program, solver, taylor):
-        return [taylor, "rodas5p"]
-    interpolates |= bool(program.watched or program.edges)
+        return [taylor, STIFF]
+    interpolates |= bool(program.watched or program.event_functions)
     pairs = SPECTRUM_PAIRS if program.tangents else INTERPOLATING_PAIRS if interpolates else PAIRS
-    return [next(name for name, tightest in pairs.items() if solver.rtol >= tightest), "rodas5p"]
+    return [next(name for name, tightest in pairs.items() if solver.rtol >= tightest), STIFF]

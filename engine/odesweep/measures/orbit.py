@@ -6,18 +6,18 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from odesweep_kernels import orbit as kernel
+from odesweep_kernels.observers import memory
 
 from .. import checking
 from ..errors import InputError
 from ..model.expression import symbols
-from .integration import Integrator
+from .integration import WATCH, Integrator
 from .long_runs import LongRuns
 from .measure import Batch, Measure, Problem, Variable
 from .no_events import without_events
 from .window import MAX_STEPS, window
 
-OBSERVERS = {"maxima_of": "orbit.maxima", "section": "orbit.section", "period": "orbit.stroboscope"}
+OBSERVERS = {"maxima_of": "maxima", "section": "section", "period": "stroboscope"}
 DEFAULT_COUNT, MOST_POINTS = 200, 10**7
 # A run has settled if it is in one place at each of these fractions of the duration. No period divides them.
 LOOKS = (0.8, 0.8618034, 0.9414214, 1.0)
@@ -53,7 +53,7 @@ class Orbit(Measure):
             problem,
             self.window.end,
             OBSERVERS[self.kind],
-            kernel.MEMORY,
+            memory.ORBIT_MEMORY,
             watched=[watched],
             recorded=[*map(system.quantity, self.record), watched],
             max_steps=MAX_STEPS,
@@ -84,10 +84,10 @@ class Orbit(Measure):
         runs.advance(self.window.start)
         watched = runs.outputs[-1]
         # Starting on the section, or at a maximum, is not a crossing.
-        runs.memory[kernel.BELOW] = (watched < 0) & (self.kind == "section")
-        runs.memory[kernel.LOW] = watched
-        runs.memory[kernel.ATOL], runs.memory[kernel.RTOL] = self.atol, self.rtol
-        given = np.array([1.0, self.origin]) if self.kind == "period" else self.integrator.tolerances
+        runs.memory[memory.BELOW] = (watched < 0) & (self.kind == "section")
+        runs.memory[memory.LOW] = watched
+        runs.memory[memory.PEAK_ATOL], runs.memory[memory.PEAK_RTOL] = self.atol, self.rtol
+        given = np.array([1.0, self.origin]) if self.kind == "period" else WATCH
         places = []
         for fraction in LOOKS:
             runs.advance(self.window.at(fraction), given, points)

@@ -11,8 +11,8 @@ import numpy as np
 
 from odesweep_kernels.status import Status
 
-from ..codegen.functions import NEVER, Function
-from ..codegen.printing import slots
+from ..compiler.functions import NEVER, Function
+from ..compiler.slots import slots
 from ..errors import InputError
 from ..model.derivatives import jacobian
 from ..model.expression import ZERO, substitute

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from odesweep_kernels.newton import START_TERMS
+from odesweep_kernels.interface import START_TERMS
 
-from ..codegen.functions import Function, Newton
-from ..codegen.printing import finite_or_zero, slots
+from ..compiler.functions import Function, Newton
+from ..compiler.rewrites import finite_or_zero
+from ..compiler.slots import slots
 from ..errors import InputError
 from ..model.derivatives import jacobian
 from ..model.expression import ZERO, Node
@@ -111,7 +112,7 @@ class RootFinder:
 
     def compile(self, on_compile: Callable[[], None]) -> None:
         reduced, n, inputs = self.reduced, self.n, len(self.field.names)
-        slopes = map(finite_or_zero, dense(jacobian(reduced.rates, slots("y", n)), n, n))
+        slopes = finite_or_zero(dense(jacobian(reduced.rates, slots("y", n)), n, n))
         initial = [self.field.initial(name) for name in reduced.states]
         self.newton = Newton(reduced.rates, inputs, on_compile)
         self.describe = Function([*reduced.states.values(), *self.recorded, *slopes], n, inputs, on_compile)

@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from odesweep_kernels import trajectory
+from odesweep_kernels.observers import memory
 from odesweep_kernels.status import Status
 
 from .field import Field
@@ -38,8 +38,8 @@ class SteadyState(Measure):
         self.integrator = Integrator(
             problem,
             self.ends[0],
-            "trajectory.observer",
-            trajectory.MEMORY,
+            "trajectory",
+            memory.TRAJECTORY_MEMORY,
             interpolates=False,
             max_steps=MAX_STEPS,
         )
@@ -62,7 +62,7 @@ class SteadyState(Measure):
 
     def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
         runs, p = Runs(self.integrator, batch), self.field.inputs(batch)
-        runs.memory[trajectory.DUE], out["steady_state"][:] = np.inf, np.nan
+        runs.memory[memory.DUE], out["steady_state"][:] = np.inf, np.nan
         floor = 1e-12 * np.abs(runs.states).max(axis=0, initial=0)
         for end in self.ends:
             before, going = runs.states.copy(), runs.status == Status.OK

@@ -6,11 +6,11 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from odesweep_kernels import summary as kernel
+from odesweep_kernels.observers import memory
 from odesweep_kernels.status import Status
 
 from ..errors import InputError
-from .integration import Integrator, Runs, span_end
+from .integration import WATCH, Integrator, Runs, span_end
 from .measure import Batch, Measure, Problem, Variable
 
 DESCRIPTIONS = {
@@ -33,7 +33,7 @@ class Summary(Measure):
             raise InputError(f"[summary]: after = {self.after:g} is outside the span [{start:g}, {end:g}].")
         watched = [problem.system.quantity(name) for name in self.record]
         self.integrator = Integrator(
-            problem, end, "summary.observer", kernel.MEMORY * len(watched), watched=watched
+            problem, end, "summary", memory.SUMMARY_MEMORY * len(watched), watched=watched
         )
 
     def describe(self) -> dict[str, Any]:
@@ -53,12 +53,12 @@ class Summary(Measure):
         integrator = self.integrator
         runs, after, end = Runs(integrator, batch), integrator.direction * self.after, integrator.end
         integral, minimum, maximum, time_of_maximum = (
-            runs.memory[row :: kernel.MEMORY]
-            for row in (kernel.INTEGRAL, kernel.MINIMUM, kernel.MAXIMUM, kernel.TIME_OF_MAXIMUM)
+            runs.memory[row :: memory.SUMMARY_MEMORY]
+            for row in (memory.INTEGRAL, memory.MINIMUM, memory.MAXIMUM, memory.TIME_OF_MAXIMUM)
         )
         runs.advance(after)
         minimum[:], maximum[:], time_of_maximum[:] = runs.outputs, runs.outputs, after
-        runs.advance(end, integrator.tolerances)
+        runs.advance(end, WATCH)
         final, length = runs.outputs, runs.time - after
         values = {
             "final": final,

@@ -7,8 +7,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from odesweep_kernels import trajectory as kernel
-from odesweep_kernels.events import SAME_TIME
+from odesweep_kernels.observers import memory
+from odesweep_kernels.records import SAME_TIME
 
 from .. import checking
 from ..errors import InputError
@@ -32,9 +32,9 @@ class Trajectory(Measure):
             raise InputError(f"{WHAT}: {len(self.given):,} are more than the limit of {MOST_TIMES:,}.")
         self.times = self.given[np.arange(len(self.given))]
         inner = bool(np.any((self.times != problem.solver.t_start) & (self.times != end)))
-        self.integrator = Integrator(problem, end, "trajectory.observer", kernel.MEMORY, interpolates=inner)
+        self.integrator = Integrator(problem, end, "trajectory", memory.TRAJECTORY_MEMORY, interpolates=inner)
         self.due = _within_span(self.times, self.integrator)
-        self.padded_due = np.append(self.due, [np.inf] * kernel.LOOKAHEAD)
+        self.padded_due = np.append(self.due, [np.inf] * memory.LOOKAHEAD)
 
     def describe(self) -> dict[str, Any]:
         return {"times": described(self.given, "time")}
@@ -50,10 +50,10 @@ class Trajectory(Measure):
 
     def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
         runs, saved = Runs(self.integrator, batch), out["trajectory"]
-        runs.memory[kernel.DUE] = self.due[0]
+        runs.memory[memory.DUE] = self.due[0]
         runs.advance(self.integrator.end, self.padded_due, saved)
         # The kernel saves what lies before a run's last time. The rest is that time itself, or out of reach.
-        slots = runs.memory[kernel.SLOT]
+        slots = runs.memory[memory.SLOT]
         first = int(slots.min())
         unsaved = (
             True if first == slots.max() else (np.arange(first, len(self.due)) >= slots[:, None])[..., None]

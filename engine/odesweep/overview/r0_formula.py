@@ -6,7 +6,7 @@ from itertools import combinations
 import sympy
 from sympy import Expr, Matrix
 
-from ..codegen.printing import slots
+from ..compiler.slots import slots
 from ..measures import disease_free
 from ..measures.field import Field
 from ..measures.measure import Problem

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...codegen.functions import Function
-from ...codegen.printing import Slot, slots
+from ...compiler.functions import Function
+from ...compiler.slots import Slot, slots
 from ...model.derivatives import along
 from ...model.expression import Node, evaluate, substitute
 from .curve import Point, nearest_pair

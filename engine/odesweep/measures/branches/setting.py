@@ -8,7 +8,7 @@ import numpy as np
 from odesweep_kernels.status import Status
 
 from ... import checking
-from ...codegen.printing import slots
+from ...compiler.slots import slots
 from ...errors import InputError
 from ...model.derivatives import jacobian
 from ...model.expression import evaluate

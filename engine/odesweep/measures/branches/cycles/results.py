@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....codegen.functions import Function
+from ....compiler.functions import Function
 from ....errors import InputError
 from ...equilibria import STABILITY
 from ...measure import Batch, Problem, Variable

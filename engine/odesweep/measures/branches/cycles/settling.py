@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from odesweep_kernels import records, trajectory
+from odesweep_kernels import records
+from odesweep_kernels.observers import memory
 from odesweep_kernels.status import Status
 
 from ....model.solver import Solver
@@ -31,8 +32,8 @@ class Settler:
         self.integrator = Integrator(
             replace(problem, solver=solver),
             FOR_EVER,
-            "trajectory.observer",
-            trajectory.MEMORY,
+            "trajectory",
+            memory.TRAJECTORY_MEMORY,
         )
 
     def compile(self, on_compile: Callable[[], None]) -> None:
@@ -45,7 +46,7 @@ class Settler:
         columns = {name: np.full(len(places), column[run]) for name, column in batch.columns.items()}
         columns[self.parameter] = np.array([flow.span.value(place) for place in places])
         runs = Runs(self.integrator, Batch(len(places), columns, batch.cancel))
-        runs.memory[trajectory.DUE] = np.inf
+        runs.memory[memory.DUE] = np.inf
         atol = runs.settings[records.ATOL :]
         atol[self.free] = np.minimum(atol[self.free], 1e-12 * flow.floor)
 

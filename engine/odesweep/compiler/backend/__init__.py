@@ -1,0 +1,1 @@
+"""From a description to machine code: general and specialised kernels, and the cache that keeps them."""

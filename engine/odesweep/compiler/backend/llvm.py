@@ -1,0 +1,97 @@
+"""The few things that the compiler asks of LLVM, alike for every version that llvmlite brings."""
+
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import llvmlite.binding as binding
+
+from odesweep_kernels.cpu import cpu
+
+Module = binding.ModuleRef
+
+
+@cache
+def _target() -> Any:
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    binding.initialize_native_asmparser()
+    return binding.Target.from_triple(cpu().triple)
+
+
+def _machine(level: int) -> Any:
+    # As Numba has it: code and constants may be loaded anywhere in memory.
+    relocation = (
+        "static" if cpu().triple.startswith("x86") else "pic" if "powerpc" in cpu().triple else "default"
+    )
+    return _target().create_target_machine(
+        cpu().name, ",".join(cpu().features), level, relocation, codemodel="jitdefault", jit=True
+    )
+
+
+@contextmanager
+def linked(sources: Iterable[str | bytes], exported: Collection[str] | None = None) -> Iterator[Module]:
+    """One module from IR as text or bitcode. If `exported` is given, all other names in it become private.
+
+    It has a context of its own, since a context never frees the constants and types that it has seen.
+    """
+    with binding.create_context() as context, _machine(0) as machine:
+        layout = str(machine.target_data)
+        head = f'target datalayout = "{layout}"\ntarget triple = "{cpu().triple}"\n'
+        with binding.parse_assembly(head, context) as module:
+            for source in sources:
+                parse = binding.parse_bitcode if isinstance(source, bytes) else binding.parse_assembly
+                part = parse(source, context)
+                part.triple, part.data_layout = cpu().triple, layout
+                module.link_in(part)
+            for value in (*module.functions, *module.global_variables) if exported is not None else ():
+                if not value.is_declaration and value.name not in (exported or ()):
+                    value.linkage = "internal"
+            yield module
+
+
+def _pass_builder(machine: Any, level: int) -> Any:
+    tuning = binding.create_pipeline_tuning_options(speed_level=level)
+    tuning.loop_vectorization, tuning.slp_vectorization = level == 3, False
+    return binding.create_pass_builder(machine, tuning)
+
+
+def run_passes(module: Module, names: str) -> None:
+    """Single passes, by llvmlite's names."""
+    with _machine(0) as machine:
+        # Before 0.45, only the legacy manager has single passes.
+        is_legacy = not hasattr(binding.create_new_module_pass_manager(), "add_sroa_pass")
+        manager = (
+            binding.create_module_pass_manager() if is_legacy else binding.create_new_module_pass_manager()
+        )
+        for name in names.split():
+            getattr(manager, f"add_{name}_pass")()
+        if is_legacy:
+            manager.run(module)
+        else:
+            manager.run(module, _pass_builder(machine, 0))
+
+
+def optimise(module: Module, level: int) -> None:
+    with _machine(level) as machine:
+        builder = _pass_builder(machine, level)
+        builder.getModulePassManager().run(module, builder)
+
+
+def machine_code(module: Module, level: int) -> bytes:
+    """An object file."""
+    with _machine(level) as machine:
+        return machine.emit_object(module)
+
+
+class Library:
+    """An object file, loaded to be run. Its memory is freed with this object."""
+
+    def __init__(self, code: bytes) -> None:
+        self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine(0))
+        self._engine.add_object_file(binding.ObjectFileRef.from_data(code))
+        self._engine.finalize_object()
+
+    def address(self, name: str) -> int:
+        return self._engine.get_function_address(name)

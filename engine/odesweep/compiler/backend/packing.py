@@ -1,0 +1,69 @@
+"""An object of the kernels' interface as the words that a kernel reads."""
+
+import ctypes
+from collections.abc import Callable, Iterator
+from dataclasses import is_dataclass
+from typing import Any
+
+import numpy as np
+
+from odesweep_kernels.interface import UNUSED, Address, ArrayForm, Routine, members
+
+from . import cache
+
+Words = ctypes.Array[ctypes.c_int64]
+
+
+def leaves(description: Any) -> Iterator[tuple[Any, Any]]:
+    """The kind and the value of each number, array and routine, in the order of the words."""
+    for name, (_, kind) in members(type(description))[0].items():
+        if kind is not Routine and is_dataclass(kind):
+            yield from leaves(getattr(description, name))
+        else:
+            yield kind, getattr(description, name)
+
+
+def routines(description: Any) -> list[Routine]:
+    return list(dict.fromkeys(value for kind, value in leaves(description) if kind is Routine))
+
+
+def shape(form: ArrayForm, array: np.ndarray) -> tuple[int, ...]:
+    if not array.size and array.ndim != form.axes:
+        return (0,) * form.axes
+    if array.size and not (
+        array.dtype == form.dtype and array.ndim == form.axes and array.flags.c_contiguous
+    ):
+        raise TypeError(f"A kernel needs a contiguous array of {form}, not {array.dtype}{array.shape}.")
+    return array.shape
+
+
+def _words(description: Any, addresses: Callable[[Routine], tuple[int, int]] | None) -> list[int]:
+    found: list[int] = []
+    for kind, value in leaves(description):
+        if isinstance(kind, ArrayForm):
+            found += (value.ctypes.data if value.size else 0, *shape(kind, value))
+        elif kind is Routine and addresses:
+            found += (*addresses(value), *_words(value, None)[2:])
+        else:
+            found.append(int(value))
+    return found
+
+
+def words(description: Any, addresses: Callable[[Routine], tuple[int, int]] | None = None) -> Words:
+    """They point into the description's arrays. `addresses` gives a routine's `entry` and `functions`."""
+    found = _words(description, addresses)
+    return (ctypes.c_int64 * len(found))(*found)
+
+
+def _contents(description: Any) -> Iterator[bytes]:
+    for kind, value in leaves(description):
+        if value is UNUSED:
+            yield b""
+        elif kind is Routine:
+            yield from _contents(value)
+        elif kind is not Address:
+            yield value.tobytes() if isinstance(kind, ArrayForm) else b"%d" % value
+
+
+def key(variant: tuple[Any, ...], description: Any) -> str:
+    return cache.key(repr(variant).encode(), *_contents(description))

@@ -1,0 +1,205 @@
+"""A program as the descriptions that its kernels read. Each part is worked out only when a kernel needs it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from odesweep_kernels.interface import (
+    Dynamics,
+    Events,
+    Groups,
+    Linearisation,
+    Quantities,
+    Routine,
+    Series,
+    Tangents,
+)
+
+from ..errors import InputError
+from ..model.derivatives import along, jacobian
+from ..model.expression import ONE, TIME, ZERO, Node, apply, choose, constant, simplified, symbol
+from . import elimination, lowering, series
+from .lowering import table
+from .program import Program
+from .rewrites import finite_or_zero
+from .slots import Slot, slots
+
+MOST_JACOBIAN_ENTRIES = 1_000_000
+MOST_GROWTH_ENTRIES = 250_000
+ASSUMED_GROWTH = 1e300
+
+Entries = dict[tuple[int, int], Node]
+
+
+def _frame(n: int, m: int) -> np.ndarray:
+    """Orthonormal vectors in no special position, since vectors on the axes may never leave them."""
+    vectors = np.random.RandomState(1).uniform(-1, 1, (m, n)) + 0.5
+    for j, vector in enumerate(vectors):
+        for earlier in vectors[:j]:
+            vector -= np.sum(vector * earlier) * earlier
+        vector /= np.sqrt(np.sum(vector * vector))
+    return vectors.ravel()
+
+
+def _minus_growth(rates: list[Node], members: list[Node], most_entries: int) -> Entries:
+    """Minus a group's Jacobian at zero, or the identity while one member holds another back.
+
+    Only without such terms does a negative pivot prove growth.
+    """
+    block = jacobian(rates, members, most_entries=most_entries)
+    block = dict(zip(block, simplified(block.values(), dict.fromkeys(members, ZERO)), strict=True))
+    signs = [apply(">=", entry, 0) for (i, j), entry in block.items() if i != j]
+    cooperative = reduce(lambda a, b: apply("and", a, b), signs) if signs else ONE
+    return {(i, j): choose(cooperative, -entry, ONE if i == j else ZERO) for (i, j), entry in block.items()}
+
+
+class Descriptions:
+    def __init__(self, program: Program) -> None:
+        self.program, layout = program, program.layout
+        self.places = {
+            "input": 0,
+            "switch": 0,
+            "held": layout.held - layout.switches,
+            "constant": layout.constants - layout.switches,
+        }
+
+    def _routine(self, results: Sequence[Node], **options: Any) -> Routine:
+        return lowering.routine(results, self.places, **options)
+
+    @cached_property
+    def _common(self) -> Dynamics:
+        program = self.program
+        breaks = bool(program.layout.has_switches or program.events)
+        common = Dynamics(
+            layout=program.layout,
+            states=len(program.y),
+            size=len(program.y) + program.tangents * program.dimension,
+            rhs=self._routine(program.rates),
+            recorded=self._routine(program.recorded),
+            tangents=self._tangents() if program.tangents else Tangents(),
+            events=self._events() if program.events else Events(),
+        )
+        if not breaks:
+            return common
+        values, next_break = program.switches.values, [program.switches.next_break]
+        return replace(common, switch_values=self._routine(values), next_break=self._routine(next_break))
+
+    @cached_property
+    def starting(self) -> Dynamics:
+        program = self.program
+        constants = self._routine([*program.held, *program.constants], once=True)
+        return replace(self._common, constants=constants, initial=self._routine(program.initial, once=True))
+
+    @cached_property
+    def explicit(self) -> Dynamics:
+        program, common = self.program, self._common
+        return replace(
+            common,
+            recorded=replace(common.recorded, is_narrow=program.saves_times),
+            watched=self._quantities(program.watched) if program.watched else Quantities(),
+            groups=self._groups() if program.groups else Groups(),
+        )
+
+    @cached_property
+    def taylor(self) -> Dynamics:
+        program = self.program
+        assert program.series
+        kept, step, carries, can_mislead, *_ = program.series
+        # After a switch the step may be long while the terms that choose it are still zero.
+        can_mislead |= bool(program.switches.values or program.events)
+        own = Series(len(kept), self._routine(kept), self._routine(step), table(carries, 3), can_mislead)
+        return replace(self.explicit, series=own)
+
+    @cached_property
+    def stiff(self) -> Dynamics | str:
+        """Or why the model is too large for a stiff method."""
+        try:
+            return replace(self.explicit, linear=self._linearisation())
+        except InputError as error:
+            return str(error)
+
+    @cached_property
+    def _jacobian(self) -> Entries:
+        return jacobian(self.program.rates, self.program.y, most_entries=MOST_JACOBIAN_ENTRIES)
+
+    @cached_property
+    def _tangent_jacobian(self) -> Entries:
+        return {(i, j): entry for (i, j), entry in self._jacobian.items() if i < self.program.dimension}
+
+    def _tangents(self) -> Tangents:
+        m, n, entries = self.program.tangents, self.program.dimension, self._tangent_jacobian
+        return Tangents(m, n, self._routine(list(entries.values())), table(list(entries), 2), _frame(n, m))
+
+    def _events(self) -> Events:
+        program = self.program
+        return Events(
+            count=len(program.events),
+            has_conditions=any(event.condition for event in program.events),
+            # An event function must round as its condition does, or a step could pass the one and not the other.
+            functions=self._quantities(program.event_functions, fuses=False),
+            **{name: self._routine(nodes) for name, nodes in program.event_parts.items()},
+        )
+
+    def _quantities(self, quantities: list[Node], fuses: bool = True) -> Quantities:
+        y, own = self.program.y, Quantities(len(quantities), self._routine(quantities, fuses=fuses))
+        if max(series.degrees(quantities).values(), default=0) <= 1:
+            changes = along(quantities, {node: node for node in (TIME, *y)})
+            return replace(own, are_affine=True, changes=self._routine(changes))
+        spread, slopes = [ZERO] * len(quantities), jacobian(quantities, y, most_entries=MOST_JACOBIAN_ENTRIES)
+        for (i, j), slope in zip(slopes, finite_or_zero(slopes.values()), strict=True):
+            spread[i] += apply("abs", slope) * symbol(Slot("y", len(y) + j))
+        return replace(own, spread=self._routine(spread))
+
+    def _groups(self) -> Groups:
+        program, entries = self.program, Entries()
+        starts = np.cumsum([0, *map(len, program.groups)], dtype=np.int32)
+        try:
+            for first, group in zip(starts.tolist(), program.groups, strict=False):
+                rates, states = [program.rates[i] for i in group], [program.y[i] for i in group]
+                block = _minus_growth(rates, states, MOST_GROWTH_ENTRIES)
+                entries |= {(first + i, first + j): entry for (i, j), entry in block.items()}
+            lu, rows = elimination.plan(int(starts[-1]), entries)
+        except InputError:
+            # Groups too dense to examine count as able to grow, so that one which sinks is still reported.
+            entries = {(i, i): constant(-ASSUMED_GROWTH) for i in range(starts[-1])}
+            lu, rows = elimination.plan(int(starts[-1]), entries)
+        members = [i for group in program.groups for i in group]
+        minus_growth = self._routine(list(entries.values()), rows=rows)
+        return Groups(len(program.groups), starts, np.array(members, np.int32), lu, minus_growth)
+
+    def _linearisation(self) -> Linearisation:
+        program, entries = self.program, self._jacobian
+        lu, rows = elimination.plan(len(program.y), entries)
+        place = dict(zip(entries, rows, strict=True))
+        by_time = along(program.rates, {TIME: ONE})
+        is_forced = any(rate is not ZERO for rate in by_time)
+        linear = Linearisation(
+            lu=lu,
+            minus_jacobian=self._routine(finite_or_zero(-entry for entry in entries.values()), rows=rows),
+            mirrored=table(
+                [(e, place[j, i]) for (i, j), e in place.items() if i <= j and (j, i) in place], 2
+            ),
+            is_forced=is_forced,
+            time_derivative=self._routine(finite_or_zero(by_time if is_forced else [])),
+        )
+        if not program.tangents:
+            return linear
+        # The vector follows the states in y.
+        vector = dict(zip(program.y, slots("y", program.dimension, len(program.y)), strict=False))
+        changes = along(list(self._tangent_jacobian.values()), vector)
+        product = {
+            at: change
+            for at, change in zip(self._tangent_jacobian, changes, strict=True)
+            if change is not ZERO
+        }
+        return replace(
+            linear,
+            hessian_product=self._routine(finite_or_zero(product.values())),
+            hessian_pattern=table(list(product), 2),
+            tangent_time_derivative=self._routine(
+                finite_or_zero(along(by_time[: program.dimension], vector))
+            ),
+        )

@@ -1,0 +1,144 @@
+"""A model's functions as kernels call them: on slots, forward in time, with constants worked out once."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from odesweep_kernels import records
+
+from ..model.derivatives import jacobian_diagonal
+from ..model.expression import (
+    TIME,
+    ZERO,
+    Node,
+    apply,
+    choose,
+    fold,
+    rewrite,
+    substitute,
+    symbol,
+    walk,
+)
+from ..model.extinction import self_sustained
+from ..model.system import System
+from . import events, series, switches
+from .rewrites import SMOOTH, without_small_powers
+from .series import Series
+from .slots import slots
+
+FELT_FROM_AFAR = {"symbol", *SMOOTH, "sin", "cos", "sqrt", "log", "if"}
+
+
+def _values(system: System, homes: Mapping[str, Node], time: Node) -> dict[Node, Node]:
+    """Each parameter and initial value in terms of their slots, where NaN asks for the model's formula."""
+    values = {symbol(name): home for name, home in homes.items()} | {TIME: time}
+    for name, formula in system.formulas.items():
+        given = values[symbol(name)]
+        values[symbol(name)] = choose(apply("==", given, given), given, substitute([formula], values)[0])
+    return values
+
+
+def _hoisted(roots: list[Node]) -> tuple[list[Node], list[Node]]:
+    """The roots with a slot for each largest expression of inputs alone, and those expressions."""
+
+    def changes(node: Node, below: list[bool]) -> bool:
+        return any(below) or node is TIME or (node.op == "symbol" and node.value.array != "input")
+
+    changing = fold(roots, changes)
+    used = [*(arg for node in walk(roots) if changing[node] for arg in node.args), *roots]
+    constants = list(dict.fromkeys(node for node in used if not changing[node] and node.op != "number"))
+    return substitute(roots, dict(zip(constants, slots("constant", len(constants)), strict=True))), constants
+
+
+def _regrouped(nodes: Sequence[Node], like: Mapping[str, Sequence[Node]]) -> dict[str, list[Node]]:
+    rest = iter(nodes)
+    return {name: [next(rest) for _ in group] for name, group in like.items()}
+
+
+class Program:
+    """`recorded` is evaluated at single times, and `watched` is followed through each step.
+
+    To run backward, t is replaced by -t throughout: kernels only know forward time.
+    With `tangents`, one more state integrates the divergence, and that many vectors follow the states.
+    A kernel that `saves_times` evaluates `recorded` at several times of one run, and not for several runs.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        recorded: Sequence[Node],
+        watched: Sequence[Node],
+        memory: int,
+        backward: bool,
+        tangents: int,
+        saves_times: bool,
+    ) -> None:
+        self.saves_times = saves_times
+        n, time = len(system.states), -TIME if backward else TIME
+        self.y = slots("y", n)
+        names = [*system.parameters, *system.states]
+        inputs = dict(zip(names, slots("input", len(names)), strict=True))
+        starting = _values(system, inputs, time)
+        self.initial = [starting[symbol(name)] for name in system.states]
+        changed = [
+            name for name in system.parameters if any(name in event.changes for event in system.events)
+        ]
+        held = dict(zip(changed, slots("held", len(changed)), strict=True))
+        states = dict(zip(system.states, self.y, strict=True))
+        values = _values(system, inputs | held, time) | {symbol(name): y for name, y in states.items()}
+        self.held, self.events = [inputs[name] for name in held], system.events
+        rates = [-rate for rate in system.rates] if backward else system.rates
+        own = {"rhs": rates, "watched": watched, "recorded": recorded}
+        parts = {name: substitute(nodes, values) for name, nodes in own.items()}
+        parts |= events.expressions(system.events, values, states | held, n)
+        roots, self.constants = _hoisted([node for nodes in parts.values() for node in nodes])
+        parts = _regrouped(roots, parts)
+        self.checked = {name: starting[symbol(name)] for name in system.formulas if name in system.parameters}
+        """The parameters with formulas, which come last among the constants."""
+        self.constants += self.checked.values()
+        # Conditions are evaluated as they are written. They are followed for their break points.
+        followed = {name: parts[name] for name in ("rhs", "watched", "functions", "conditions")}
+        roots = [node for nodes in followed.values() for node in nodes]
+        roots, self.switches = switches.find([*roots, *parts["recorded"]], len(roots))
+        frozen = _regrouped(self.switches.frozen, followed)
+        self.rates, self.watched, self.event_functions = frozen["rhs"], frozen["watched"], frozen["functions"]
+        self.recorded = roots[len(self.switches.frozen) :]
+        self.event_parts = {name: nodes for name, nodes in parts.items() if name not in (*own, "functions")}
+        self.groups = self_sustained(self.rates, self.y)
+        self.dimension, self.tangents = n, tangents
+        if tangents:
+            diagonal = jacobian_diagonal(self.rates, self.y)
+            self.y, self.rates = slots("y", n + 1), [*self.rates, sum(diagonal, ZERO)]
+        self.layout = records.layout(
+            states=len(self.y) + tangents * n,
+            memory=memory,
+            groups=len(self.groups),
+            events=len(self.events),
+            switches=len(self.switches.values),
+            held=len(held),
+            constants=len(self.constants),
+            inputs=len(system.parameters) + n,
+            outputs=len(recorded),
+        )
+        self._differing_rows: dict[frozenset[int], np.ndarray] = {}
+
+    @cached_property
+    def may_hide_pulses(self) -> bool:
+        """Whether t enters the rates in a way that can be flat, rise, and be flat again within one step."""
+        rates = rewrite(self.rates, without_small_powers)
+        is_timed = fold(rates, lambda node, below: node is TIME or any(below))
+        return any(is_timed[node] and node.op not in FELT_FROM_AFAR for node in walk(rates))
+
+    def differing_rows(self, varied: frozenset[int]) -> np.ndarray:
+        """Which of the constants, and then of the inputs, differ between runs if the inputs `varied` do."""
+        if varied not in self._differing_rows:
+            inputs = slots("input", self.layout.outputs - self.layout.inputs)
+            rows, sources = [*self.constants, *inputs], {inputs[row] for row in varied}
+            differs = fold(rows, lambda node, below: node in sources or any(below))
+            self._differing_rows[varied] = np.array([differs[node] for node in rows], float)
+        return self._differing_rows[varied]
+
+    @cached_property
+    def series(self) -> Series | None:
+        return series.recurrence(self.rates, self.y) if self.y else None

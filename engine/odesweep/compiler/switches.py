@@ -1,0 +1,116 @@
+"""Finding the switches in time within equations, and the break points at which they flip."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ..model.derivatives import along
+from ..model.expression import (
+    COMPARISONS,
+    ONE,
+    TIME,
+    ZERO,
+    Node,
+    apply,
+    choose,
+    constant,
+    fold,
+    rewrite,
+    substitute,
+    symbol,
+    walk,
+)
+from .rewrites import with_floors
+from .slots import Slot
+
+# How a node depends on time between break points.
+FLAT, LINEAR, OTHER = range(3)
+JUMPS = {*COMPARISONS, "step", "sign", "floor"}
+ROUNDING = 2.0**-52
+
+
+class Switches(NamedTuple):
+    frozen: list[Node]
+    """The expressions, with a slot in place of each switch."""
+    values: list[Node]
+    next_break: Node
+    """The first time after t at which a switch flips."""
+
+
+def _shape(node: Node, below: list[int]) -> int:
+    if node.op == "symbol":
+        return LINEAR if node is TIME else OTHER if node.value.array == "y" else FLAT
+    highest = max(below, default=FLAT)
+    if highest != LINEAR:
+        return highest
+    if node.op in JUMPS:
+        return FLAT
+    linear = (
+        node.op in ("+", "-", "neg", "abs", "min", "max")
+        or (node.op == "*" and FLAT in below)
+        or (node.op == "/" and below[1] == FLAT)
+        or (node.op == "if" and below[0] == FLAT)
+    )
+    return LINEAR if linear else OTHER
+
+
+def is_piecewise_linear(node: Node) -> bool:
+    """In time, and free of the states."""
+    return fold(roots := rewrite([node], with_floors), _shape)[roots[0]] != OTHER
+
+
+def _with_kinks_as_choices(roots: list[Node]) -> list[Node]:
+    shapes = fold(roots, _shape)
+
+    def rule(node: Node, args: list[Node]) -> Node | None:
+        if shapes[node] != LINEAR or node.op not in ("abs", "min", "max"):
+            return None
+        a, b = (args[0], -args[0]) if node.op == "abs" else args
+        return choose(apply("<=" if node.op == "min" else ">=", a, b), a, b)
+
+    return rewrite(roots, rule)
+
+
+def _flip_time(switch: Node) -> Node:
+    side = switch.args[0]
+    gap = side - switch.args[1] if switch.op in COMPARISONS else side
+    [rate] = along([gap], {TIME: ONE})
+    if switch.op == "floor":
+        gap = gap - switch - apply(">", rate, 0)
+    wait = -gap / rate
+    # Waiting at least until `side` changes gets past a flip that rounding has not yet shown.
+    soonest = apply("abs", side * ROUNDING / rate)
+    return choose(apply(">=", wait, 0), TIME + apply("max", wait, soonest), constant(math.inf))
+
+
+def _with_roots_guarded(frozen: list[Node]) -> list[Node]:
+    """A break point may round to just past the zero of a root's argument, as in sqrt(max(0, 1 - t/T))."""
+    shapes = fold(frozen, _shape)
+
+    def rule(node: Node, args: list[Node]) -> Node | None:
+        whole = node.op == "^" and args[1].op == "number" and args[1].value.is_integer()
+        if node.op not in ("sqrt", "^") or whole or shapes[node.args[0]] != LINEAR:
+            return None
+        rounding = apply("abs", TIME * along(args[:1], {TIME: ONE})[0]) * (64 * ROUNDING)
+        stray = apply("and", apply("<", args[0], 0), apply(">", args[0], -rounding))
+        return apply(node.op, choose(stray, ZERO, args[0]), *args[1:])
+
+    return rewrite(frozen, rule)
+
+
+def find(expressions: Sequence[Node], followed: int) -> tuple[list[Node], Switches]:
+    """The expressions with each kink and jump in time spelt as a switch, and the switches of the first `followed`.
+
+    A switch is a comparison, step, sign or floor of something piecewise linear in time.
+    """
+    roots = _with_kinks_as_choices(rewrite(expressions, with_floors))
+    shapes = fold(roots, _shape)
+    values = [
+        n for n in walk(roots[:followed]) if n.op in JUMPS and max(shapes[arg] for arg in n.args) == LINEAR
+    ]
+    places = {node: symbol(Slot("switch", row)) for row, node in enumerate(values)}
+    next_break = constant(math.inf)
+    for switch in values:
+        next_break = apply("min", _flip_time(switch), next_break)
+    frozen = substitute(roots[:followed], places)
+    return roots, Switches(_with_roots_guarded(frozen) if values else frozen, values, next_break)

@@ -1,0 +1,116 @@
+"""Polynomials on [0, 1]: a bound for all lanes at once, and the roots for one."""
+
+import math
+
+import numpy as np
+
+from ..simd.jit import Part, inline, outline
+from ..simd.lanes import Lanes, fma, larger, smaller
+from ..simd.rows import Numbers, Rows, after, floats
+
+MAX_TERMS = 10
+DERIVATIVES = MAX_TERMS * MAX_TERMS
+
+
+def dense_value(degree: int) -> Part:
+    """`value(q, n, i, s)`: component i of n of a dense output, at the fraction s of its step."""
+
+    @inline
+    def value(q: Rows, n: int, i: int, s: Lanes) -> Lanes:
+        total = q[degree * n + i]
+        for j in range(1, degree + 1):
+            total = fma(total, s, q[(degree - j) * n + i])
+        return total
+
+    return value
+
+
+def hull_finder(degree: int) -> Part:
+    """`hull(c, stride)`: the least and greatest inner Bernstein coefficient, and the value at 1.
+
+    The coefficient of s**j is c[j*stride]. The polynomial stays between those bounds and its two ends.
+    """
+    terms = range(degree + 1)
+    table = np.array([[math.comb(i, j) / math.comb(degree, j) for j in terms] for i in terms])
+
+    @inline
+    def bernstein(i: int, c: Rows, stride: int) -> Lanes:
+        total = c[0]
+        for j in range(1, degree + 1):
+            if j <= i:
+                total = fma(table[i, j], c[j * stride], total)
+        return total
+
+    @inline
+    def hull(c: Rows, stride: int) -> tuple[Lanes, Lanes, Lanes]:
+        least = greatest = bernstein(1, c, stride)
+        for i in range(2, degree):
+            point = bernstein(i, c, stride)
+            least, greatest = smaller(point, least), larger(point, greatest)
+        return least, greatest, bernstein(degree, c, stride)
+
+    return hull
+
+
+@inline
+def evaluate(c: Numbers, degree: int, s: float) -> float:
+    value = c[degree]
+    for j in range(degree - 1, -1, -1):
+        value = value * s + c[j]
+    return value
+
+
+@inline
+def _root_between(c: Numbers, slope: Numbers, degree: int, low: float, high: float, rising: bool) -> float:
+    """Newton's method, kept inside a bracket."""
+    s = 0.5 * (low + high)
+    for _ in range(60):
+        value = evaluate(c, degree, s)
+        if (value < 0.0) == rising:
+            low = s
+        else:
+            high = s
+        change = value / evaluate(slope, degree - 1, s)
+        if abs(change) <= 1e-9 * s:
+            return min(max(s - change, low), high)
+        s = s - change if low < s - change < high else 0.5 * (low + high)
+    return s
+
+
+@outline
+def sign_changes(c: Numbers, degree: int, found: Numbers) -> int:
+    """Write where the polynomial changes sign to `found`, in order, and return how many.
+
+    It is monotone between the roots of its derivative, so no close pair is missed. Zero counts as positive.
+    """
+    table = floats(DERIVATIVES)
+    for j in range(degree + 1):
+        table[j] = c[j]
+    top = 0
+    while top < degree:
+        row, rest = after(table, top * MAX_TERMS), 0.0
+        for j in range(1, degree - top + 1):
+            rest += abs(row[j])
+            row[MAX_TERMS + j - 1] = j * row[j]
+        if abs(row[0]) > rest:
+            break
+        top += 1
+    count = 0
+    for order in range(top - 1, -1, -1):
+        row, brackets, count, low = after(table, order * MAX_TERMS), count, 0, 0.0
+        negative = row[0] < 0.0
+        for index in range(brackets + 1):
+            high = found[index] if index < brackets else 1.0
+            if (evaluate(row, degree - order, high) < 0.0) != negative:
+                found[count] = _root_between(row, after(row, MAX_TERMS), degree - order, low, high, negative)
+                count, negative = count + 1, not negative
+            low = high
+    return count
+
+
+@inline
+def turning_points(c: Numbers, degree: int, found: Numbers) -> int:
+    slope = floats(MAX_TERMS)
+    for j in range(degree):
+        slope[j] = (j + 1) * c[j + 1]
+    return sign_changes(slope, degree - 1, found)

@@ -1,0 +1,1 @@
+"""Locating the times at which events fire, and firing them."""

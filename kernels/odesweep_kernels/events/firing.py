@@ -1,0 +1,161 @@
+"""Firing the events that are due, or whose conditions have turned true, at the end of a step."""
+
+import math
+
+from ..interface import Dynamics
+from ..records import (
+    BREAK,
+    DUE,
+    END,
+    EVENT_MEMORY,
+    FIRED,
+    HELD,
+    HURRIED,
+    MARGIN,
+    ORIGIN,
+    PER_EVENT,
+    RESOLUTION,
+    SAME_TIME,
+    STATE,
+    STATUS,
+    STEP,
+    TARGET,
+    TIME,
+)
+from ..simd.jit import Part, inline
+from ..simd.lanes import Lanes, Mask, absolute, bits, broadcast, fma, larger, smaller, where
+from ..simd.rows import Rows, after, rows
+from ..status import CHATTERING, NOT_FINITE, STOPPED
+from ..stepping.breaks import segment_opener
+
+ROOT_WAIT = 1e-3  # of the first step: a run that starts on the root of an event function has left it by then
+MOST_ROUNDS, MOST_HURRIED = 1000, 1000.0
+# An event chatters if it fires twice within this share of the time so far, or of the clock's reading.
+SHORTEST_GAP, SHORTEST_GAP_ON_CLOCK = 1e-9, 1e-12
+
+
+@inline
+def _memory(model: Dynamics, record: Rows, event: int) -> Rows:
+    return after(record, model.layout.events + PER_EVENT + event * EVENT_MEMORY)
+
+
+@inline
+def _fire(model: Dynamics, chosen: Mask, record: Rows) -> tuple[Mask, Lanes]:
+    """Returns the lanes in which an event fired, and the shortest time since it had before."""
+    events, layout, n, m = model.events, model.layout, model.states, model.events.count
+    t, y, p = record[TIME], after(record, STATE), after(record, layout.switches)
+    changed = n + layout.constants - layout.held
+    before, found, result = rows(model, n + m), rows(model, m), rows(model, changed + 2)
+    now, fired, gap = fma(SAME_TIME, absolute(t), t), t != t, broadcast(math.inf, t)
+    earlier, planned, moved = t - fma(SAME_TIME, absolute(t), 1e-300), rows(model, m), rows(model, m)
+    for _ in range(MOST_ROUNDS):
+        events.conditions(t, y, p, found)
+        firing = t != t
+        for e in range(m):
+            kept = _memory(model, record, e)
+            turned = chosen & (found[e] != 0.0) & (kept[HELD] == 0.0) & (t >= kept[FIRED])
+            gap = where(turned & (t > kept[FIRED]), smaller(t - kept[FIRED], gap), gap)
+            kept[HELD], kept[FIRED] = where(chosen, found[e], kept[HELD]), where(turned, t, kept[FIRED])
+            fires = turned | (chosen & (kept[DUE] <= now))
+            before[n + e], firing = where(fires, 1.0, 0.0), firing | fires
+        if not bits(firing):
+            return fired, gap
+        for i in range(n):
+            before[i] = y[i]
+        events.upcoming(earlier, y, p, planned)
+        events.act(t, before, p, result)
+        for i in range(changed):
+            row = STATE + i if i < n else layout.held + i - n
+            record[row] = where(firing, result[i], record[row])
+        events.upcoming(now, y, p, found)
+        events.upcoming(earlier, y, p, moved)
+        faulty, stopped = result[changed + 1] != 0.0, result[changed] != 0.0
+        for e in range(m):
+            kept = _memory(model, record, e)
+            # An event whose time has just been set to this instant fires in the next round.
+            due = where((moved[e] <= now) & (planned[e] > now), moved[e], found[e])
+            kept[DUE], faulty = where(firing, due, kept[DUE]), faulty | (due != due)
+        record[STATUS] = where(firing & faulty, NOT_FINITE, where(firing & stopped, STOPPED, record[STATUS]))
+        fired, chosen = fired | firing, firing & ~faulty & ~stopped
+    record[STATUS] = where(chosen, CHATTERING, record[STATUS])
+    return fired, gap
+
+
+def _resumer(rhs: Part) -> Part:
+    """`resume(model, chosen, record)` opens the segment up to the next break point or event."""
+    open_segment = segment_opener(rhs)
+
+    @inline
+    def resume(model: Dynamics, chosen: Mask, record: Rows) -> None:
+        open_segment(model, chosen, record)
+        for e in range(model.events.count):
+            record[BREAK] = smaller(_memory(model, record, e)[DUE], record[BREAK])
+        if model.events.has_conditions and model.layout.has_switches:
+            # A condition such as t > 5 turns true only after its break point.
+            t, own = record[TIME], after(record, model.layout.events)
+            soon = fma(4 * SAME_TIME, larger(absolute(t), smaller(record[END] - t, 1.0)), t)
+            own[TARGET] = where(chosen & (soon > t), soon, own[TARGET])
+
+    return resume
+
+
+def starter(rhs: Part) -> Part:
+    """`start(model, record)` fires the events of the start time."""
+    resume = _resumer(rhs)
+
+    @inline
+    def start(model: Dynamics, record: Rows) -> None:
+        events, m, own = model.events, model.events.count, after(record, model.layout.events)
+        t, y, p = record[TIME], after(record, STATE), after(record, model.layout.switches)
+        due, holds, eager = rows(model, m), rows(model, m), rows(model, m)
+        own[TARGET], own[MARGIN], own[ORIGIN] = math.inf, RESOLUTION, t
+        events.upcoming(t - fma(SAME_TIME, absolute(t), 1e-300), y, p, due)
+        events.conditions(t, y, p, holds)
+        events.armed_at_start(t, y, p, eager)
+        for e in range(m):
+            kept = _memory(model, record, e)
+            kept[DUE], kept[HELD], kept[FIRED] = due[e], where(eager[e] != 0.0, 0.0, holds[e]), -math.inf
+            record[STATUS] = where(due[e] != due[e], NOT_FINITE, record[STATUS])
+        _fire(model, t == t, record)
+        resume(model, t == t, record)
+
+    return start
+
+
+@inline
+def wait_on_roots(model: Dynamics, record: Rows) -> None:
+    """Hold back the events that start on a root. This follows `start`, once there is a first step."""
+    t, found = record[TIME], rows(model, model.events.count)
+    model.events.starts_on_root(t, after(record, STATE), after(record, model.layout.switches), found)
+    for e in range(model.events.count):
+        kept = _memory(model, record, e)
+        leaving = (found[e] != 0.0) & (kept[HELD] == 0.0)
+        kept[FIRED] = where(leaving, fma(ROOT_WAIT, record[STEP], t), kept[FIRED])
+
+
+def handler(rhs: Part, adaptive: bool) -> Part:
+    """`handle(model, accepted, record, max_steps)` fires the events that end a step, and passes its break point."""
+    resume = _resumer(rhs)
+
+    @inline
+    def handle(model: Dynamics, accepted: Mask, record: Rows, max_steps: float) -> None:
+        t, kept, seeds = record[TIME], after(record, model.layout.events), after(record, model.layout.seeds)
+        kept[TARGET] = where(t >= kept[TARGET], math.inf, kept[TARGET])
+        fired, gap = _fire(model, accepted, record)
+        arrived = fired | (accepted & (t == record[BREAK]))
+        if not bits(arrived):
+            return
+        resume(model, arrived, record)
+        hurried = gap * max_steps < record[END] - t
+        kept[HURRIED] = where(gap < math.inf, where(hurried, kept[HURRIED] + 1.0, 0.0), kept[HURRIED])
+        shortest = larger(SHORTEST_GAP * (t - kept[ORIGIN]), SHORTEST_GAP_ON_CLOCK * absolute(t))
+        chatters = fired & ((gap < shortest) | (kept[HURRIED] > MOST_HURRIED))
+        record[STATUS] = where(chatters, CHATTERING, record[STATUS])
+        if adaptive:
+            # A short bounce would be lost in the rounding of a long step.
+            record[STEP] = smaller(2.0 * gap, record[STEP])
+        for g in range(model.groups.count):
+            # States that an event set to zero have not sunk there.
+            seeds[g] = where(fired, 0.0, seeds[g])
+
+    return handle

@@ -1,0 +1,107 @@
+"""A system together with tangent vectors, which follow its states: v' = J v.
+
+A step of the whole is then the exact derivative of the step of the states, for every method.
+"""
+
+import numpy as np
+
+from ..interface import Dynamics
+from ..simd.jit import inline, is_specialised, looped, outline
+from ..simd.lanes import Lanes, fma
+from ..simd.rows import Rows, after, rows
+from . import states
+from .method import Linear
+
+UNROLLED_TERMS = 150
+INLINED_TERMS = 50  # of all the vectors together
+
+_state_rows, _prepare_states, _solve_states = states.LINEAR
+
+
+@inline
+def _add_term(e: int, pattern: np.ndarray, w: Rows, v: Rows, out: Rows) -> None:
+    out[pattern[e, 0]] = fma(w[e], v[pattern[e, 1]], out[pattern[e, 0]])
+
+
+_add_terms = looped(_add_term)
+
+
+@inline
+def _add_product(pattern: np.ndarray, w: Rows, v: Rows, out: Rows) -> None:
+    """Add the sparse matrix w times v to out."""
+    _add_terms(0, len(pattern), len(pattern) <= UNROLLED_TERMS, pattern, w, v, out)
+
+
+@inline
+def _is_small(model: Dynamics) -> bool:
+    return model.tangents.count * len(model.tangents.pattern) <= INLINED_TERMS
+
+
+@inline
+def _vector_slope(j: int, model: Dynamics, w: Rows, y: Rows, out: Rows) -> None:
+    first = model.states + j * model.tangents.dimension
+    for i in range(model.tangents.dimension):
+        out[first + i] = -0.0
+    _add_product(model.tangents.pattern, w, after(y, first), after(out, first))
+
+
+_vector_slopes = looped(_vector_slope)
+
+
+@inline
+def _slopes(model: Dynamics, t: Lanes, y: Rows, p: Rows, out: Rows) -> None:
+    w = rows(model, len(model.tangents.pattern))
+    model.tangents.jacobian(t, y, p, w)
+    model.rhs(t, y, p, out)
+    _vector_slopes(0, model.tangents.count, _is_small(model), model, w, y, out)
+
+
+@outline
+def _call_slopes(model: Dynamics, t: Lanes, y: Rows, p: Rows, out: Rows) -> None:
+    _slopes(model, t, y, p, out)
+
+
+@inline
+def rhs(model: Dynamics, t: Lanes, y: Rows, p: Rows, out: Rows) -> None:
+    if is_specialised() and _is_small(model):
+        _slopes(model, t, y, p, out)
+    else:
+        _call_slopes(model, t, y, p, out)
+
+
+@inline
+def _work_rows(model: Dynamics) -> int:
+    return _state_rows(model) + model.tangents.count * len(model.linear.hessian_pattern)
+
+
+@inline
+def _prepare(model: Dynamics, t: Lanes, y: Rows, p: Rows, w: Rows) -> Lanes:
+    first, n, linear = model.states, model.tangents.dimension, model.linear
+    pair, products = rows(model, first + n), after(w, _state_rows(model))
+    for i in range(first):
+        pair[i] = y[i]
+    for j in range(model.tangents.count):
+        for i in range(n):
+            pair[first + i] = y[first + j * n + i]
+        linear.hessian_product(t, pair, p, after(products, j * len(linear.hessian_pattern)))
+        if linear.is_forced:
+            linear.tangent_time_derivative(t, pair, p, after(w, len(linear.lu.columns) + first + j * n))
+    return _prepare_states(model, t, y, p, w)
+
+
+@outline
+def _solve(model: Dynamics, w: Rows, b: Rows) -> None:
+    """The whole Jacobian has J down its diagonal and, below the states, the change of J along each vector."""
+    first, n, pattern = model.states, model.tangents.dimension, model.linear.hessian_pattern
+    own, products = rows(model, first), after(w, _state_rows(model))
+    _solve_states(model, w, b)
+    for j in range(model.tangents.count):
+        for i in range(first):
+            own[i] = b[first + j * n + i] if i < n else 0.0 * b[i]
+        _add_product(pattern, after(products, j * len(pattern)), b, own)
+        _solve_states(model, w, own)
+        for i in range(n):
+            b[first + j * n + i] = own[i]
+
+
+LINEAR = Linear(_work_rows, _prepare, _solve)

@@ -1,0 +1,178 @@
+"""The growth of an orthonormal frame of tangent vectors.
+
+The logarithm of a vector's stretch is right only if the step resolves it, and a stiff step does not try to:
+it damps a fast direction far less than the equations do. There the growth is the integral of the rate
+q'Jq, by the trapezoid rule. The last state of the system integrates the trace of J, which is the sum of all
+the growths, and what the trapezoids miss of it is shared among them.
+"""
+
+import numpy as np
+
+from ..interface import Batch, Dynamics
+from ..methods.method import Method
+from ..methods.tangents import rhs
+from ..records import STATE
+from ..simd.elementary import log, rough_inverse_root, split_binary
+from ..simd.jit import Part, inline, looped
+from ..simd.lanes import Lanes, Mask, absolute, bits, broadcast, fma, larger, smaller, sqrt, where
+from ..simd.rows import Numbers, Rows, after, rows
+from ..stepping import control
+from . import recurrence
+from .memory import (
+    DECAY,
+    DIVERGENCE,
+    ERROR,
+    EXPONENT,
+    LATER_TOLERANCE,
+    MANTISSA,
+    PER_VECTOR,
+    RATE_INTEGRAL,
+    SHARE,
+    VECTOR_MEMORY,
+)
+
+STIFF_DECAY = 3.0  # over the step that the states and the first vector would allow
+TRUSTED_ERROR = 1e-3
+# The least stretch and the most decay in a step, for order 5 and for a higher one.
+TRUSTED, TRUSTED_AT_HIGH_ORDER = (0.3, 2.0), (0.05, 3.5)
+PEAK_FADING = 0.9
+UNROLLED_VECTORS = 4
+
+
+@inline
+def _memory(model: Dynamics, record: Rows, vector: int) -> Rows:
+    return after(record, model.layout.memory + PER_VECTOR + vector * VECTOR_MEMORY)
+
+
+def error_measurer(method: Method) -> Part:
+    """Control the states, the first vector, and each other that does not decay stiffly fast.
+
+    That is judged by the step which the first two would allow. By the step in use, a small one would keep
+    itself small. A part of a spectrum has no trace to check it, so there every vector is controlled.
+    """
+    slope, squared_error = method.slope, method.squared_error
+    measure_states = control.error_measurer(method._replace(trusted_to=np.inf))
+    inverse_root = rough_inverse_root(max(2 * method.error_order, 1))
+
+    @inline
+    def measure(
+        model: Dynamics,
+        size: int,
+        h: Lanes,
+        record: Rows,
+        k: Rows,
+        new: Rows,
+        rtol: float,
+        atol: Rows,
+        weight: Rows,
+    ) -> Lanes:
+        first, n, m = model.states, model.tangents.dimension, model.tangents.count
+        weight[n], poison = 0.0, broadcast(0.0, h)
+        for i in range(first, size):
+            weight[i] = 1.0 / rtol
+            poison = fma(0.0, k[slope * size + i], poison)
+        of_first = squared_error(model, h, k, weight, first, n)
+        error = larger(of_first, measure_states(model, n, h, record, k, new, rtol, atol, weight))
+        allowed = h * inverse_root(absolute(error))
+        later = (rtol / max(rtol, LATER_TOLERANCE)) ** 2
+        for j in range(1, m):
+            own, vector = squared_error(model, h, k, weight, first + j * n, n), _memory(model, record, j)
+            vector[ERROR] = own * (rtol * rtol)
+            own = own * later if m < n else where(allowed * vector[DECAY] < STIFF_DECAY, own * later, 0.0)
+            error = larger(own, error)
+        return error + poison
+
+    return measure
+
+
+@inline
+def _dot(n: int, a: Rows, b: Rows) -> Lanes:
+    total = a[0] * b[0]
+    for i in range(1, n):
+        total = fma(a[i], b[i], total)
+    return total
+
+
+@inline
+def _orthonormalise(j: int, n: int, passes: int, vectors: Rows, squares: Rows) -> None:
+    """One vector's turn in modified Gram-Schmidt. squares[j] takes its squared stretch."""
+    v = after(vectors, j * n)
+    for _ in range(passes):
+        for earlier in range(j):
+            q = after(vectors, earlier * n)
+            overlap = -_dot(n, v, q)
+            for i in range(n):
+                v[i] = fma(overlap, q[i], v[i])
+    squares[j] = _dot(n, v, v)
+    shrink = 1.0 / sqrt(squares[j])
+    for i in range(n):
+        v[i] *= shrink
+
+
+_orthonormalise_all = looped(_orthonormalise)
+
+
+@inline
+def _even_out_pairs(n: int, m: int, q: Rows, slopes: Rows, doubts: Rows, integrals: Rows) -> None:
+    # Two vectors that turn in the plane of a complex pair grow alike, but long steps sample them unevenly.
+    for j in range(1, m - 1):
+        a, b = j * n, (j + 1) * n
+        gap = _dot(n, after(q, a), after(slopes, a)) - _dot(n, after(q, b), after(slopes, b))
+        twist = _dot(n, after(q, a), after(slopes, b)) * _dot(n, after(q, b), after(slopes, a))
+        turning = (doubts[j] > 0.0) & (doubts[j + 1] > 0.0) & (fma(gap, gap, 4.0 * twist) < 0.0)
+        shift = where(turning, 0.5 * (integrals[j + 1] - integrals[j]), 0.0)
+        integrals[j], integrals[j + 1] = integrals[j] + shift, integrals[j + 1] - shift
+
+
+def observer(method: Method) -> Part:
+    """Makes the new vectors orthonormal and adds up their growth. given[0] turns the recurrence watch on."""
+    # A stiff step leaves a fast vector all but parallel to the slow ones, and one pass would not clear them.
+    passes, slope, watch_returns = 1 + method.stiff, method.slope, recurrence.watcher(method)
+    least_stretch, most_decay = TRUSTED_AT_HIGH_ORDER if method.error_order > 5 else TRUSTED
+
+    @inline
+    def observe(
+        model: Dynamics,
+        batch: Batch,
+        accepted: Mask,
+        h: Lanes,
+        t_new: Lanes,
+        record: Rows,
+        k: Rows,
+        new: Rows,
+        runs: Numbers,
+    ) -> None:
+        layout, first, n, m = model.layout, model.states, model.tangents.dimension, model.tangents.count
+        new_slope = after(k, slope * model.size)
+        if batch.given[0]:
+            watch_returns(model, accepted, h, record, k, new, _memory(model, record, m))
+        squares, doubts, integrals, missing = rows(model, m), rows(model, m), rows(model, m), new[n]
+        record[layout.memory + DIVERGENCE] += where(accepted, missing, 0.0)
+        new[n] = 0.0
+        _orthonormalise_all(0, m, m <= UNROLLED_VECTORS, n, passes, after(new, first), squares)
+        rhs(model, t_new, new, after(record, layout.switches), new_slope)
+        product, doubt = broadcast(1.0, h), broadcast(0.0, h)
+        for j in range(m):
+            vector, at = _memory(model, record, j), first + j * n
+            before = _dot(n, after(record, STATE + at), after(record, layout.slope + at))
+            now = _dot(n, after(new, at), after(new_slope, at))
+            vector[DECAY] = where(accepted, larger(-now, PEAK_FADING * vector[DECAY]), vector[DECAY])
+            resolved = (vector[ERROR] < TRUSTED_ERROR**2 / n * squares[j]) & (squares[j] > least_stretch**2)
+            trusted = resolved & (h * smaller(before, now) > -most_decay)
+            doubted = accepted & ~trusted if m == n and j else h != h
+            stretch = where(accepted & ~doubted, squares[j], 1.0)
+            integrals[j] = integral = where(doubted, 0.5 * h * (before + now), 0.0)
+            vector[MANTISSA], exponent = split_binary(vector[MANTISSA] * stretch)
+            vector[EXPONENT] += exponent
+            # A trapezoid errs most where the rate is large and changes.
+            doubts[j] = where(doubted, fma(1e-3, absolute(now), absolute(now - before)) + 1e-300, 0.0)
+            product, missing, doubt = product * stretch, missing - integral, doubt + doubts[j]
+        if bits(doubt > 0.0):
+            _even_out_pairs(n, m, after(new, first), after(new_slope, first), doubts, integrals)
+            missing = fma(-0.5, log(product), missing)
+            for j in range(1, m):
+                vector = _memory(model, record, j)
+                vector[RATE_INTEGRAL] += integrals[j]
+                vector[SHARE] += where(doubt > 0.0, missing * (doubts[j] / doubt), 0.0)
+
+    return observe

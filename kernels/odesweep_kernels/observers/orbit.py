@@ -1,0 +1,157 @@
+"""Points on a run's dense output: at the maxima of a quantity, at its upward zeros, or once in each period."""
+
+import numpy as np
+
+from ..algebra.polynomials import MAX_TERMS, dense_value, evaluate, hull_finder, sign_changes
+from ..interface import Batch, Dynamics
+from ..methods.method import Method
+from ..records import STATE, STATUS, TIME
+from ..simd.jit import Part, inline
+from ..simd.lanes import Lanes, Mask, bits, floor, fma, larger, smaller, where
+from ..simd.rows import Numbers, Rows, after, first_lane, floats, rows
+from ..status import NOT_FINITE
+from . import pieces
+from .memory import BELOW, LOW, PEAK_ATOL, PEAK_RTOL, PERIODS, SAVED
+
+ORIGIN = 1  # in `given`: the time from which periods count. given[0] turns the observer on.
+ROUNDING = 1e-12
+PROMINENCE = 10.0  # tolerances by which a maximum must rise to be more than noise
+
+
+def _saver(method: Method) -> Part:
+    """`save(model, out, lane, s, h, q, record, run)` adds the point at the fraction s of the step, if there is room."""
+    value = dense_value(method.degree)
+
+    @inline
+    def save(
+        model: Dynamics, out: np.ndarray, lane: int, s: Lanes, h: Lanes, q: Rows, record: Rows, run: int
+    ) -> None:
+        layout, n, saved = model.layout, model.size, model.layout.memory + SAVED
+        y, values, row = rows(model, n), rows(model, layout.size - layout.outputs), int(record[saved, lane])
+        if row < out.shape[1]:
+            for i in range(n):
+                y[i] = value(q, n, i, s)
+            model.recorded(fma(s, h, record[TIME]), y, after(record, layout.switches), values)
+            for i in range(out.shape[2]):
+                out[run, row, i] = values[i, lane]
+            record[saved, lane] = row + 1.0
+
+    return save
+
+
+def _crossing_visitor(method: Method, degree: int, maxima: bool) -> Part:
+    """A maximum is an upward zero of minus the slope."""
+    save, order = _saver(method), degree - maxima
+    hull, terms = hull_finder(order), order + 1
+
+    @inline
+    def counts(lane: int, u: float, rising: bool, c: Rows, kept: Rows) -> bool:
+        if not maxima:
+            return rising
+        own = floats(MAX_TERMS)
+        for j in range(degree + 1):
+            own[j] = c[j, lane]
+        value = evaluate(own, degree, u)
+        peak = rising and value - kept[LOW, lane] > PROMINENCE * (
+            kept[PEAK_ATOL, lane] + kept[PEAK_RTOL, lane] * abs(value)
+        )
+        kept[LOW, lane] = value if peak else min(value, kept[LOW, lane])
+        return peak
+
+    @inline
+    def visit(
+        model: Dynamics,
+        batch: Batch,
+        taken: Mask,
+        start: Lanes,
+        length: Lanes,
+        h: Lanes,
+        c: Rows,
+        q: Rows,
+        record: Rows,
+        runs: Numbers,
+    ) -> None:
+        kept, out = after(record, model.layout.memory), batch.out
+        g, own, found = rows(model, terms), floats(MAX_TERMS), floats(MAX_TERMS)
+        for j in range(terms):
+            g[j] = -(j + 1.0) * c[j + 1] if maxima else c[j]
+        least, greatest, end = hull(g, 1)
+        record[STATUS] = where(taken & (end != end), NOT_FINITE, record[STATUS])
+        below = kept[BELOW] != 0.0
+        leaves = (below & (larger(larger(greatest, end), g[0]) >= 0.0)) | (
+            ~below & (smaller(smaller(least, end), g[0]) < 0.0)
+        )
+        lanes = bits(taken & leaves & (kept[SAVED] < out.shape[1]))
+        while lanes:
+            lane = first_lane(lanes)
+            lanes &= lanes - 1
+            for j in range(terms):
+                own[j] = g[j, lane]
+            # At a kink or a jump the sign changes between two pieces.
+            negative, found[0] = kept[BELOW, lane] != 0.0, 0.0
+            at_start = int((own[0] < 0.0) != negative)
+            for index in range(at_start + sign_changes(own, order, after(found, at_start))):
+                if counts(lane, found[index], negative, c, kept):
+                    save(model, out, lane, fma(found[index], length, start), h, q, record, runs[lane])
+                negative = not negative
+            kept[BELOW, lane] = negative
+
+    return visit
+
+
+def maxima(method: Method) -> Part:
+    return pieces.observer(method, lambda degree: _crossing_visitor(method, degree, True))
+
+
+def section(method: Method) -> Part:
+    return pieces.observer(method, lambda degree: _crossing_visitor(method, degree, False))
+
+
+def stroboscope(method: Method) -> Part:
+    """The one watched quantity is the period."""
+    terms, polynomial, save = method.degree + 1, method.polynomial, _saver(method)
+
+    @inline
+    def observe(
+        model: Dynamics,
+        batch: Batch,
+        accepted: Mask,
+        h: Lanes,
+        t_new: Lanes,
+        record: Rows,
+        k: Rows,
+        new: Rows,
+        runs: Numbers,
+    ) -> None:
+        t, y, p = record[TIME], after(record, STATE), after(record, model.layout.switches)
+        kept, given, out = after(record, model.layout.memory), batch.given, batch.out
+        period, q = rows(model, 1), rows(model, terms * model.size)
+        model.watched.values(t, y, p, period)
+        usable = (period[0] > 0.0) & (period[0] < np.inf)
+        record[STATUS] = where(accepted & ~usable, NOT_FINITE, record[STATUS])
+        if not given[0]:
+            return
+        first = -floor((given[ORIGIN] - t) * (1 - ROUNDING) / period[0])
+        kept[PERIODS], expanded = larger(first, kept[PERIODS]), False
+        while True:
+            elapsed = kept[PERIODS] * period[0]
+            due = (
+                accepted
+                & usable
+                & (elapsed * (1 - ROUNDING) <= t_new - given[ORIGIN])
+                & (kept[SAVED] < out.shape[1])
+            )
+            lanes = bits(due)
+            if not lanes:
+                return
+            if not expanded:
+                polynomial(model, t, h, y, p, k, new, q)
+                expanded = True
+            s = smaller(larger((given[ORIGIN] + elapsed - t) / h, 0.0), 1.0)
+            kept[PERIODS] += where(due, 1.0, 0.0)
+            while lanes:
+                lane = first_lane(lanes)
+                save(model, out, lane, s, h, q, record, runs[lane])
+                lanes &= lanes - 1
+
+    return observe

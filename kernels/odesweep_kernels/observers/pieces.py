@@ -1,0 +1,175 @@
+"""Following quantities through a step as polynomials, for measures that need every moment of them."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial, chebyshev
+
+from ..algebra.polynomials import dense_value
+from ..interface import Batch, Dynamics, Quantities
+from ..methods.method import Method
+from ..records import ATOL, CROSSING, RTOL, STATE, STATUS, TIME
+from ..simd.jit import Part, inline, repeated
+from ..simd.lanes import Lanes, Mask, absolute, bits, broadcast, fma, larger, smaller, where
+from ..simd.rows import Numbers, Rows, after, rows
+from ..status import TOO_MANY_STEPS
+
+SHORTEST_PIECE = 2.0**-36  # of a step: what is still unresolved there is a jump
+MOST_PIECES = 2_000_000  # in one step
+
+Visitor = Callable[[int], Part]
+"""For a degree, it builds `visit(model, batch, taken, start, length, h, c, q, record, runs)`.
+
+For u from 0 to 1, quantity i of m is the sum of c[j*m + i] * u**j, at the fraction start + u*length of the step.
+q is the step's dense output.
+"""
+
+
+def _interpolation(degree: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Chebyshev-Lobatto nodes on [0, 1], and the maps from values there to the coefficients of the powers
+    of s, and to those of the two highest Chebyshev polynomials."""
+    nodes = chebyshev.chebpts2(degree + 1)
+    series = np.linalg.inv(chebyshev.chebvander(nodes, degree))
+    powers = np.zeros_like(series)
+    for j in range(degree + 1):
+        powers[: j + 1, j] = Chebyshev.basis(j, domain=[0, 1]).convert(kind=Polynomial).coef
+    return (nodes + 1) / 2, powers @ series, series[-2:].copy()
+
+
+def _piecewise_follower(method: Method, visitor: Visitor, ends_at_crossing: bool) -> Part:
+    """A step that resolves the states need not resolve a formula of them, so it is cut until it does."""
+    degree, state = method.degree + 2, dense_value(method.degree)
+    visit, (nodes, powers, tails) = visitor(degree), _interpolation(degree)
+
+    @inline
+    def combine(weights: np.ndarray, row: int, values: Rows, m: int, i: int) -> Lanes:
+        # Differences keep the rounding of these large weights relative to the change over the piece.
+        total = broadcast(0.0, values[i])
+        for node in range(1, degree + 1):
+            total = fma(weights[row, node], values[node * m + i] - values[i], total)
+        return total
+
+    @inline
+    def interpolate(m: int, values: Rows, rtol: float, doubt: Rows, c: Rows) -> Mask:
+        """Write the polynomials through the values to c. Returns the lanes where one is not resolved."""
+        rough = broadcast(0.0, c[0]) != 0.0
+        for i in range(m):
+            size = broadcast(0.0, values[i])
+            for node in range(degree + 1):
+                size = larger(absolute(values[node * m + i]), size)
+            tail = absolute(combine(tails, 0, values, m, i)) + absolute(combine(tails, 1, values, m, i))
+            unresolved = tail > fma(rtol, size, doubt[i])
+            if ends_at_crossing:
+                # A condition may turn on the way to where its formula stops being finite, as log(x) < -3 does.
+                ends = (absolute(values[i]) < np.inf) | (absolute(values[degree * m + i]) < np.inf)
+                unresolved |= (tail != tail) & ends
+            rough |= unresolved
+            # A straight line bridges a jump, where a polynomial would overshoot.
+            c[i] = values[i]
+            c[m + i] = where(unresolved, values[degree * m + i] - values[i], combine(powers, 1, values, m, i))
+            for j in range(2, degree + 1):
+                c[j * m + i] = where(unresolved, 0.0, combine(powers, j, values, m, i))
+        return rough
+
+    @inline
+    def follow(
+        model: Dynamics,
+        batch: Batch,
+        quantities: Quantities,
+        accepted: Mask,
+        h: Lanes,
+        t_new: Lanes,
+        q: Rows,
+        record: Rows,
+        runs: Numbers,
+    ) -> None:
+        n, m, settings = model.states, quantities.count, batch.settings
+        t, p = record[TIME], after(record, model.layout.switches)
+        y, doubt = rows(model, 2 * n), rows(model, m)
+        values, c = rows(model, (degree + 1) * m), rows(model, (degree + 1) * m)
+        start, length = where(accepted, 0.0, 1.0), broadcast(1.0, h)
+        for _ in range(MOST_PIECES):
+            unfinished = start < 1.0
+            if ends_at_crossing:
+                unfinished = start < smaller(record[model.layout.events + CROSSING], 1.0)
+            if not bits(unfinished):
+                return
+            length = smaller(length, 1.0 - start)
+            for node in range(degree + 1):
+                s = fma(length, nodes[node], start)
+                for i in range(n):
+                    value = state(q, n, i, s)
+                    y[i], y[n + i] = value, fma(settings[RTOL], absolute(value), settings[ATOL + i])
+                time = smaller(fma(s, h, t), t_new)
+                quantities.values(time, y, p, after(values, node * m))
+                if node == degree // 2:
+                    quantities.spread(time, y, p, doubt)
+            rough = interpolate(m, values, settings[RTOL], doubt, c)
+            taken = unfinished & (~rough | (length <= SHORTEST_PIECE))
+            visit(model, batch, taken, start, length, h, c, q, record, runs)
+            start, length = where(taken, start + length, start), length * where(taken, 2.0, 0.5)
+        record[STATUS] = where(start < 1.0, TOO_MANY_STEPS, record[STATUS])
+
+    return follow
+
+
+@inline
+def _affine_term(index: int, quantities: Quantities, n: int, h: Lanes, q: Rows, p: Rows, c: Rows) -> None:
+    j = index + 1
+    quantities.changes(h if j == 1 else broadcast(0.0, h), after(q, j * n), p, after(c, j * quantities.count))
+
+
+def follower(method: Method, visitor: Visitor, ends_at_crossing: bool = False) -> Part:
+    """`follow(model, batch, quantities, accepted, h, t_new, q, record, runs)` shows a step to the visitor.
+
+    With `ends_at_crossing`, nothing matters beyond the fraction CROSSING of the step.
+    """
+    degree, follow_in_pieces = method.degree, _piecewise_follower(method, visitor, ends_at_crossing)
+    visit, affine_terms = visitor(degree), repeated(_affine_term, degree)
+
+    @inline
+    def follow(
+        model: Dynamics,
+        batch: Batch,
+        quantities: Quantities,
+        accepted: Mask,
+        h: Lanes,
+        t_new: Lanes,
+        q: Rows,
+        record: Rows,
+        runs: Numbers,
+    ) -> None:
+        if not quantities.are_affine:
+            follow_in_pieces(model, batch, quantities, accepted, h, t_new, q, record, runs)
+            return
+        # They are polynomials of the dense output's own degree.
+        c, p = rows(model, (degree + 1) * quantities.count), after(record, model.layout.switches)
+        quantities.values(record[TIME], q, p, c)
+        affine_terms(quantities, model.size, h, q, p, c)
+        visit(model, batch, accepted, broadcast(0.0, h), broadcast(1.0, h), h, c, q, record, runs)
+
+    return follow
+
+
+def observer(method: Method, visitor: Visitor) -> Part:
+    """An observer that shows the watched quantities to the visitor, unless given[0] is zero."""
+    polynomial, terms, follow = method.polynomial, method.degree + 1, follower(method, visitor)
+
+    @inline
+    def observe(
+        model: Dynamics,
+        batch: Batch,
+        accepted: Mask,
+        h: Lanes,
+        t_new: Lanes,
+        record: Rows,
+        k: Rows,
+        new: Rows,
+        runs: Numbers,
+    ) -> None:
+        if batch.given[0]:
+            q, p = rows(model, terms * model.size), after(record, model.layout.switches)
+            polynomial(model, record[TIME], h, after(record, STATE), p, k, new, q)
+            follow(model, batch, model.watched, accepted, h, t_new, q, record, runs)
+
+    return observe

@@ -1,0 +1,58 @@
+"""How far a run strays from a point on it, and how closely it comes back."""
+
+from ..algebra.polynomials import dense_value
+from ..interface import Dynamics
+from ..methods.method import Method
+from ..records import STATE, TIME
+from ..simd.jit import Part, inline
+from ..simd.lanes import Lanes, Mask, absolute, bits, broadcast, fma, larger, smaller, where
+from ..simd.rows import Rows, after, rows
+from .memory import ANCHOR, CLOSEST, EXTENT, NORMAL, PER_STATE, RETURNS, STATE_MEMORY
+
+COMPARED_RETURNS = 32.0  # given enough returns, a torus too comes back as closely as one likes
+BISECTIONS = 30
+
+
+@inline
+def _height(own: Rows, i: int, state: Lanes, total: Lanes) -> Lanes:
+    kept = after(own, PER_STATE + i * STATE_MEMORY)
+    return fma(state - kept[ANCHOR], kept[NORMAL], total)
+
+
+def watcher(method: Method) -> Part:
+    """`watch(model, accepted, h, record, k, new, own)`, where `own` is its rows of the record.
+
+    A return crosses the plane through ANCHOR in the direction NORMAL. CLOSEST is the least distance of one
+    from ANCHOR, in units of each state's EXTENT: the furthest that the state has been from it.
+    """
+    polynomial, terms, value = method.polynomial, method.degree + 1, dense_value(method.degree)
+
+    @inline
+    def watch(model: Dynamics, accepted: Mask, h: Lanes, record: Rows, k: Rows, new: Rows, own: Rows) -> None:
+        n, size, y = model.tangents.dimension, model.size, after(record, STATE)
+        before = now = broadcast(0.0, h)
+        for i in range(n):
+            kept = after(own, PER_STATE + i * STATE_MEMORY)
+            kept[EXTENT] = where(
+                accepted, larger(absolute(new[i] - kept[ANCHOR]), kept[EXTENT]), kept[EXTENT]
+            )
+            before, now = _height(own, i, y[i], before), _height(own, i, new[i], now)
+        crossed = accepted & (before < 0.0) & (now >= 0.0)
+        own[RETURNS] += where(crossed, 1.0, 0.0)
+        crossed &= own[RETURNS] <= COMPARED_RETURNS
+        if not bits(crossed):
+            return
+        q, s, reach = rows(model, terms * size), broadcast(0.5, h), 0.25
+        polynomial(model, record[TIME], h, y, after(record, model.layout.switches), k, new, q)
+        for _ in range(BISECTIONS):
+            now = broadcast(0.0, h)
+            for i in range(n):
+                now = _height(own, i, value(q, size, i, s), now)
+            s, reach = s + where(now < 0.0, reach, -reach), 0.5 * reach
+        distance = broadcast(0.0, h)
+        for i in range(n):
+            kept = after(own, PER_STATE + i * STATE_MEMORY)
+            distance = larger(absolute(value(q, size, i, s) - kept[ANCHOR]) / kept[EXTENT], distance)
+        own[CLOSEST] = where(crossed, smaller(distance, own[CLOSEST]), own[CLOSEST])
+
+    return watch

@@ -1,0 +1,107 @@
+"""Saving the recorded quantities at given times, from the dense output."""
+
+import numpy as np
+
+from ..interface import Batch, Dynamics
+from ..methods.method import Method
+from ..records import BREAK, SAME_TIME, STATE, TIME
+from ..simd.descriptions import narrowed
+from ..simd.jit import Part, inline, is_specialised
+from ..simd.lanes import Lanes, Mask, absolute, bits, broadcast, fma, larger, smaller, where
+from ..simd.rows import (
+    Numbers,
+    Rows,
+    after,
+    count_lanes,
+    first_lane,
+    load,
+    numbers,
+    prefetch,
+    rows,
+    store_transposed,
+)
+from .memory import DUE, SLOT
+
+MOST_SHUFFLED = 32  # recorded quantities; beyond this, shuffles take long to compile and gain little
+
+
+@inline
+def _write(model: Dynamics, out: np.ndarray, run: int, slot: int, count: int, values: Rows) -> None:
+    """Write the first `count` lanes of the values to out[run], from `slot` on."""
+    span, outputs = model.width, model.layout.size - model.layout.outputs
+    rest = numbers(out, (run * out.shape[1] + slot) * outputs)
+    if is_specialised() and 0 < outputs <= MOST_SHUFFLED and slot + span <= out.shape[1]:
+        # Rows past `count` are written over later.
+        store_transposed(rest, values, outputs)
+        for i in range(outputs):
+            prefetch(after(rest, (outputs + i) * span))
+    else:
+        for row in range(count):
+            for i in range(outputs):
+                rest[row * outputs + i] = values[i, row]
+
+
+def observer(method: Method) -> Part:
+    """Fills out[run, slot] for the times in `given` before the end of each step. The end itself is the next step's.
+
+    Runs reach their times at different moments, so here the lanes hold the next few times of one run.
+    """
+    degree, polynomial = method.degree, method.polynomial
+
+    @inline
+    def save(model: Dynamics, batch: Batch, lane: int, clock: Rows, q: Rows, record: Rows, run: int) -> bool:
+        """Returns whether the step may hold more times."""
+        layout, recorded, n, times = model.layout, model.recorded, model.size, batch.given
+        y, p = rows(model, n), rows(model, layout.inputs - layout.switches)
+        values, kept = rows(model, layout.size - layout.outputs), after(record, layout.memory)
+        y_rows, p_rows = recorded.y_rows, recorded.p_rows
+        for e in range(len(p_rows)):
+            p[p_rows[e]] = record[layout.switches + p_rows[e], lane]
+        slot, t_new = int(kept[SLOT, lane]), clock[0, lane]
+        t = load(model, times, slot)
+        count = count_lanes(bits(t < t_new))
+        t = smaller(larger(t, record[TIME, lane]) if model.events.count else t, t_new)
+        s = (t - record[TIME, lane]) * clock[1, lane]
+        for e in range(len(y_rows)):
+            i = y_rows[e]
+            total = broadcast(q[degree * n + i, lane], s)
+            for j in range(1, degree + 1):
+                total = fma(total, s, q[(degree - j) * n + i, lane])
+            y[i] = total
+        recorded(t, y, p, values)
+        _write(model, batch.out, run, slot, count, values)
+        kept[SLOT, lane], kept[DUE, lane] = slot + count, times[np.uint64(slot + count)]
+        return count == model.width
+
+    @inline
+    def observe(
+        model: Dynamics,
+        batch: Batch,
+        accepted: Mask,
+        h: Lanes,
+        t_new: Lanes,
+        record: Rows,
+        k: Rows,
+        new: Rows,
+        runs: Numbers,
+    ) -> None:
+        if model.events.count:
+            # A time that is an event's, up to rounding, shows what follows the event.
+            t_new = where(t_new == record[BREAK], fma(-SAME_TIME, absolute(t_new), t_new), t_new)
+        due = bits(accepted & (record[model.layout.memory + DUE] < t_new))
+        if not due:
+            return
+        q, clock = rows(model, (degree + 1) * model.size), rows(model, 2)
+        polynomial(
+            model, record[TIME], h, after(record, STATE), after(record, model.layout.switches), k, new, q
+        )
+        clock[0], clock[1] = t_new, 1.0 / h
+        while due:
+            # In rounds, so that no lane waits to learn whether the one before it has more times.
+            waiting, due = due, 0
+            while waiting:
+                lane = first_lane(waiting)
+                waiting &= waiting - 1
+                due |= save(narrowed(model), batch, lane, clock, q, record, runs[lane]) << lane
+
+    return observe

@@ -1,0 +1,70 @@
+"""Running a routine from its table of instructions, so that a new model waits for no compiler."""
+
+from ..interface import Opcode, Routine
+from .descriptions import call_function
+from .jit import inline
+from .lanes import Lanes, absolute, floor, fma, sqrt, where
+from .rows import Rows, after, rows
+
+MULTIPLY, ADD, SUBTRACT, FMA, FNMA, FMS, DIVIDE, NEGATE, SELECT = map(int, list(Opcode)[: Opcode.LESS])
+LESS, LESS_EQUAL, EQUAL, NOT_EQUAL, ABSOLUTE, SQRT, FLOOR, UNARY, BINARY = map(
+    int, list(Opcode)[Opcode.LESS :]
+)
+
+
+@inline
+def interpret(routine: Routine, t: Lanes, y: Rows, p: Rows, out: Rows) -> None:
+    constants, y_rows, p_rows, code = routine.constants, routine.y_rows, routine.p_rows, routine.instructions
+    values = rows(routine, 1 + len(constants) + len(y_rows) + len(p_rows) + len(code))
+    values[0], new = t, after(values, 1)
+    for i in range(len(constants)):
+        new[i] = constants[i]
+    new = after(new, len(constants))
+    for i in range(len(y_rows)):
+        new[i] = y[y_rows[i]]
+    new = after(new, len(y_rows))
+    for i in range(len(p_rows)):
+        new[i] = p[p_rows[i]]
+    new = after(new, len(p_rows))
+    for i in range(len(code)):
+        opcode, a, b, third = code[i, 0], values[code[i, 1]], values[code[i, 2]], code[i, 3]
+        if opcode == MULTIPLY:
+            result = a * b
+        elif opcode == ADD:
+            result = a + b
+        elif opcode == SUBTRACT:
+            result = a - b
+        elif opcode == FMA:
+            result = fma(a, b, values[third])
+        elif opcode == FNMA:
+            result = fma(-a, b, values[third])
+        elif opcode == FMS:
+            result = fma(a, b, -values[third])
+        elif opcode == DIVIDE:
+            result = a / b
+        elif opcode == NEGATE:
+            result = -a
+        elif opcode == SELECT:
+            result = where(a != 0.0, b, values[third])
+        elif opcode == LESS:
+            result = where(a < b, 1.0, 0.0)
+        elif opcode == LESS_EQUAL:
+            result = where(a <= b, 1.0, 0.0)
+        elif opcode == EQUAL:
+            result = where(a == b, 1.0, 0.0)
+        elif opcode == NOT_EQUAL:
+            result = where(a != b, 1.0, 0.0)
+        elif opcode == ABSOLUTE:
+            result = absolute(a)
+        elif opcode == SQRT:
+            result = sqrt(a)
+        elif opcode == FLOOR:
+            result = floor(a)
+        elif opcode == UNARY:
+            result = call_function(routine.functions[third], a)  # type: ignore[index]
+        else:
+            result = call_function(routine.functions[third], a, b)  # type: ignore[index]
+        new[i] = result
+    results = routine.results
+    for i in range(len(results)):
+        out[results[i, 0]] = values[results[i, 1]]

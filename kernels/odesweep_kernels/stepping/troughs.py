@@ -1,0 +1,39 @@
+"""Noticing states that sank below atol while able to grow back, as in the trough of an epidemic."""
+
+from ..algebra.sparse import factor
+from ..interface import Dynamics
+from ..records import END, STATE, TIME, TROUGH
+from ..simd.jit import inline
+from ..simd.lanes import Mask, absolute, bits, broadcast, larger, where
+from ..simd.rows import Rows, after, rows
+
+MARGIN = 10.0  # at ten times atol, one digit is left
+
+
+@inline
+def _has_sunk(model: Dynamics, g: int, atol: Rows, record: Rows) -> Mask:
+    starts, members, seeds = model.groups.starts, model.groups.members, after(record, model.layout.seeds)
+    excess, seed = broadcast(-1.0, record[TIME]), seeds[g]
+    for m in range(starts[g], starts[g + 1]):
+        value = absolute(record[STATE + members[m]])
+        excess, seed = larger(value - MARGIN * atol[members[m]], excess), larger(value, seed)
+    seeds[g] = seed
+    return (excess < 0.0) & (seed > 0.0)
+
+
+@inline
+def watch_troughs(model: Dynamics, accepted: Mask, atol: Rows, record: Rows) -> None:
+    """Set TROUGH. A group can grow when the elimination of minus its Jacobian at zero meets a negative pivot."""
+    groups, unmarked, sunk = model.groups, accepted & (record[TROUGH] == 0.0), 0
+    for g in range(groups.count):
+        sunk |= bits(_has_sunk(model, g, atol, record) & unmarked)
+    if not sunk:
+        return
+    w, starts, diagonal = rows(model, len(groups.lu.columns)), groups.starts, groups.lu.diagonal
+    groups.minus_growth(record[TIME], after(record, STATE), after(record, model.layout.switches), w)
+    # The shift passes over growth that is too slow to matter in the time left.
+    factor(groups.lu, w, 1.0 / (record[END] - record[TIME]))
+    for g in range(groups.count):
+        candidates = _has_sunk(model, g, atol, record) & unmarked
+        for m in range(starts[g], starts[g + 1]):
+            record[TROUGH] = where(candidates & (w[diagonal[m]] < 0.0), g + 1.0, record[TROUGH])

@@ -1,0 +1,87 @@
+"""From a variant to its template: LLVM's IR for the kernel, which knows no model and is not yet optimised.
+
+It leaves `is_specialised`, `store_transposed` and each `workspace.block.<place>` for its compiler to define.
+"""
+
+import gc
+from collections.abc import Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.compiler_lock import global_compiler_lock
+
+from .algebra import evaluation, newton
+from .interface import UNARY_FUNCTIONS, VECTOR_FUNCTIONS, Batch, Dynamics, Formulas, Routine, Variant
+from .simd import elementary
+from .simd.descriptions import BYTES, DescriptionType, described
+from .simd.interpreter import interpret
+from .simd.jit import inline
+from .simd.lanes import I32, LanesType
+from .simd.pipeline import module_texts
+from .simd.rows import RowsType
+from .stepping import driver, starting
+
+
+def exported(name: str, part: Any, kinds: Sequence[Any], seen: set[Any]) -> list[str]:
+    """Modules that define `name` as a C function. A description is two arguments: its words, and the work space.
+
+    It returns the part's value. If there is none, it returns zero, or another number if memory ran out.
+    """
+    part.compile(tuple(kinds))
+    compiled = part.overloads[tuple(kinds)]
+    context, result = compiled.target_context, compiled.signature.return_type
+    module = ir.Module()
+    flat = [[BYTES] * 2 if isinstance(k, DescriptionType) else [context.get_value_type(k)] for k in kinds]
+    returned = I32 if result == types.void else context.get_value_type(result)
+    function = ir.Function(module, ir.FunctionType(returned, [own for group in flat for own in group]), name)
+    builder, rest = ir.IRBuilder(function.append_basic_block()), iter(function.args)
+    args = [
+        next(rest) if len(group) == 1 else cgutils.pack_struct(builder, [next(rest) for _ in group])
+        for group in flat
+    ]
+    callee = context.declare_function(module, compiled.fndesc)
+    status, value = context.call_conv.call_function(builder, callee, result, kinds, args)
+    builder.ret(builder.zext(status.is_error, I32) if result == types.void else value)
+    return [str(module), *module_texts(compiled.library, seen)]
+
+
+def _vector_function(name: str) -> Any:
+    function = getattr(elementary, name)
+    return inline(lambda x: function(x)) if name in UNARY_FUNCTIONS else inline(lambda x, y: function(x, y))
+
+
+def _exports(variant: Variant) -> dict[str, tuple[Any, list[Any]]]:
+    width = variant.width
+    lanes, block, batch = LanesType(width), RowsType(width), described(Batch, width)
+    if variant.kernel == "functions":
+        return {
+            f"vector.{name}.{width}": (
+                _vector_function(name),
+                [lanes] * (1 if name in UNARY_FUNCTIONS else 2),
+            )
+            for name in VECTOR_FUNCTIONS
+        }
+    if variant.kernel == "interpreter":
+        return {"interpret": (interpret, [described(Routine, width), lanes, block, block, block])}
+    if variant.kernel in ("newton", "evaluation"):
+        kernel = newton.kernel if variant.kernel == "newton" else evaluation.kernel
+        return {"run": (kernel, [described(Formulas, width), batch])}
+    build = {"driver": driver.build, "starting": starting.build}[variant.kernel]
+    return {"run": (build(variant), [described(Dynamics, width), batch])}
+
+
+def modules(variant: Variant) -> list[str]:
+    """The modules that make up the template, once they are linked."""
+    # Looking through Numba's millions of small objects for garbage would take a fifth of the time.
+    with global_compiler_lock:
+        collects = gc.isenabled()
+        gc.disable()
+        try:
+            seen: set[Any] = set()
+            exports = _exports(variant).items()
+            return [text for name, (part, kinds) in exports for text in exported(name, part, kinds, seen)]
+        finally:
+            if collects:
+                gc.enable()

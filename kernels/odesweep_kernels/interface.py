@@ -37,8 +37,8 @@ EMPTY = np.zeros(0)
 """It stands for an empty array of any form."""
 
 
-def _empty() -> Any:
-    return field(default_factory=lambda: EMPTY)
+def _empty() -> np.ndarray:
+    return EMPTY
 
 
 class Opcode(IntEnum):
@@ -81,11 +81,11 @@ class Routine:
     """The code that runs it: the interpreter, or its own."""
     functions: Address = Address(0)
     """For the interpreter, a table with the address of each of the VECTOR_FUNCTIONS."""
-    constants: Floats = _empty()
-    y_rows: Indices = _empty()
-    p_rows: Indices = _empty()
-    instructions: Instructions = _empty()
-    results: Pairs = _empty()
+    constants: Floats = field(default_factory=_empty)
+    y_rows: Indices = field(default_factory=_empty)
+    p_rows: Indices = field(default_factory=_empty)
+    instructions: Instructions = field(default_factory=_empty)
+    results: Pairs = field(default_factory=_empty)
     """(row of out, value)"""
     is_narrow: bool = False
     """Whether it is called on one register of lanes, even in a kernel that is wider."""
@@ -102,17 +102,17 @@ UNUSED = Routine()
 class Elimination:
     """The plan of a sparse LU without pivoting. Entries are stored row by row, in the order of the pivots."""
 
-    pivots: Triples = _empty()
+    pivots: Triples = field(default_factory=_empty)
     """For each row in turn: its first entry, its diagonal entry, and the entry after its last."""
-    columns: Indices = _empty()
+    columns: Indices = field(default_factory=_empty)
     """The column of each entry, as the turn of that column's pivot."""
-    fill: Indices = _empty()
+    fill: Indices = field(default_factory=_empty)
     """The entries that the matrix itself lacks."""
-    diagonal: Indices = _empty()
+    diagonal: Indices = field(default_factory=_empty)
     """The diagonal entry of each row, by the matrix's own numbering, as in the next two."""
-    lower: Triples = _empty()
+    lower: Triples = field(default_factory=_empty)
     """(row, entry, column) of L, in the order of the forward substitution."""
-    upper: Triples = _empty()
+    upper: Triples = field(default_factory=_empty)
     """The same of U, for the backward substitution."""
     updates: int = 0
     """How many multiplications the elimination takes."""
@@ -125,14 +125,14 @@ class Linearisation:
     lu: Elimination = Elimination()
     minus_jacobian: Routine = UNUSED
     """It writes the entries of `lu`."""
-    mirrored: Pairs = _empty()
+    mirrored: Pairs = field(default_factory=_empty)
     """The entries (i, j) and (j, i), wherever the Jacobian has both."""
     is_forced: bool = False
     time_derivative: Routine = UNUSED
     """df/dt, (n)"""
     hessian_product: Routine = UNUSED
     """The change of the Jacobian along the tangent vector that follows the states in y."""
-    hessian_pattern: Pairs = _empty()
+    hessian_pattern: Pairs = field(default_factory=_empty)
     tangent_time_derivative: Routine = UNUSED
     """The change of df/dt along that vector."""
 
@@ -144,8 +144,8 @@ class Tangents:
     count: int = 0
     dimension: int = 0
     jacobian: Routine = UNUSED
-    pattern: Pairs = _empty()
-    initial: Floats = _empty()
+    pattern: Pairs = field(default_factory=_empty)
+    initial: Floats = field(default_factory=_empty)
     """(count * dimension)"""
 
 
@@ -158,7 +158,7 @@ class Series:
     """The first term of each series, (count). The states come first."""
     step: Routine = UNUSED
     """The next terms of the rates and of the other series, from the first terms, the states' next, and the carries."""
-    carries: Triples = _empty()
+    carries: Triples = field(default_factory=_empty)
     """(a, b, weighted): the sum of a[j] * b[k - j], times j/k for a function whose slope is b."""
     can_mislead: bool = False
 
@@ -198,9 +198,9 @@ class Groups:
     """The sets of states that stay zero together."""
 
     count: int = 0
-    starts: Indices = _empty()
+    starts: Indices = field(default_factory=_empty)
     """Where each begins in `members`, (count + 1)."""
-    members: Indices = _empty()
+    members: Indices = field(default_factory=_empty)
     lu: Elimination = Elimination()
     minus_growth: Routine = UNUSED
     """Minus their Jacobians at zero, down one diagonal, as the entries of `lu`."""
@@ -238,7 +238,7 @@ class Formulas:
     results: int
     function: Routine
     jacobian: Routine = UNUSED
-    pattern: Pairs = _empty()
+    pattern: Pairs = field(default_factory=_empty)
 
 
 START_TERMS = 4
@@ -254,10 +254,10 @@ class Batch:
     count: int
     cancel: Annotated[np.ndarray, ArrayForm(np.uint8)]
     """One byte, which another thread sets to stop the kernel."""
-    settings: Floats = _empty()
-    given: Floats = _empty()
+    settings: Floats = field(default_factory=_empty)
+    given: Floats = field(default_factory=_empty)
     """The measure's own, as is `out`."""
-    out: Annotated[np.ndarray, ArrayForm(np.float64, 3)] = _empty()
+    out: Annotated[np.ndarray, ArrayForm(np.float64, 3)] = field(default_factory=_empty)
     rounds: int = 2**62
     """After so many steps of its lanes, the driver puts its runs back in the table and returns."""
 

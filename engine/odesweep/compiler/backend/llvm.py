@@ -73,6 +73,20 @@ def run_passes(module: Module, names: str) -> None:
             manager.run(module, _pass_builder(machine, 0))
 
 
+def simplify_functions(module: Module) -> None:
+    """Each by itself, so without inlining."""
+    defined = [(function, function.linkage) for function in module.functions if not function.is_declaration]
+    # LLVM leaves a loop alone if it calls a private function, since it expects to inline that first.
+    for function, _ in defined:
+        function.linkage = "external"
+    with _machine(3) as machine:
+        for function, _ in defined:
+            builder = _pass_builder(machine, 3)
+            builder.getFunctionPassManager().run(function, builder)
+    for function, linkage in defined:
+        function.linkage = linkage
+
+
 def optimise(module: Module, level: int) -> None:
     with _machine(level) as machine:
         builder = _pass_builder(machine, level)

@@ -103,15 +103,12 @@ def kernel(variant: Variant, description: Any, on_compile: Callable[[], None]) -
         texts.append(transposing.definition(min(max(outputs, 1), MOST_SHUFFLED), narrow))
     sources = [own.bitcode, *(template.bitcode for template in functions), "\n".join(texts)]
     with llvm.linked(sources, ["kernel"]) as module:
-        # Just enough to make the size of each block of memory a plain number.
-        llvm.run_passes(module, "ipsccp always_inliner sroa ipsccp always_inliner sroa ipsccp")
+        llvm.run_passes(module, "ipsccp global_opt")
+        # LLVM unrolls a loop over the states only while its body is short, which is before the inlining.
+        llvm.simplify_functions(module)
+        # This makes the size of each block of memory a plain number.
+        llvm.run_passes(module, "always_inliner sroa ipsccp always_inliner sroa ipsccp")
         text = workspace.moved_to_stack(str(module), 8 * variant.width)
     with llvm.linked([text, workspace.RESERVING], ["kernel"]) as module:
-        for _ in range(ROUNDS):
-            llvm.optimise(module, 3)
+        llvm.optimise(module, 3)
         return llvm.machine_code(module, 3)
-
-
-import os
-
-ROUNDS = int(os.environ.get("ROUNDS", 1))

@@ -100,7 +100,8 @@ define i32 @kernel(i8* %model, i8* %batch) {{
 
 def moved_to_stack(text: str, alignment: int) -> str:
     """A module's text, with the smallest requests of a fixed size met from the stack."""
-    lines = text.splitlines()
+    # A tail call promises not to touch its caller's stack.
+    lines = text.replace(" tail call ", " call ").splitlines()
     requests = {number: match for number, line in enumerate(lines) if (match := _FIXED_REQUEST.match(line))}
     chosen, total = set(), 0
     for number in sorted(requests, key=lambda number: int(requests[number][2])):

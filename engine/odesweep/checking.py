@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache
 from numbers import Real
 from typing import Any, TypeVar
@@ -35,17 +35,18 @@ def table(value: object, where: str, keys: Iterable[str] | None = None) -> dict[
         return {}
     if not isinstance(value, Mapping):
         raise InputError(f"{where} must be a table of names and values, got {shown(value)}.")
-    valid = None if keys is None else list(keys)
+    valid = None if keys is None else dict.fromkeys(keys)
     for key in value:
         if not isinstance(key, str):
             raise InputError(f"{where}: names must be text, got {shown(key)}.")
-        if valid is not None:
+        if valid is not None and key not in valid:
             choice(key, valid, f"{where}: unknown key")
     return dict(value)
 
 
 def choice(value: object, valid: Iterable[str], complaint: str) -> str:
-    names = list(valid)
+    """To check many values against many names, give those as a dict."""
+    names = valid if isinstance(valid, Collection) else list(valid)
     if not isinstance(value, str) or value not in names:
         raise InputError(f"{complaint} {shown(value)}. {suggest(value, names)}")
     return value
@@ -53,6 +54,8 @@ def choice(value: object, valid: Iterable[str], complaint: str) -> str:
 
 def number(value: object, what: str) -> float:
     """A finite float."""
+    if type(value) is float and math.isfinite(value):
+        return value
     value = plain(value)
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{what} must be a number, got {shown(value)}.")

@@ -167,6 +167,8 @@ def _is_legacy(letter: str) -> bool:
 def shown(text: str, width: int = 60) -> str:
     """Text from a file, short and safe to print."""
     short = text if len(text) <= width else text[: width - 3] + "..."
+    if short.isprintable():
+        return short
     return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in short)
 
 

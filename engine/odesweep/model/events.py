@@ -10,7 +10,7 @@ from .. import checking
 from ..errors import InputError
 from .derivatives import along
 from .expression import COMPARISONS, LOGIC, ONE, TIME, ZERO, Node, symbol, symbols, walk
-from .system import Event, Formula, System
+from .system import Event, Formula, Reader, System
 
 MOST_EVENTS, MOST_TIMES = 200, 2000
 NEEDS_A_CONDITION = ("fire_at_start", "from_edge", "persistent")
@@ -35,9 +35,10 @@ def read(given: object, system: System) -> tuple[list[dict[str, Any]], tuple[Eve
     if not isinstance(given, list | tuple):
         raise InputError("events must be a list of tables. In a file, head each with [[events]].")
     tables, events = [], []
+    reader = system.reader()
     for number, entry in enumerate(given[: MOST_EVENTS + 1], 1):
         tables.append(_checked(entry, f"event {number}"))
-        events += _events(tables[-1], system, f"event {number}")
+        events += _events(tables[-1], system, reader, f"event {number}")
     if len(events) > MOST_EVENTS or sum(len(event.times) for event in events) > MOST_TIMES:
         raise InputError(
             f"the limit is {MOST_EVENTS} events and {MOST_TIMES:,} listed times, where a listed formula counts "
@@ -81,21 +82,21 @@ def _checked(entry: object, where: str) -> dict[str, Any]:
     return table
 
 
-def _events(table: Mapping[str, Any], system: System, where: str) -> list[Event]:
+def _events(table: Mapping[str, Any], system: System, reader: Reader, where: str) -> list[Event]:
     changes = {}
     for name, text in table.get("set", {}).items():
         if name in system.definitions:
             raise InputError(f"{where} cannot set {name}: it is a definition. Set one of its parts.")
-        checking.choice(name, [*system.states, *system.parameters], f"{where} cannot set the unknown name")
-        changes[name] = system.expression(text, f"{where}, set.{name}")
+        checking.choice(name, system.settable, f"{where} cannot set the unknown name")
+        changes[name] = reader(text, f"{where}, set.{name}")
     flags: dict[str, Any] = {key: value for key, value in table.items() if isinstance(value, bool)}
     event = Event(where, changes, **flags)
     if "when" in table:
-        return [event._replace(condition=_condition(table["when"], system, where))]
+        return [event._replace(condition=_condition(table["when"], system, reader, where))]
     listed = table["at"] if isinstance(table["at"], list) else [table["at"]]
-    times = [_of_parameters(time, system, f"{where}, at") for time in listed]
+    times = [_of_parameters(time, system, reader, f"{where}, at") for time in listed]
     if "every" in table:
-        every = _of_parameters(table["every"], system, f"{where}, every")
+        every = _of_parameters(table["every"], system, reader, f"{where}, every")
         if every.op == "number" and not every.value > 0:
             raise InputError(f"{where}: every must be above zero, got {every.value:g}.")
         return [event._replace(times=(time,), every=every) for time in times]
@@ -108,24 +109,28 @@ def _events(table: Mapping[str, Any], system: System, where: str) -> list[Event]
     return [event._replace(times=group) for group in (tuple(distinct), *others) if group]
 
 
-def _of_parameters(text: Formula, system: System, where: str) -> Node:
-    node = system.expression(text, where)
-    for name in symbols([node]):
-        if name not in system.parameters:
+def _of_parameters(text: Formula, system: System, reader: Reader, where: str) -> Node:
+    node = reader(text, where)
+    names = symbols([node])
+    changing = {"t", *system.states} if names else ()
+    for name in names:
+        if name in changing:
             raise InputError(
                 f"{where} depends on {name}, which changes in time. Write a condition in `when`."
             )
     return node
 
 
-def _condition(text: str, system: System, where: str) -> Node:
-    node = system.expression(text, f"{where}, when")
+def _condition(text: str, system: System, reader: Reader, where: str) -> Node:
+    node = reader(text, f"{where}, when")
     if node.op not in (*COMPARISONS, *LOGIC) and node is not ZERO and node is not ONE:
         raise InputError(
             f'{where}: when must be a condition, such as "{text[:40]} < 0". For a time, use `at`.'
         )
-    flow = dict(zip(map(symbol, system.states), system.rates, strict=True)) | {TIME: ONE}
     gaps = [part.args[0] - part.args[1] for part in walk([node]) if part.op in ("==", "!=")]
+    if not gaps:
+        return node
+    flow = dict(zip(map(symbol, system.states), system.rates, strict=True)) | {TIME: ONE}
     if any(change is not ZERO for change in along(gaps, flow)):
         raise InputError(
             f"{where}: a quantity that moves is never exactly equal to another. "

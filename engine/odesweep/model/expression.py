@@ -280,14 +280,28 @@ def symbols(roots: Iterable[Node]) -> list[Any]:
     return [node.value for node in walk(roots) if node.op == "symbol"]
 
 
-def evaluate(roots: Sequence[Node], values: Mapping[Any, Any]) -> list[np.ndarray]:
-    """With NumPy, given a number or an array for the name of each symbol."""
+def evaluate(
+    roots: Sequence[Node], values: Mapping[Any, Any], formulas: Mapping[Any, Node] | None = None
+) -> list[np.ndarray]:
+    """With NumPy, given a number or an array for the name of each symbol.
 
-    def rule(node: Node, below: list[np.ndarray]) -> np.ndarray:
-        if not below:
-            return np.asarray(values[node.value] if node.op == "symbol" else node.value, float)
-        return np.asarray(OPERATIONS[node.op](*below), float)
-
+    A name in `formulas` takes the value of that node instead, which must be an earlier root.
+    """
+    order, formulas = walk(roots), formulas or {}
+    # An array is dropped after its last use, or a large model would hold one for every node.
+    last_user: dict[Node, Node | None] = {arg: node for node in order for arg in node.args}
+    last_user |= dict.fromkeys(roots)
+    results: dict[Node, np.ndarray] = {}
     with np.errstate(all="ignore"):
-        results = fold(roots, rule)
+        for node in order:
+            if node.args:
+                value = OPERATIONS[node.op](*[results[arg] for arg in node.args])
+            elif node.op == "number":
+                value = node.value
+            else:
+                value = results[formulas[node.value]] if node.value in formulas else values[node.value]
+            results[node] = np.asarray(value, float)
+            for arg in node.args:
+                if last_user[arg] is node:
+                    results.pop(arg, None)
     return [results[root] for root in roots]

@@ -3,7 +3,7 @@
 from functools import reduce
 
 from .derivatives import along
-from .expression import COMPARISONS, ONE, TIME, ZERO, Node, apply, fold, symbol, symbols, walk
+from .expression import COMPARISONS, ONE, TIME, ZERO, Node, apply, fold, symbol, walk
 from .system import System
 
 JUMPS = {*COMPARISONS, "step", "sign", "floor", "ceil", "mod", "and", "or", "not"}
@@ -18,10 +18,15 @@ def state_jump(system: System) -> tuple[str, str] | None:
     """The first state whose equation jumps as a state changes, and the operation at which it does."""
     states = set(map(symbol, system.states))
     moves = fold(system.rates, lambda node, below: node in states or any(below))
+
+    def first_jump(node: Node, below: list[Node | None]) -> Node | None:
+        jumps = (node.op in JUMPS and moves[node]) or (node.op == "if" and moves[node.args[0]])
+        return next(filter(None, below), node if jumps else None)
+
+    found = fold(system.rates, first_jump)
     for name, rate in zip(system.states, system.rates, strict=True):
-        for node in walk([rate]):
-            if (node.op in JUMPS and moves[node]) or (node.op == "if" and moves[node.args[0]]):
-                return name, spelt(node)
+        if jump := found[rate]:
+            return name, spelt(jump)
     return None
 
 
@@ -34,4 +39,6 @@ def frequencies(system: System) -> list[Node]:
     """The angular frequency of each sine or cosine of a multiple of time."""
     angles = [node.args[0] for node in walk(system.rates) if node.op in ("sin", "cos")]
     rates = dict.fromkeys(along(angles, {TIME: ONE}))
-    return [rate for rate in rates if rate is not ZERO and set(symbols([rate])) <= set(system.parameters)]
+    changing = {TIME, *map(symbol, system.states)}
+    changes = fold(rates, lambda node, below: node in changing or any(below))
+    return [rate for rate in rates if rate is not ZERO and not changes[rate]]

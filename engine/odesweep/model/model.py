@@ -1,7 +1,6 @@
 """A model: the tables that a modeller writes."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from copy import deepcopy
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any, NoReturn
@@ -57,7 +56,7 @@ class Model:
                 raise InputError(f"the model's {key} must be text, got {checking.shown(label)}.")
         given = {"parameters": parameters, "states": states, "define": define, "equations": equations}
         others: dict[str, Any] = {"infection": infection, "events": events, "solver": solver}
-        contents = list(_contents([given, others]))
+        contents = _contents([given, others])
         check_length(sum(len(entry) for entry in contents if isinstance(entry, str)), "the model")
         if any(map(_is_sympy, set(map(type, contents)))):
             from .from_sympy import without_sympy
@@ -134,11 +133,30 @@ def from_tables(tables: Mapping[str, Any]) -> Model:
 
 
 def tables_of(model: Model) -> dict[str, Any]:
-    return deepcopy(model._tables)
+    return _copied(model._tables)
+
+
+def _copied(value: Any) -> Any:
+    """Many times quicker than deepcopy."""
+    if isinstance(value, dict):
+        return {key: entry if type(entry) in (str, float) else _copied(entry) for key, entry in value.items()}
+    return list(map(_copied, value)) if isinstance(value, list) else value
+
+
+def _altered(model: Model, tables: dict[str, Any], built: System) -> Model:
+    """A copy with the same equations, which need not be read again."""
+    copy = object.__new__(Model)
+    vars(copy).update(vars(model), _tables=tables, _system=built)
+    return copy
 
 
 def eventless(model: Model) -> Model:
-    return from_tables(tables_of(model) | {"events": None})
+    tables = {key: table for key, table in model._tables.items() if key != "events"}
+    return _altered(model, tables, replace(model._system, events=()))
+
+
+def with_solver(model: Model, table: Mapping[str, Any]) -> Model:
+    return _altered(model, model._tables | {"solver": _solver(table, model._system)}, model._system)
 
 
 def system_of(model: Model) -> System:
@@ -150,21 +168,23 @@ def check_settable(model: Model, name: str, complaint: str) -> None:
         raise InputError(
             f"{complaint} {name}: it is a definition. Move it to [parameters], or use its parts."
         )
-    names = [*model.parameters, *model.states]
-    if name not in names:
+    if not isinstance(name, str) or name not in model._system.settable:
+        names = [*model.parameters, *model.states]
         raise InputError(
             f"{complaint} {name}: {model.name} has no such parameter or state. {suggest(name, names)}"
         )
 
 
-def _contents(value: object, depth: int = 0) -> Iterator[object]:
+def _contents(values: Sequence[object], depth: int = 1) -> list[object]:
     """The names and the values in nested tables, as deep as a model's go."""
-    if depth < 6 and isinstance(value, Mapping | list | tuple):
-        check_size(len(value))
-        for entry in [*value, *value.values()] if isinstance(value, Mapping) else value:
-            yield from _contents(entry, depth + 1)
-    else:
-        yield value
+    found: list[object] = []
+    for value in values:
+        if type(value) not in (str, float) and depth < 6 and isinstance(value, Mapping | list | tuple):
+            check_size(len(value))
+            found += _contents([*value, *value.values()] if isinstance(value, Mapping) else value, depth + 1)
+        else:
+            found.append(value)
+    return found
 
 
 def _is_sympy(kind: type) -> bool:
@@ -209,15 +229,16 @@ def _infection(given: object, built: System) -> dict[str, Any]:
     infected = table.get("states")
     if not isinstance(infected, list | tuple) or not infected or not table.get("new"):
         raise InputError('[infection] needs `states`, a list such as ["E", "I"], and the table `new`.')
+    states, reader = dict.fromkeys(built.states), built.reader()
     for name in infected:
-        checking.choice(name, built.states, "[infection]: unknown state")
+        checking.choice(name, states, "[infection]: unknown state")
     checked: dict[str, Any] = {"states": list(dict.fromkeys(infected))}
-    for key, allowed in (("new", infected), ("disease_free", built.states)):
+    for key, allowed in (("new", dict.fromkeys(infected)), ("disease_free", states)):
         if key in table:
             checked[key] = _formulas(table[key], f"infection.{key}")
             for name, text in checked[key].items():
                 checking.choice(name, allowed, f"[infection]: `{key}` cannot name")
-                built.expression(text, f"[infection] {key}.{name}")
+                reader(text, f"[infection] {key}.{name}")
     return checked
 
 

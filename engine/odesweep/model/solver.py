@@ -59,7 +59,7 @@ def merged(layers: list[Mapping[str, Any]], states: Collection[str]) -> Solver:
         if isinstance(given.get("max_step"), float) and given["max_step"] == math.inf:
             given["max_step"] = None
         if "atol" in given:
-            atol |= _tolerances(given["atol"], states)
+            atol |= _tolerances(given["atol"], atol)
         settings |= given
     return checking.options(Solver, settings | {"atol": atol}, "[solver]")
 

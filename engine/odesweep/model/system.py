@@ -1,17 +1,19 @@
 """A model's text, parsed and checked, with its definitions written out."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
 from ..errors import LISTED_NAMES, InputError
-from .expression import Node, check_size, constant, evaluate, fold, rewrite, symbol, symbols, walk
-from .parser import RESERVED, parse
+from .expression import Node, check_size, constant, evaluate, fold, substitute, symbol, symbols, walk
+from .parser import RESERVED, Parser
 
 Formula = float | str
+Reader = Callable[[Formula, str], Node]
+"""From a formula, and words for its place such as "the equation for S", to its expression."""
 
 
 class Event(NamedTuple):
@@ -57,8 +59,21 @@ class System:
         """What can be recorded."""
         return [*self.declared, *self.aliases]
 
+    @cached_property
+    def settable(self) -> Collection[str]:
+        return dict.fromkeys([*self.states, *self.parameters])
+
+    @cached_property
+    def _expansions(self) -> dict[Node, Node]:
+        return {symbol(name): node for name, node in self.definitions.items()}
+
+    def reader(self) -> Reader:
+        """For several formulas, which then share the limit on operations."""
+        parser = Parser(self.declared)
+        return lambda text, where: substitute([_parsed(text, parser, where)], self._expansions)[0]
+
     def expression(self, text: Formula, where: str) -> Node:
-        return _expanded([_parsed(text, self.declared, where)], self.definitions)[0]
+        return self.reader()(text, where)
 
     def quantity(self, name: str) -> Node:
         name = self.aliases.get(name, name)
@@ -67,19 +82,13 @@ class System:
     def starting_values(self, time: float, given: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """Of t, every parameter and every state. What is `given` may be a column of values."""
         values = {"t": time, **self.values, **(given or {})}
-        for name, formula in self.formulas.items():
-            if name not in values:
-                [value] = evaluate([formula], values)
-                values[name] = value if value.ndim else float(value)
-        return values
+        formulas = {name: formula for name, formula in self.formulas.items() if name not in values}
+        found = zip(formulas, evaluate(list(formulas.values()), values, formulas), strict=True)
+        return values | {name: value if value.ndim else float(value) for name, value in found}
 
 
-def _parsed(text: Formula, names: Collection[str], where: str) -> Node:
-    return parse(text, names, where) if isinstance(text, str) else constant(text)
-
-
-def _expanded(roots: list[Node], definitions: Mapping[str, Node]) -> list[Node]:
-    return rewrite(roots, lambda node, args: definitions.get(node.value) if node.op == "symbol" else None)
+def _parsed(text: Formula, parser: Parser, where: str) -> Node:
+    return parser.parse(text, where) if isinstance(text, str) else constant(text)
 
 
 def _check_constant(formulas: Mapping[str, Node], parameters: Collection[str]) -> None:
@@ -101,12 +110,12 @@ def build(
     define: Mapping[str, Formula],
     equations: Mapping[str, Formula],
 ) -> System:
-    names = dict.fromkeys([*states, *parameters, *define])
+    parser = Parser(dict.fromkeys([*states, *parameters, *define]))
     tables = {"the parameter": parameters, "the initial value of": states, "the definition of": define}
     places = {name: f"{place} {name}" for place, table in tables.items() for name in table}
     texts = {**parameters, **states, **define}
-    parsed = {name: _parsed(text, names, places[name]) for name, text in texts.items()}
-    rates = [_parsed(equations[name], names, f"the equation for {name}") for name in states]
+    parsed = {name: _parsed(text, parser, places[name]) for name, text in texts.items()}
+    rates = [_parsed(equations[name], parser, f"the equation for {name}") for name in states]
     check_size(len(walk([*parsed.values(), *rates])))
     try:
         uses = {name: [used for used in symbols([node]) if used != "t"] for name, node in parsed.items()}
@@ -116,12 +125,12 @@ def build(
         circle = " uses ".join(chain if len(chain) <= LISTED_NAMES else [*chain[:5], "...", *chain[-2:]])
         raise InputError(f"circular definitions: {circle}. Give one of them a value.") from None
 
-    definitions: dict[str, Node] = {}
+    expanded: dict[Node, Node] = {}
     values, formulas = {}, {}
     for name in order:
-        [node] = _expanded([parsed[name]], definitions)
+        [node] = substitute([parsed[name]], expanded) if uses[name] else [parsed[name]]
         if name in define:
-            definitions[name] = node
+            expanded[symbol(name)] = node
         elif node.op != "number":
             formulas[name] = node
         elif math.isfinite(node.value):
@@ -129,7 +138,6 @@ def build(
         else:
             raise InputError(f"{places[name]} must be finite, but comes to {node.value}.")
     _check_constant({name: node for name, node in formulas.items() if name in parameters}, parameters)
-    definitions = {name: definitions[name] for name in define}
-    return System(
-        tuple(states), tuple(parameters), tuple(_expanded(rates, definitions)), definitions, values, formulas
-    )
+    definitions = {name: expanded[symbol(name)] for name in define}
+    rates = substitute(rates, expanded) if expanded else rates
+    return System(tuple(states), tuple(parameters), tuple(rates), definitions, values, formulas)

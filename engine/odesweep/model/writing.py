@@ -32,7 +32,7 @@ def _number(value: float) -> Text:
 
 
 def _operation(op: str, args: list[Text]) -> Text:
-    depth = 1 + max(arg.depth for arg in args)
+    depth = 1 + max([arg.depth for arg in args])
     if op == "neg":
         return Text(f"-{args[0].within(POWER)}", SIGN, depth)
     if op == "not":
@@ -49,10 +49,12 @@ def _operation(op: str, args: list[Text]) -> Text:
 
 
 def nodes_in(value: Any) -> list[Node]:
+    if isinstance(value, Node):
+        return [value]
     if isinstance(value, Mapping | list | tuple):
         entries = value.values() if isinstance(value, Mapping) else value
         return [node for entry in entries for node in nodes_in(entry)]
-    return [value] if isinstance(value, Node) else []
+    return []
 
 
 def written(tables: Mapping[str, Any]) -> dict[str, Any]:
@@ -71,7 +73,9 @@ def written(tables: Mapping[str, Any]) -> dict[str, Any]:
         if not node.args:
             texts[node] = _number(node.value) if node.op == "number" else Text(node.value)
             continue
-        texts[node] = text = _operation(node.op, [texts[arg] for arg in node.args])
+        # A text is dropped with its only use, or a long sum would keep every partial sum.
+        args = [texts[arg] if uses[arg] > 1 else texts.pop(arg) for arg in node.args]
+        texts[node] = text = _operation(node.op, args)
         if len(text.text) > (LONGEST_REPEATED if uses[node] > 1 else LONGEST) or text.depth > DEEPEST:
             texts[node] = Text(next(free_names))
             parts[texts[node].text] = text.text

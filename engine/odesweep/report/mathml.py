@@ -45,10 +45,13 @@ class Typeset(NamedTuple):
 
 
 class _AsWritten(Parser):
-    """Numbers stay symbols, so that 4/3 is not worked out."""
+    """Numbers and pi stay symbols, so that 4/3 is not worked out."""
 
-    def operand(self) -> Node:
-        return symbol(self.take().text) if self.token.kind == "number" else super().operand()
+    def number(self, index: int) -> Node:
+        return symbol(self.tokens[index])
+
+    def name(self, index: int) -> Node:
+        return symbol("pi") if self.tokens[index] == "pi" else super().name(index)
 
 
 def _tag(kind: str, *content: str) -> Markup:
@@ -168,7 +171,7 @@ def formula(text: Formula, names: Collection[str]) -> Markup:
     text = text if isinstance(text, str) else number(text, 12)
     if len(text) > LONGEST_TYPESET:
         return _tag("code", clipped(text, LONGEST_TYPESET))
-    node = _AsWritten(text, {*names, "pi"}, "a formula").whole()
+    node = _AsWritten(names).parse(text, "a formula")
     parts, terms = fold([node], _typeset), []
     while node.op in ("+", "-"):
         terms.append(_joined(node.op, parts[node.args[1]]))

@@ -15,7 +15,7 @@ from ...errors import InputError, suggest
 from ...files import shown
 from ..compound import NAN, truth
 from ..expression import ONE, TIME, ZERO, Node, apply, constant, symbol, symbols
-from ..model import Model, from_tables, system_of
+from ..model import Model, from_tables, system_of, with_solver
 from ..parser import RESERVED
 from ..solver import DEFAULT_ATOL
 from ..system import System
@@ -26,10 +26,9 @@ from .mathml import Formulas
 
 def model_of_sbml(source: Any, name: str) -> Model:
     title = shown(" ".join(source.getName().split()), 200)
-    tables = {"name": name, "description": title, **written(_Conversion(source).tables())}
-    model = from_tables(tables)
+    model = from_tables({"name": name, "description": title, **written(_Conversion(source).tables())})
     atol = _fitting_atol(system_of(model))
-    return from_tables(tables | {"solver": {"atol": atol}}) if atol < DEFAULT_ATOL else model
+    return with_solver(model, {"atol": atol}) if atol < DEFAULT_ATOL else model
 
 
 def _fitting_atol(system: System) -> float:
@@ -40,8 +39,8 @@ def _fitting_atol(system: System) -> float:
 
 
 def _references(reaction: Any) -> Iterator[tuple[int, Any]]:
-    yield from ((-1, reference) for reference in reaction.getListOfReactants())
-    yield from ((1, reference) for reference in reaction.getListOfProducts())
+    yield from ((-1, reaction.getReactant(index)) for index in range(reaction.getNumReactants()))
+    yield from ((1, reaction.getProduct(index)) for index in range(reaction.getNumProducts()))
 
 
 def _reached(seeds: Iterable[str], links: dict[str, list[str]]) -> set[str]:
@@ -71,12 +70,12 @@ class _Conversion:
     def __init__(self, model: Any) -> None:
         self.model, self.formulas = model, Formulas(model, self._rate_of)
         self.reactions = list(model.getListOfReactions())
-        references = [entry for reaction in self.reactions for _, entry in _references(reaction)]
+        self.references = [list(_references(reaction)) for reaction in self.reactions]
         declared = [
             *model.getListOfSpecies(),
             *model.getListOfCompartments(),
             *model.getListOfParameters(),
-            *(reference for reference in references if reference.isSetId()),
+            *(reference for listed in self.references for _, reference in listed if reference.isSetId()),
             *self.reactions,
         ]
         # A reserved word gets one underscore, by which it is found again. So t_ must then become t__.
@@ -205,7 +204,7 @@ class _Conversion:
     def _read_reactions(self) -> dict[str, Node]:
         """Define each reaction's rate, and return how fast they change the amount of each species."""
         fluxes: dict[str, Node] = {}
-        for reaction in self.reactions:
+        for reaction, references in zip(self.reactions, self.references, strict=True):
             rate, law = self.scope[reaction.getId()], reaction.getKineticLaw()
             if not has_math(law):
                 raise InputError(f"{label(reaction)} has no kinetic law. Give it one, or remove it.")
@@ -215,7 +214,7 @@ class _Conversion:
                 local[parameter.getId()], self.elements[name] = symbol(name), parameter
                 self.starts[name] = self._declared_value(name, parameter)
             self.define[rate.value] = self.formulas.read(law, ChainMap(local, self.scope), reaction)
-            for sign, reference in _references(reaction):
+            for sign, reference in references:
                 name = self._named(reference.getSpecies(), reaction, "species")
                 if not self.elements[name].getBoundaryCondition():
                     change = self._stoichiometry(reference, reaction) * rate

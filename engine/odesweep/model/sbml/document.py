@@ -10,11 +10,13 @@ from ...files import is_undecided, readings, shown
 SIZE_LIMIT = 50 * 10**6
 # libSBML recurses, and turns a long sum into a deep tree. Far past these it would crash the process.
 MOST_NESTING = 500
-MOST_OPERANDS = 5000
+MOST_OPERANDS = 10_000
+MOST_LEAVES = 400_000  # libSBML takes over a kilobyte for each
 
 PACKAGE = re.compile(r"https?://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
 WITHOUT_MATHEMATICS = ("layout", "render", "l3v2extendedmath")
 _DECLARATION = re.compile(r"<\?xml\s[^>]*>")
+_LEAF_END = re.compile(r"</(?:\w+:)?c[in]\b")
 
 
 def unsupported(feature: str, place: str, remedy: str) -> NoReturn:
@@ -40,6 +42,10 @@ def parse_sbml(text: str) -> Any:
         raise InputError('reading SBML needs python-libsbml. Run: pip install "odesweep[sbml]"') from None
     # The text is decoded already, whatever it declares. Ids are ASCII, so a code page touches only prose.
     text = _DECLARATION.sub("", readings(text)[0] if is_undecided(text) else text, count=1)
+    if len(_LEAF_END.findall(text)) > MOST_LEAVES:
+        raise InputError(
+            f"the formulas hold more than {MOST_LEAVES:,} names and numbers, which is the limit."
+        )
     _check_outline(text)
     document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{text}')
     if document.getLevel() == 1:
@@ -56,22 +62,29 @@ def parse_sbml(text: str) -> Any:
 
 
 def _check_outline(text: str) -> None:
-    open_elements: list[list[int]] = [[0, 0]]  # for each, its children so far and the depth of its tree
+    # Of the open element: its children so far, and the depth of its tree. This runs for every element.
+    children, depth = 0, 0
+    around: list[tuple[int, int]] = []
 
     def start(name: str, attributes: dict[str, str]) -> None:
-        if len(open_elements) == 1:
+        nonlocal children, depth
+        if not around:
             _check_root(name, attributes)
-        open_elements.append([0, 0])
-        if len(open_elements) > MOST_NESTING:
+        around.append((children + 1, depth))
+        children = depth = 0
+        if len(around) >= MOST_NESTING:
             raise InputError(f"the XML is nested over {MOST_NESTING} deep. Split its longest formula.")
 
     def end(name: str) -> None:
-        children, depth = open_elements.pop()
-        depth += children if name.endswith("apply") else 0
-        if depth > MOST_OPERANDS:
-            raise InputError(f"a formula has over {MOST_OPERANDS:,} terms. Split it with assignment rules.")
-        parent = open_elements[-1]
-        parent[:] = parent[0] + 1, max(parent[1], depth)
+        nonlocal children, depth
+        own = depth + children if children and name.endswith("apply") else depth
+        children, depth = around.pop()
+        if own > depth:
+            depth = own
+            if depth > MOST_OPERANDS:
+                raise InputError(
+                    f"a formula has over {MOST_OPERANDS:,} terms. Split it with assignment rules."
+                )
 
     def entity(*_: object) -> NoReturn:
         raise InputError("the file declares XML entities, which SBML does not use. Write them out.")

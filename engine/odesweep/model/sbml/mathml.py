@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import libsbml
 
 from ...errors import InputError, suggest
 from ...files import shown
-from ..compound import BUILDERS, Builder, translated
+from ..compound import BUILDERS, Builder
 from ..expression import ONE, TIME, ZERO, Node, check_size, constant
 from .document import has_math, label, unsupported
 
 MOST_CALL_DEPTH = 50
-READS_PER_OPERATION = 5  # a formula repeats its names and parts, which the model then holds once
+READS_PER_OPERATION = 2  # a formula repeats its names and parts, which the model then holds once
 
 CONSTANTS = {
     libsbml.AST_NAME_TIME: TIME,
@@ -49,10 +49,31 @@ OPERATIONS: dict[int, Builder] = {
     **{getattr(libsbml, f"AST_{theirs}"): BUILDERS[ours] for theirs, ours in OUR_NAMES.items()},
     libsbml.AST_FUNCTION_LOG: lambda base, x: BUILDERS["log"](x, base),
 }
+NUMBERS = {libsbml.AST_INTEGER, libsbml.AST_REAL, libsbml.AST_REAL_E, libsbml.AST_RATIONAL}
+ARITHMETIC = {libsbml.AST_PLUS, libsbml.AST_MINUS, libsbml.AST_TIMES, libsbml.AST_DIVIDE}
 
 
-def _branches(tree: Any) -> list[Any]:
-    return list(map(tree.getChild, range(tree.getNumChildren())))
+class _Part(NamedTuple):
+    kind: int
+    operands: int
+    content: Any
+    """The id of a name, the node of a number, or else libSBML's own part."""
+
+
+def _parts(tree: Any) -> list[_Part]:
+    """Each after its operands. Calls into libSBML are slow, so each part is asked as little as can be."""
+    parts, waiting = [], [tree]
+    while waiting:
+        part = waiting.pop()
+        kind = part.getType()
+        if kind == libsbml.AST_NAME:
+            parts.append(_Part(kind, 0, part.getName()))
+        elif kind in NUMBERS:
+            parts.append(_Part(kind, 0, constant(_number(part))))
+        else:
+            parts.append(_Part(kind, count := part.getNumChildren(), part))
+            waiting += map(part.getChild, range(count))
+    return parts[::-1]
 
 
 def _number(tree: Any) -> float:
@@ -69,50 +90,66 @@ class Formulas:
         self.functions = {entry.getId(): entry for entry in model.getListOfFunctionDefinitions()}
         self.rate_of, self.parts_read = rate_of, 0
         self.calls: dict[tuple[Any, ...], Node] = {}
+        self.bodies: dict[str, tuple[list[str], list[_Part], str]] = {}
+        """Of each function that was called: its arguments, its formula and its label."""
 
     def read(self, element: Any, scope: Mapping[str, Node], owner: Any = None) -> Node:
         """An element's math. Messages name its `owner`, if it has one."""
-        return self._translated(element.getMath(), scope, label(element if owner is None else owner), 0)
+        where = label(element if owner is None else owner)
+        return self._translated(_parts(element.getMath()), scope, where, 0)
 
-    def _translated(self, tree: Any, scope: Mapping[str, Node], where: str, depth: int) -> Node:
-        def rule(part: Any, operands: list[Node]) -> Node:
-            self.parts_read += 1
-            check_size(self.parts_read // READS_PER_OPERATION)
-            kind, name = part.getType(), part.getName()
-            if part.isNumber():
-                return constant(_number(part))
-            if kind in CONSTANTS:
-                return CONSTANTS[kind]
+    def _translated(self, parts: list[_Part], scope: Mapping[str, Node], where: str, depth: int) -> Node:
+        self.parts_read += len(parts)
+        check_size(self.parts_read // READS_PER_OPERATION)
+        results: list[Node] = []
+        for kind, count, content in parts:
             if kind == libsbml.AST_NAME:
-                if name not in scope:
-                    raise InputError(f"{where} uses the unknown id {shown(name)}. {suggest(name, scope)}")
-                return scope[name]
-            if kind == libsbml.AST_FUNCTION:
-                return self._call(name, operands, where, depth + 1)
-            if kind == libsbml.AST_FUNCTION_DELAY:
-                unsupported("delays", f"{where} uses delay", "Replace it with a chain of states.")
-            if kind == libsbml.AST_FUNCTION_RATE_OF and len(operands) == 1:
-                return self.rate_of(operands[0], where)
-            name = shown(name or part.getOperatorName() or "an operation")
-            if kind not in OPERATIONS and kind != libsbml.AST_FUNCTION_RATE_OF:
-                raise InputError(f"{where} uses {name}, which is not supported. Write it in core MathML.")
-            if not part.hasCorrectNumberArguments() or (not operands and name in ("min", "max")):
-                raise InputError(f"{where} gives {name} the wrong number of arguments, {len(operands)}.")
-            return OPERATIONS[kind](*operands)
+                try:
+                    results.append(scope[content])
+                except KeyError:
+                    raise InputError(
+                        f"{where} uses the unknown id {shown(content)}. {suggest(content, scope)}"
+                    ) from None
+            elif kind in NUMBERS:
+                results.append(content)
+            elif kind in ARITHMETIC and count == 2:
+                results[-2:] = [OPERATIONS[kind](*results[-2:])]
+            else:
+                first = len(results) - count
+                results[first:] = [self._operation(kind, content, results[first:], where, depth)]
+        return results[0]
 
-        return translated(tree, _branches, rule)
+    def _operation(self, kind: int, part: Any, operands: list[Node], where: str, depth: int) -> Node:
+        if kind in CONSTANTS:
+            return CONSTANTS[kind]
+        if kind == libsbml.AST_FUNCTION:
+            return self._call(part.getName(), operands, where, depth + 1)
+        if kind == libsbml.AST_FUNCTION_DELAY:
+            unsupported("delays", f"{where} uses delay", "Replace it with a chain of states.")
+        if kind == libsbml.AST_FUNCTION_RATE_OF and len(operands) == 1:
+            return self.rate_of(operands[0], where)
+        name = part.getName() or part.getOperatorName() or "an operation"
+        if kind not in OPERATIONS and kind != libsbml.AST_FUNCTION_RATE_OF:
+            raise InputError(f"{where} uses {shown(name)}, which is not supported. Write it in core MathML.")
+        if not part.hasCorrectNumberArguments() or (not operands and name in ("min", "max")):
+            raise InputError(f"{where} gives {shown(name)} the wrong number of arguments, {len(operands)}.")
+        return OPERATIONS[kind](*operands)
 
     def _call(self, name: str, operands: list[Node], where: str, depth: int) -> Node:
-        function: Any = self.functions.get(name)
-        if not has_math(function) or function.getBody() is None:
-            raise InputError(f"{where} calls {shown(name)}, which has no function definition with a body.")
+        if name not in self.bodies:
+            function: Any = self.functions.get(name)
+            if not has_math(function) or function.getBody() is None:
+                raise InputError(
+                    f"{where} calls {shown(name)}, which has no function definition with a body."
+                )
+            names = [function.getArgument(index).getName() for index in range(function.getNumArguments())]
+            self.bodies[name] = names, _parts(function.getBody()), label(function)
+        names, body, place = self.bodies[name]
         if depth > MOST_CALL_DEPTH:
             raise InputError(f"function definitions call {name} in a circle, or over {MOST_CALL_DEPTH} deep.")
-        names = [function.getArgument(index).getName() for index in range(function.getNumArguments())]
         if len(names) != len(operands):
             raise InputError(f"{where} gives {name} {len(operands)} arguments, and it takes {len(names)}.")
         key = (name, *operands)
         if key not in self.calls:
-            scope = dict(zip(names, operands, strict=True))
-            self.calls[key] = self._translated(function.getBody(), scope, label(function), depth)
+            self.calls[key] = self._translated(body, dict(zip(names, operands, strict=True)), place, depth)
         return self.calls[key]

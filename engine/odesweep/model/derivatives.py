@@ -2,12 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
 from ..errors import InputError
 from .expression import MINUS_ONE, ONE, ZERO, Node, apply, choose, walk
+from .graphs import bits
 
 # The partial derivatives of an operation, given its result and its operands.
 PARTIALS: dict[str, Callable[..., tuple[Node, ...]]] = {
@@ -120,13 +121,6 @@ def _steps(
     return steps, reach
 
 
-def _bits(mask: int) -> Iterator[int]:
-    while mask:
-        highest = mask.bit_length() - 1
-        yield highest
-        mask ^= 1 << highest
-
-
 def _gradients(steps: list[_Step], variables: Sequence[Node]) -> dict[Node, dict[int, Node]]:
     gradients = {variable: {j: ONE} for j, variable in enumerate(variables)}
     flat: dict[int, Node] = {}
@@ -135,7 +129,7 @@ def _gradients(steps: list[_Step], variables: Sequence[Node]) -> dict[Node, dict
         gradients[node] = gradient = {} if base is None else gradients.pop(base)
         if columns:
             rule = _chain_rule(node)
-            for j in _bits(columns):
+            for j in bits(columns):
                 gradient[j] = rule([operand.get(j, ZERO) for operand in below])
     return gradients
 

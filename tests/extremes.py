@@ -1,5 +1,7 @@
 """Input far beyond real use, for the tests and the benchmarks of the limits."""
 
+import numpy as np
+
 import odesweep
 from odesweep import Model
 
@@ -18,6 +20,15 @@ def _circle(size):
     return with_rate("a0", define={f"a{n}": f"a{(n + 1) % size}" for n in range(size)})
 
 
+def _long_events(count):
+    return [{"at": 1, "set": {"y": f"{n}" + "+y" * 24_000}} for n in range(count)]
+
+
+def _dense(size):
+    matrix = np.arange(size * size, dtype=float).reshape(size, size)
+    return Model.from_function(lambda t, y: matrix @ y, {"y": np.ones(size)})
+
+
 def _grid(count):
     axis = {"from": 0.1, "to": 1, "count": count}
     return odesweep.solve("sir", vary=dict.fromkeys(("R0", "gamma", "N"), axis))
@@ -32,6 +43,10 @@ REFUSED = {
     "grid in memory": (lambda: _grid(4000), "Write it to a file"),
     "long sum": (lambda: with_rate("y+" * 6_000_000), "limit is 10,000,000"),
     "long condition": (lambda: with_rate("y", events=[{"when": "y+" * 6_000_000}]), "limit is 10,000,000"),
-    "long name": (lambda: with_rate("y" * 5_000_000), "unknown name"),
+    "long formula": (lambda: with_rate("y+" * 4_000_000), "limit is 2,000,000"),
+    "many terms": (lambda: with_rate("y+" * 900_000 + "y"), "500,000 operations"),
+    "many events": (lambda: with_rate("y", events=_long_events(200)), "500,000 operations"),
+    "dense matrix": (lambda: _dense(2000), "500,000 operations"),
+    "long name": (lambda: with_rate("y" * 1_000_000), "unknown name"),
     "many names": (lambda: with_rate("y", parameters={f"p{n}": 1 for n in range(600_000)}), "500,000"),
 }

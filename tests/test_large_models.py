@@ -4,12 +4,17 @@ import gc
 import weakref
 from functools import reduce
 
+import numpy as np
 import pytest
+import scipy.sparse
 
-from odesweep import InputError
-from odesweep.model import derivatives
+from odesweep import InputError, Model
+from odesweep.model import conservation, derivatives, expression, system
 from odesweep.model.derivatives import jacobian, jacobian_diagonal
 from odesweep.model.expression import MINUS_ONE, ONE, ZERO, Node, apply, substitute, symbol
+from odesweep.model.extinction import self_sustained
+from odesweep.model.model import system_of
+from odesweep.model.tracing import values
 
 Y = [symbol(f"y{i}") for i in range(5000)]
 
@@ -67,3 +72,81 @@ def test_a_deep_graph_is_freed_and_can_be_built_again():
     gc.collect()
     assert watched() is None
     assert apply("sin", symbol("unused elsewhere")) is apply("sin", symbol("unused elsewhere"))
+
+
+def test_initial_values_that_share_a_long_sum_work_it_out_once(monkeypatch):
+    weights = {f"w{i}": 2.0 for i in range(1024)}
+    states = {f"y{i}": f"w{i}/total" for i in range(1024)}
+    model = Model(
+        parameters=weights,
+        define={"total": " + ".join(weights)},
+        states=states,
+        equations=dict.fromkeys(states, 0),
+    )
+    sums = []
+    monkeypatch.setitem(expression.OPERATIONS, "+", lambda a, b: sums.append(1) or a + b)
+    assert system_of(model).starting_values(0.0)["y7"] == 1 / 1024
+    assert len(sums) == 1023
+
+
+def test_a_long_chain_of_definitions_is_walked_a_few_times(monkeypatch):
+    visits, walk = [], expression.walk
+
+    def counted(roots):
+        visits.extend(order := walk(roots))
+        return order
+
+    for module in (expression, system):
+        monkeypatch.setattr(module, "walk", counted)
+    define = {"d0": "y"} | {f"d{i}": f"d{i - 1} + y" for i in range(1, 5000)}
+    Model(states={"y": 1}, define=define, equations={"y": "d4999"})
+    assert len(visits) < 20 * len(define)
+
+
+def _diffusing(states):
+    """Along a line whose ends are closed."""
+    before, after = [states[0], *states[:-1]], [*states[1:], states[-1]]
+    return [symbol("k") * (a - y * 2 + b) for a, y, b in zip(before, states, after, strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("rates", "groups"),
+    [
+        (lambda: _diffusing(Y), [tuple(range(5000))]),
+        (lambda: [*_diffusing(Y)[:-1], ONE], []),
+        (lambda: [-Y[0], *map(Node.__sub__, Y, Y[1:])], [(0,)]),
+        (lambda: list(map(Node.__mul__, Y, Y[::-1])), [(i,) for i in range(5000)]),
+    ],
+    ids=["closed line", "line with a source", "decay chain", "pairs"],
+)
+def test_the_groups_of_a_large_model(rates, groups):
+    assert self_sustained(rates(), Y) == groups
+
+
+def test_the_conservation_laws_of_a_large_model():
+    """A closed line, a state that decays, one that is constant, and a dimer with its two halves."""
+    line, (lost, _, single, double) = Y[:900], Y[900:904]
+    binding = single * single - symbol("k") * double
+    expected = np.zeros((3, 904))
+    expected[0, :900], expected[1, 901], expected[2, 902:] = 1, 1, [1, 2]
+    found = conservation.laws([*_diffusing(line), -lost, ZERO, binding * -2, binding])
+    np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize(
+    "product",
+    [
+        lambda matrix, k, y: k * (matrix @ y),
+        lambda matrix, k, y: k * matrix @ y,
+        lambda matrix, k, y: -matrix @ y * -k,
+        lambda matrix, k, y: matrix.dot(k * y),
+    ],
+)
+def test_the_zeros_of_a_large_matrix_cost_no_tracing(monkeypatch, product):
+    matrix = scipy.sparse.diags_array([1.0, -2.0, 3.0], offsets=[-1, 0, 1], shape=(400, 400)).tocsr()
+    calls, built, start = [], values.built, np.linspace(1, 2, 400)
+    monkeypatch.setattr(values, "built", lambda *given: calls.append(1) or built(*given))
+    traced = system_of(Model.from_function(lambda t, y, k: product(matrix, k, y), {"y": start}, {"k": 5}))
+    assert len(calls) < 20 * 400
+    rates = expression.evaluate(traced.rates, traced.starting_values(0.0))
+    np.testing.assert_allclose(rates, 5 * matrix @ start)

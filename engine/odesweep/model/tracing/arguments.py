@@ -90,7 +90,8 @@ def _bound(
         if set(names) <= {*keywords, *used}:
             return [], keywords
     keywords = [name for name in names if name in by_name and by_name[name].kind == Parameter.KEYWORD_ONLY]
-    positional = [name for name in names if name not in keywords]
+    by_keyword = set(keywords)
+    positional = [name for name in names if name not in by_keyword]
     try:
         bound = signature.bind("t", "y", *positional, **{name: name for name in keywords})
     except TypeError:

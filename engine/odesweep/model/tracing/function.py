@@ -19,7 +19,7 @@ from ..system import System
 from ..writing import written
 from .arguments import Arguments
 from .stand_ins import StandIns
-from .values import Traced, Untraceable, deciding, fillable, node_of
+from .values import Traced, Untraceable, deciding, fillable, made, node_of
 
 MOST_PATHS = 256
 CHECKED_TIMES = (0.0, 0.0, 0.37, 1.9, 7.3, 23.1, 61.7, 143.9, 411.3, 2718.3)
@@ -86,6 +86,7 @@ class _Tracer:
 
     def _one_path(self, decided: dict[Node, bool]) -> list[Node]:
         deciding.set(lambda condition: self._decide(condition, decided))
+        made.set(set())
         try:
             with np.errstate(all="ignore"):
                 returned = self.arguments.call(

@@ -25,8 +25,10 @@ import numpy as np
 
 from ..compound import BUILDERS
 from ..expression import Node, apply, choose, constant
+from .matrices import Matrix
 from .values import (
     ELEMENTARY,
+    LARGEST_FILLED,
     Traced,
     Untraceable,
     as_array,
@@ -98,7 +100,16 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     return reduce(choice, reversed(list(zip(condlist, choicelist, strict=True))), default)
 
 
+def _dot(a: Any, b: Any, *others: Any, **options: Any) -> Any:
+    """Unlike np.dot, @ lets the zeros of a large matrix be skipped."""
+    is_product = isinstance(a, np.ndarray) and isinstance(b, np.ndarray) and (a.ndim, b.ndim) == (2, 1)
+    if is_product and a.size > LARGEST_FILLED and not others and not options:
+        return a @ b
+    return np.dot(a, b, *others, **options)
+
+
 WITH_SYMBOLS: dict[Any, Callable[..., Any]] = {
+    np.dot: _dot,
     np.where: lambda condition, a, b: broadcast(choose, condition, a, b),
     np.select: _select,
     np.clip: lambda x, *bounds, **options: fillable(np.array(x, object)).clip(*bounds, **options),
@@ -207,7 +218,8 @@ class StandIns:
                 return np.dtype(thing.name)
             return self.of(thing.py_func) if hasattr(thing, "py_func") else thing
         if kind.__module__.startswith("scipy.sparse") and hasattr(thing, "toarray"):
-            return fillable(thing.toarray())
+            dense = thing.toarray()
+            return dense.view(Matrix) if dense.ndim == 2 and dense.size > LARGEST_FILLED else fillable(dense)
         if thing is min or thing is max:
             return _extreme(thing)
         if kind in (FunctionType, BuiltinFunctionType, MethodWrapperType, type(np.sum)):

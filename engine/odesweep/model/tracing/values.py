@@ -8,13 +8,17 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from ...errors import InputError
 from ..compound import BUILDERS, Builder, is_truth, root
-from ..expression import ONE, Node, apply, choose, constant
+from ..expression import ONE, Node, apply, check_size, choose, constant
+from . import matrices
 
 LARGEST_FILLED = 100_000  # entries; a larger array is data, and is not copied to be written in
 
 deciding: ContextVar[Callable[[Node], bool]] = ContextVar("deciding")
 """Which way Python's `if` goes on a condition."""
+made: ContextVar[set[Node] | None] = ContextVar("made", default=None)
+"""The operations so far. One product with a dense matrix could fill the memory with them."""
 
 
 class Untraceable(BaseException):
@@ -98,6 +102,8 @@ ELEMENTARY: dict[str, Builder] = {
 
 
 def node_of(value: Any) -> Node:
+    if type(value) is float:
+        return constant(value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, Traced):
@@ -109,7 +115,15 @@ def node_of(value: Any) -> Node:
 
 def built(builder: Builder, *values: Any) -> "Traced | float":
     node = builder(*map(node_of, values))
-    return node.value if node.op == "number" else Traced(node)
+    if node.op == "number":
+        return node.value
+    if (nodes := made.get()) is not None:
+        nodes.add(node)
+        try:
+            check_size(len(nodes))
+        except InputError as error:
+            raise Untraceable(str(error)) from None
+    return Traced(node)
 
 
 def elementwise(builder: Builder, arguments: int) -> Any:
@@ -155,10 +169,30 @@ def _boxed(value: Any) -> Any:
     return value.view(np.ndarray) if isinstance(value, TracedArray) else value
 
 
+def _is_large_matrix(value: Any, kinds: str) -> bool:
+    is_matrix = isinstance(value, np.ndarray) and value.ndim == 2
+    return is_matrix and value.size > LARGEST_FILLED and value.dtype.kind in kinds
+
+
+def _matrix_product(ufunc: np.ufunc, a: Any, b: Any) -> np.ndarray | None:
+    """Of a large matrix with a symbol, or with a vector of them. None for any other operands."""
+    if ufunc is np.multiply and isinstance(a, Traced) and _is_large_matrix(b, "fi"):
+        return matrices.scaled(np.asarray(b), lambda numbers: a * numbers)
+    if ufunc is np.multiply and isinstance(b, Traced) and _is_large_matrix(a, "fi"):
+        return matrices.scaled(np.asarray(a), lambda numbers: numbers * b)
+    fits = ufunc is np.matmul and _is_large_matrix(a, "fiO") and np.shape(b) == a.shape[1:]
+    if fits and all(isinstance(entry, Traced) for entry in b):
+        return matrices.times_symbols(np.asarray(a), np.asarray(b, object))
+    return None
+
+
 def _ufunc(_: object, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
     out = options.pop("out", (None,))[0]
     where = options.pop("where", True) if method == "__call__" and out is not None else True
-    if method != "at" and not holds_symbols(inputs):
+    is_plain_pair = method == "__call__" and len(inputs) == 2 and not options
+    if is_plain_pair and (product := _matrix_product(ufunc, *inputs)) is not None:
+        result = product
+    elif method != "at" and not holds_symbols(inputs):
         result = getattr(ufunc, method)(*numeric(inputs), **options)
     else:
         options.pop("dtype", None)

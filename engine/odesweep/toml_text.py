@@ -1,19 +1,23 @@
 """Writing TOML that keeps the order of every table, since that order is the grid's and the states'."""
 
+import re
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any
 
 import tomli_w
 
+# tomli_w goes through text a character at a time, so it is asked only for what may need escapes.
+_BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
+_PLAIN_TEXT = re.compile(r'[^\x00-\x1f\x7f"\\]*')
 
-@lru_cache(maxsize=4096)
+
 def _key(name: str) -> str:
-    return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
+    return name if _BARE_KEY.fullmatch(name) else tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
 
 
-@lru_cache(maxsize=4096, typed=True)
 def _scalar(value: Any) -> str:
+    if type(value) is str and _PLAIN_TEXT.fullmatch(value):
+        return f'"{value}"'
     return tomli_w.dumps({"v": value}).removeprefix("v = ").rstrip("\n")
 
 
@@ -23,7 +27,8 @@ def _value(value: Any) -> str:
     if isinstance(value, Mapping):
         return f"{{ {', '.join(f'{_key(name)} = {_value(item)}' for name, item in value.items())} }}"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_value, value))}]"
+        is_column = set(map(type, value)) == {float}
+        return f"[{', '.join(map(repr if is_column else _value, value))}]"
     return _scalar(value)
 
 

@@ -55,7 +55,9 @@ class MemoryStore:
         schema, variables = self.schema, {}
         for name, field in {**schema.across, **schema.fields}.items():
             dims = schema.dims(name)
-            variables[name] = (dims, self.arrays[name].reshape(schema.shape(dims)), dict(field.attrs))
+            values = self.arrays[name].reshape(schema.shape(dims))
+            # Otherwise xarray imports dask.array to inspect the values, which takes longer than most sweeps.
+            variables[name] = xr.Variable(dims, values, dict(field.attrs), fastpath=True)
         coordinates: dict[Any, xr.Variable] = {}
         indexes = {}
         for name, labels in schema.labels.items():
@@ -67,6 +69,6 @@ class MemoryStore:
                 )
                 coordinates |= indexes[name].create_variables()
             else:
-                coordinates[name] = xr.Variable(labels.dim, values)
+                coordinates[name] = xr.Variable(labels.dim, values, fastpath=True)
             coordinates[name].attrs = dict(labels.attrs)
         return xr.Dataset(variables, xr.Coordinates(coordinates, indexes), dict(schema.attrs))

@@ -3,13 +3,14 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
-
-import h5py
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..checking import shown
 from ..errors import InputError, suggest
 from .schema import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    import h5py
 
 Opened = TypeVar("Opened")
 
@@ -54,7 +55,9 @@ def unlocked_if_need_be(opener: Callable[[dict[str, Any]], Opened]) -> Opened:
         return opener({"locking": False})
 
 
-def open_file(path: Path) -> h5py.File:
+def open_file(path: Path) -> "h5py.File":
+    import h5py  # a sweep in memory does without it
+
     try:
         file = unlocked_if_need_be(lambda options: h5py.File(path, "r", **options))
     except OSError as error:

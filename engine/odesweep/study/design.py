@@ -71,7 +71,8 @@ class Design:
             self.rows = Table(read_runs(table, model))
         self.row_scales = {} if self.rows is None else self.rows.scales
         self.names = [*self.axes, *self.row_scales]
-        self.labels = {name: names.in_result(name, self.names, taken) for name in self.names}
+        varied = set(self.names)
+        self.labels = {name: names.in_result(name, varied, taken) for name in self.names}
         self.sizes = {self.labels[name]: len(values) for name, values in self.axes.items()}
         if self.rows is not None:
             self.sizes["run"] = len(self.rows)

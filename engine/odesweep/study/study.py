@@ -1,5 +1,6 @@
 """A study: a model, a design and measures."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -61,9 +62,8 @@ class Study:
         kind = "fit" if "fit" in tables else self.sensitivity.analysis if self.sensitivity else ""
         vary, sample, table = (tables.get(key) for key in ("vary", "sample", "table"))
         self.design = Design(model, vary, sample, table, scheme, TAKEN.get(kind, ()))
-        given = [*values, *self.design.names]
-        for name in given:
-            if given.count(name) > 1:
+        for name, times in Counter([*values, *self.design.names]).items():
+            if times > 1:
                 raise InputError(
                     f"{name} is given twice. Keep it in one of set, vary, sample, table and ranges."
                 )
@@ -144,8 +144,10 @@ def _record(model: Model, given: object) -> tuple[str, ...]:
     names = [given] if isinstance(given, str) else list(given) if isinstance(given, Iterable) else []
     if not names:
         raise InputError(f"record must list states, definitions or parameters, got {checking.shown(given)}.")
+    valid = dict.fromkeys(system_of(model).names)
+    times = Counter(name for name in names if isinstance(name, str))
     for name in names:
-        checking.choice(name, system_of(model).names, "cannot record the unknown name")
-        if names.count(name) > 1:
+        checking.choice(name, valid, "cannot record the unknown name")
+        if times[name] > 1:
             raise InputError(f"record names {name} twice. Keep one.")
     return tuple(map(str, names))

@@ -17,6 +17,11 @@ def _padded(text: str, width: int) -> str:
     return text + " " * (width - cell_len(text))
 
 
+def _aligned(column: Sequence[str]) -> list[str]:
+    width = max(map(cell_len, column), default=0)
+    return [_padded(cell, width) for cell in column]
+
+
 def wrapped(text: str, lead: str = INDENT) -> Iterator[str]:
     """Broken at spaces, and within a long product after an operator. Later lines start under the first."""
     room, line = _width() - cell_len(lead), ""
@@ -37,9 +42,7 @@ def equalities(sides: Mapping[str, str]) -> Iterator[str]:
 
 def table(labels: Sequence[str], columns: Sequence[Sequence[str]]) -> Iterator[str]:
     """Columns that do not fit go into further tables below, each with the labels."""
-    first, *others = (
-        [_padded(cell, max(map(cell_len, column))) for cell in column] for column in (labels, *columns)
-    )
+    first, *others = map(_aligned, (labels, *columns))
     rows = first
     for column in others:
         if rows is not first and cell_len(INDENT + rows[0] + GAP + column[0]) > _width():

@@ -13,6 +13,7 @@ from .room import Room, render
 Tables = Mapping[str, Any]
 VALUES = ("parameters", "states")
 NOTEBOOK_BYTES = 200_000
+MOST_MISFITS = 100
 EVENT_OPTIONS = {
     "stop": ("stop the run", None),
     "fire_at_start": ("also if true at the start", None),
@@ -53,9 +54,11 @@ def model_section(model: Tables, anchor: str, free: int) -> Markup:
     room, typeset = Room(free), partial(mathml.formula, names=names(model))
 
     def rows(table: Tables, left: Callable[[str], Markup] = mathml.name) -> list[Markup]:
-        made = (
-            room.take(name, render("equation", left(name), typeset(text))) for name, text in table.items()
-        )
+        made = []
+        for name, text in table.items():
+            # Typesetting is slow, and a large model has far more rows than the page has room for.
+            is_full = len(room.left_out) >= MOST_MISFITS
+            made.append(room.take(name, None if is_full else render("equation", left(name), typeset(text))))
         return list(filter(None, made))
 
     infection = model.get("infection", {})

@@ -8,7 +8,7 @@ import numpy as np
 from ..compiler.slots import slots
 from ..errors import InputError
 from ..model import conservation
-from ..model.expression import TIME, ZERO, Node, constant, simplified, substitute, symbol, symbols
+from ..model.expression import TIME, ZERO, Node, constant, fold, simplified, substitute_in_turn, symbol
 from .measure import Batch, Problem
 from .no_events import without_events
 
@@ -28,11 +28,14 @@ class Field:
         self.start = {symbol(name): slot for name, slot in self.slots.items()} | {
             TIME: constant(problem.solver.t_start)
         }
-        for name, formula in system.formulas.items():
-            if name not in numbers and name not in problem.varied and name not in free:
-                self.start[symbol(name)] = substitute([formula], self.start)[0] + self.slots[name]
-        for name, rate in zip(system.states, simplified(system.rates, self.fixed), strict=True):
-            if "t" in symbols([rate]):
+        given = {*numbers, *problem.varied, *free}
+        formulas = {name: formula for name, formula in system.formulas.items() if name not in given}
+        for name, value in zip(formulas, substitute_in_turn(formulas.values(), self.start), strict=True):
+            self.start[symbol(name)] = value + self.slots[name]
+        rates = simplified(system.rates, self.fixed)
+        is_timed = fold(rates, lambda node, below: node is TIME or any(below))
+        for name, rate in zip(system.states, rates, strict=True):
+            if is_timed[rate]:
                 raise InputError(
                     f"[{measure}]: the equation for {name} depends on t, so the model has no equilibria. "
                     "Set the parameters that switch this off, such as a forcing's amplitude, to zero."
@@ -67,14 +70,18 @@ class Field:
             simplified(rates, {symbol(name): ZERO for name, node in held.items() if node is ZERO})
         )
         bound = [names[np.flatnonzero(law)[0]] for law in laws]
-        free = [name for name in names if name not in bound]
+        free_rates = dict(zip(names, rates, strict=True))
+        for name in bound:
+            free_rates.pop(name, None)
+        free = list(free_rates)
         states = held | dict(zip(free, slots("y", len(free)), strict=True))
         for name, law in zip(bound, laws, strict=True):
-            weights = dict(zip(names, law.tolist(), strict=True))
-            total = sum((start[other] * weights[other] for other in names), ZERO)
-            states[name] = total - sum((states[other] * weights[other] for other in free), ZERO)
+            weights = {names[i]: float(law[i]) for i in np.flatnonzero(law)}
+            total = sum((start[other] * weight for other, weight in weights.items()), ZERO)
+            others = (states[other] * weight for other, weight in weights.items() if other in free_rates)
+            states[name] = total - sum(others, ZERO)
         states = {name: states[name] for name in self.system.states}
-        own = self.at([rates[names.index(name)] for name in free], states)
+        own = self.at(list(free_rates.values()), states)
         return Reduced(free, own, states, [start[name] for name in free], laws)
 
     def whole(self) -> "Reduced":

@@ -5,7 +5,7 @@ Nothing is reordered or cancelled, so an equation is evaluated as it was written
 
 import operator
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 from weakref import ref
 
@@ -254,15 +254,27 @@ def _rebuilt(args: tuple[Node, ...], results: Mapping[Node, Node]) -> tuple[Node
 
 
 def substitute(roots: Iterable[Node], replacements: Mapping[Node, Node]) -> list[Node]:
+    return list(substitute_in_turn(roots, replacements))
+
+
+def substitute_in_turn(roots: Iterable[Node], replacements: Mapping[Node, Node]) -> Iterator[Node]:
+    """Between two roots, the caller may change the replacement of a symbol that no earlier root holds.
+
+    That writes out formulas which use each other, with one visit to the parts that they share.
+    """
     roots = list(roots)
     results: dict[Node, Node] = {}
-    for node in walk(roots):
-        if node in replacements:
-            results[node] = replacements[node]
-        else:
-            args = _rebuilt(node.args, results)
-            results[node] = node if args == node.args else applied(node.op, args)
-    return [results[root] for root in roots]
+    order = iter(walk(roots))
+    for root in roots:
+        for node in () if root in results else order:
+            if node in replacements:
+                results[node] = replacements[node]
+            else:
+                args = _rebuilt(node.args, results)
+                results[node] = node if args == node.args else applied(node.op, args)
+            if node is root:
+                break
+        yield results[root]
 
 
 def simplified(roots: Iterable[Node], replacements: Mapping[Node, Node]) -> list[Node]:

@@ -1,7 +1,8 @@
 """A model: the tables that a modeller writes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 from types import MappingProxyType
 from typing import Any, NoReturn
 
@@ -16,6 +17,7 @@ from .system import Formula, System
 
 KEYS = ("name", "description", "parameters", "states", "define", "equations", "infection", "events", "solver")
 MAX_STATES = 5000
+MOST_SHOWN = 100  # names
 
 
 class Model:
@@ -123,9 +125,11 @@ class Model:
         return in_notebook(self._tables)
 
     def __repr__(self) -> str:
-        return (
-            f"<Model {self.name}: states {', '.join(self.states)}; parameters {', '.join(self.parameters)}>"
-        )
+        return f"<Model {self.name}: states {_listed(self.states)}; parameters {_listed(self.parameters)}>"
+
+
+def _listed(names: Collection[str]) -> str:
+    return ", ".join(islice(names, MOST_SHOWN)) + f", ... ({len(names):,})" * (len(names) > MOST_SHOWN)
 
 
 def from_tables(tables: Mapping[str, Any]) -> Model:

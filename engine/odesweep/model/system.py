@@ -8,7 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
 from ..errors import LISTED_NAMES, InputError
-from .expression import Node, check_size, constant, evaluate, fold, substitute, symbol, symbols, walk
+from .expression import Node, check_size, constant, evaluate, fold, substitute, substitute_in_turn, symbol, symbols, walk
 from .parser import RESERVED, Parser
 
 Formula = float | str
@@ -127,8 +127,8 @@ def build(
 
     expanded: dict[Node, Node] = {}
     values, formulas = {}, {}
-    for name in order:
-        [node] = substitute([parsed[name]], expanded) if uses[name] else [parsed[name]]
+    rebuilt = substitute_in_turn([parsed[name] for name in order], expanded)
+    for name, node in zip(order, rebuilt, strict=True):
         if name in define:
             expanded[symbol(name)] = node
         elif node.op != "number":

@@ -90,7 +90,7 @@ def _laws(problem: Problem) -> Iterator[str]:
     if not len(laws):
         yield from wrapped("No linear one was found.")
     for law in laws:
-        weights = {name: weight for name, weight in zip(system.states, law, strict=True) if weight}
+        weights = {system.states[i]: law[i] for i in np.flatnonzero(law)}
         terms = " ".join(
             ("- " if weight < 0 else "+ ") + (name if abs(weight) == 1 else f"{_number(abs(weight))}*{name}")
             for name, weight in weights.items()

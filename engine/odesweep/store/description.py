@@ -1,7 +1,8 @@
 """A result file, described for a person."""
 
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 import h5py
@@ -12,12 +13,17 @@ from .reading import find_result, open_file
 from .schema import readable_size
 
 LISTED = 8
+MOST_NAMES = 4 * LISTED
+
+
+def _abridged(entries: Iterable[str], size: int) -> str:
+    return ", ".join(islice(entries, MOST_NAMES)) + f", ... ({size})" * (size > MOST_NAMES)
 
 
 def _labels(values: h5py.Dataset) -> str:
     size = len(values)
     if h5py.check_string_dtype(values.dtype):
-        return ", ".join(values.asstr()[: 4 * LISTED]) + f", ... ({size})" * (size > 4 * LISTED)
+        return _abridged(values.asstr()[:MOST_NAMES], size)
     if size <= LISTED:
         return ", ".join(f"{value:g}" for value in values[:])
     scale = ", log scale" if values.attrs.get("scale") == "log" else ""
@@ -30,7 +36,12 @@ def _settings(table: dict[str, Any]) -> str:
             return f"{{ {_settings(value)} }}"
         return f"{value:g}" if isinstance(value, float) else str(value)
 
-    return ", ".join(f"{key} = {spelt(value)}" for key, value in table.items())
+    return _abridged((f"{key} = {spelt(value)}" for key, value in table.items()), len(table))
+
+
+def _ranges(table: dict[str, Any]) -> list[str]:
+    lines = [_settings({name: table[name]}) for name in islice(table, MOST_NAMES)]
+    return [*lines, f"... ({len(table)})"] if len(table) > MOST_NAMES else lines
 
 
 def _sections(file: h5py.File) -> Iterator[tuple[str, list[str]]]:
@@ -41,23 +52,23 @@ def _sections(file: h5py.File) -> Iterator[tuple[str, list[str]]]:
         yield "Set", [_settings(study["set"])]
     if "sample" in study:
         sample = study["sample"]
-        ranges = [_settings({name: spread}) for name, spread in sample.pop("ranges").items()]
+        ranges = _ranges(sample.pop("ranges"))
         yield "Sample", [_settings(sample), *ranges]
     for title in ("sensitivity", "fit"):
         if title in study:
             options = {key: value for key, value in study[title].items() if key not in ("data", "ranges")}
             ranges = study[title]["ranges"]
-            spelt = [_settings({name: ranges[name]}) for name in ranges] if isinstance(ranges, dict) else []
+            spelt = _ranges(ranges) if isinstance(ranges, dict) else []
             yield title.capitalize(), [_settings(options), *spelt]
     if "table" in study:
-        yield "Table", [", ".join(study["table"])]
+        yield "Table", [_abridged(study["table"], len(study["table"]))]
     if len(tolerances := set(solver["atol"].values())) == 1:
         solver["atol"] = tolerances.pop()
     yield "Solver", [_settings(solver)]
     yield "Dimensions", [f"{name}: {_labels(item)}" for name, item in file.items() if item.is_scale]
-    variables = []
+    variables, coordinates = [], set(file["status"].attrs.get("coordinates", "").split())
     for name, item in file.items():
-        if not item.is_scale and name not in file["status"].attrs.get("coordinates", "").split():
+        if not item.is_scale and name not in coordinates:
             dims = ", ".join(dim[0].name[1:] for dim in item.dims)
             variables.append(f"{name}{f'({dims})' if dims else ''}: {item.attrs.get('long_name', '')}")
     yield "Variables", variables

@@ -94,7 +94,8 @@ def _csv_text(result: xr.Dataset, columns: Sequence[Column], dims: Sequence[str]
         loaded = {
             name: source.isel(block, missing_dims="ignore").compute() for name, source in sources.items()
         }
-        cells = [_cells(loaded[column.source].isel(column.index), shape) for column in columns]
+        texts_of = {name: _cells(values, shape) for name, values in loaded.items()}
+        cells = [texts_of[column.source][(*column.index.values(), ...)].ravel().tolist() for column in columns]
         if witness:
             for column, texts in zip(columns, cells, strict=True):
                 # Codes are padded with 0, which would read as a finding, such as "not_stable".
@@ -116,8 +117,11 @@ def _padding(witness: xr.Variable, block: Block, inner: Sequence[str]) -> tuple[
     return unused.ravel(), kept.ravel()
 
 
-def _cells(values: xr.Variable, shape: Mapping[str, int]) -> list[str]:
-    """The text of a column in each row of a block. A value that many rows repeat is formatted once."""
+def _cells(values: xr.Variable, shape: Mapping[str, int]) -> np.ndarray:
+    """The text in each row of a block, after the dimension that is spread over columns, if there is one.
+
+    A value that many rows repeat is formatted once.
+    """
     entries = values.values.ravel().tolist()
     if words := {code: _quoted(_defused(word)) for code, word in meanings(values.attrs).items()}:
         texts = [words.get(code) or repr(code) for code in entries]
@@ -127,7 +131,8 @@ def _cells(values: xr.Variable, shape: Mapping[str, int]) -> list[str]:
     else:
         texts = [_quoted(_defused(str(entry))) for entry in entries]
     cells = xr.Variable(values.dims, np.array(texts, dtype=object).reshape(values.shape), fastpath=True)
-    return cells.set_dims(shape).values.ravel().tolist()
+    spread = {dim: size for dim, size in values.sizes.items() if dim not in shape}
+    return cells.set_dims({**spread, **shape}).values
 
 
 def _defused(text: str) -> str:

@@ -34,6 +34,9 @@ class Table:
     def columns(self, indices: np.ndarray) -> dict[str, np.ndarray]:
         return {name: column[indices] for name, column in self.values.items()}
 
+    def column(self, name: str, indices: np.ndarray) -> np.ndarray:
+        return self.values[name][indices]
+
 
 class Coordinate(NamedTuple):
     """Labels along a dimension, made on demand from their indices."""
@@ -130,4 +133,4 @@ def _attrs(name: str, scale: str) -> dict[str, str]:
 
 
 def _column(rows: Sample | Table | Scheme, name: str, indices: np.ndarray) -> np.ndarray:
-    return rows.column(name, indices) if isinstance(rows, Scheme) else rows.columns(indices)[name]
+    return rows.columns(indices)[name] if isinstance(rows, Sample) else rows.column(name, indices)

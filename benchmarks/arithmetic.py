@@ -6,7 +6,6 @@ import llvmlite.binding
 import numba
 import numpy as np
 from numba.core.codegen import CPUCodeLibrary
-
 from odesweep.codegen import target
 from odesweep_kernels.jit import OPTIONS
 from odesweep_kernels.lanes import fma

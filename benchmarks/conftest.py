@@ -1,5 +1,6 @@
 """Targets are ratios within one run. A benchmark that misses its target fails, after printing its figure."""
 
+import os
 import time
 
 import pytest
@@ -28,6 +29,18 @@ def race(benchmark):
         return benchmark.stats.stats.min, best
 
     return run
+
+
+@pytest.fixture(scope="module")
+def one_core():
+    """Threads started from here on stay on one core, where they do not spin while they wait for each other."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    yield
+    os.sched_setaffinity(0, cores)
 
 
 @pytest.fixture

@@ -27,7 +27,9 @@ for line in sys.stdin:
 
 def extracted(folder):
     """The first release's source."""
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE, "engine", "kernels"], cwd=ROOT, capture_output=True)
+    archive = subprocess.run(
+        ["git", "archive", FIRST_RELEASE, "engine", "kernels"], cwd=ROOT, capture_output=True
+    )
     if archive.returncode:
         pytest.skip(f"needs a git checkout that has the commit {FIRST_RELEASE}")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:

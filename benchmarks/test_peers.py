@@ -5,7 +5,6 @@ and the fastest peers again, until `--cache-clear`. Choose cases with `-k "pollu
 """
 
 import importlib
-import os
 from functools import partial
 from importlib.metadata import version
 
@@ -30,18 +29,6 @@ TARGETS = {
     "lorenz-spectrum": 2,
 }
 CONTENDING = 2  # A peer's entry that took this many times as long as the best is not timed again.
-
-
-@pytest.fixture(scope="module")
-def one_core():
-    """Threads started from here on stay on one core, where they do not spin while they wait for each other."""
-    if not hasattr(os, "sched_setaffinity"):
-        yield
-        return
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {max(cores)})
-    yield
-    os.sched_setaffinity(0, cores)
 
 
 @pytest.fixture(scope="module")

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from odesweep_kernels.rows import load, store
 
 from odesweep_kernels import elementary
-from odesweep_kernels.rows import load, store
 
 WIDTH = 4
 EDGES = [

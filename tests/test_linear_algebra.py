@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from odesweep_kernels.rows import floats, load, rows, store
 
 from odesweep_kernels import polynomials, sparse
-from odesweep_kernels.rows import floats, load, rows, store
 
 
 @pytest.mark.parametrize(("n", "density"), [(1, 1.0), (5, 0.4), (24, 0.15)])

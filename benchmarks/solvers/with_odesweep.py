@@ -1,15 +1,17 @@
 """odesweep through its public functions."""
 
 import warnings
-from functools import cache
+from functools import cache, partial
 
 import odesweep
+from warmth import warmed
 
 from . import MAX_STEPS, Solver
 
 PACKAGE = "odesweep"
 
 _loaded = cache(odesweep.load_model)
+_warm = set()
 
 
 def methods(work):
@@ -17,6 +19,13 @@ def methods(work):
 
 
 def run(work, setting, values, workers=1):
+    if (str(work), setting) not in _warm:
+        warmed(partial(run_as_it_is, work, setting, work.spread(2)))
+        _warm.add((str(work), setting))
+    return run_as_it_is(work, setting, values, workers)
+
+
+def run_as_it_is(work, setting, values, workers=1):
     options = {"method": setting.method, "rtol": setting.rtol, "atol": setting.atol, "max_steps": MAX_STEPS}
     options |= {"vary": {work.varied: values}, "workers": workers, "progress": False}
     model = _loaded(work.source)

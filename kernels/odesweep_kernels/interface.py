@@ -241,6 +241,8 @@ class Formulas:
     pattern: Pairs = field(default_factory=_empty)
 
 
+MOST_SHUFFLED = 32
+"""Recorded quantities. Beyond this, the shuffles that transpose them take long to compile and gain little."""
 START_TERMS = 4
 """The numbers that place one unknown in one start of Newton's method."""
 

@@ -11,7 +11,7 @@ import typer
 
 from ..errors import ClusterError, InputError, StorageError
 from ..version import __version__
-from . import analyze, bench, convert, models, report, results, run
+from . import analyze, bench, cache, convert, models, report, results, run
 
 app = typer.Typer(
     add_completion=False,
@@ -31,6 +31,7 @@ for command in (
     models.models,
 ):
     app.command()(command)
+app.add_typer(cache.app, name="cache")
 
 
 def _show_version(asked: bool) -> None:

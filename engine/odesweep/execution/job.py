@@ -17,6 +17,7 @@ from ..version import __version__
 
 BATCH = 4096  # runs at a time, so that their records stay in the CPU's cache
 SMALLEST_BATCH, MOST_SCRATCH_VALUES = 16, 2**23
+RECORD_VALUES = 8  # for each state in a run's record, roughly
 
 
 class Job:
@@ -31,7 +32,9 @@ class Job:
             own = {f"{name}_{v.name}" if several and v.common else v.name: v for v in measure.variables()}
             self.stored_names[name] = {variable.name: stored for stored, variable in own.items()}
             variables |= own
-        scratch = max(1, *(measure.scratch_values for measure in study.measures.values()))
+        system = study.problem.system
+        record = RECORD_VALUES * len(system.states) + len(system.parameters)
+        scratch = max(record, *(measure.scratch_values for measure in study.measures.values()))
         self.batch = min(BATCH, max(SMALLEST_BATCH, MOST_SCRATCH_VALUES // scratch))
         table = study.sensitivity
         self.analysis = Indices(study, table, self.stored_names) if table and table.scheme else None

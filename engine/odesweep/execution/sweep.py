@@ -66,8 +66,9 @@ class Report:
 
 
 def compile_job(job: Job, progress: Progress) -> None:
-    name = job.study.problem.model.name
-    job.compile(lambda: progress.say(f"Compiling {name}. Later runs will find it in the cache."))
+    job.compile(
+        lambda: progress.say("Compiling kernels for this machine. Later runs of any model will reuse them.")
+    )
 
 
 class _Sweep(ExitStack):

@@ -8,7 +8,18 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
 from ..errors import LISTED_NAMES, InputError
-from .expression import Node, check_size, constant, evaluate, fold, substitute, substitute_in_turn, symbol, symbols, walk
+from .expression import (
+    Node,
+    check_size,
+    constant,
+    evaluate,
+    fold,
+    substitute,
+    substitute_in_turn,
+    symbol,
+    symbols,
+    walk,
+)
 from .parser import RESERVED, Parser
 
 Formula = float | str

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..interface import Batch, Dynamics
+from ..interface import MOST_SHUFFLED, Batch, Dynamics
 from ..methods.method import Method
 from ..records import BREAK, SAME_TIME, STATE, TIME
 from ..simd.descriptions import narrowed
@@ -21,8 +21,6 @@ from ..simd.rows import (
     store_transposed,
 )
 from .memory import DUE, SLOT
-
-MOST_SHUFFLED = 32  # recorded quantities; beyond this, shuffles take long to compile and gain little
 
 
 @inline

@@ -91,11 +91,15 @@ def read(kind: Kind, key: str) -> bytes | None:
     return content
 
 
+def make_folder() -> None:
+    folder().mkdir(parents=True, exist_ok=True, mode=0o700)
+
+
 def write(kind: Kind, key: str, content: bytes) -> None:
     path = folder() / f"{kind}-{key}"
     unfinished = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        make_folder()
         unfinished.write_bytes(_checksum(path, content) + content)
         os.replace(unfinished, path)
     except OSError:

@@ -76,16 +76,24 @@ def _machine_code(variant: Variant, on_compile: Callable[[], None]) -> bytes:
         return llvm.machine_code(module, OPTIMISATION)
 
 
+def is_stored(variant: Variant) -> bool:
+    return cache.has("general", _key(variant))
+
+
+def stored_code(variant: Variant, on_compile: Callable[[], None]) -> bytes:
+    code = cache.read("general", _key(variant))
+    if code is None:
+        code = _machine_code(variant, on_compile)
+        cache.write("general", _key(variant), code)
+    return code
+
+
 def library(variant: Variant, on_compile: Callable[[], None]) -> llvm.Library:
     """It stays loaded, as there are only so many variants."""
     if variant not in _libraries:
         with _compiling:
             if variant not in _libraries:
-                code = cache.read("general", _key(variant))
-                if code is None:
-                    code = _machine_code(variant, on_compile)
-                    cache.write("general", _key(variant), code)
-                _libraries[variant] = llvm.Library(code)
+                _libraries[variant] = llvm.Library(stored_code(variant, on_compile))
     return _libraries[variant]
 
 

@@ -25,24 +25,25 @@ SAVING, SAVING_IF_LARGE, LARGE_OPERATIONS = 0.6, 0.3, 5000
 OPERATIONS_BETWEEN_LOOKS, FEWEST_ROUNDS = 2_000_000, 50  # at the ledger, within one call of a driver
 NEVER_PAUSE = 2**62
 
-_is_ahead_of_time = ContextVar("is_ahead_of_time", default=False)
+_ahead_of_time: ContextVar[list[str] | None] = ContextVar("ahead_of_time", default=None)
 _loaded: OrderedDict[str, Kernel] = OrderedDict()
 _keys: WeakKeyDictionary[Any, dict[Variant, str]] = WeakKeyDictionary()
 _lock = threading.Lock()
 
 
 @contextmanager
-def ahead_of_time() -> Iterator[None]:
-    """Within this, a measure's `compile` makes every kernel that it could need, and specialises it."""
-    token = _is_ahead_of_time.set(True)
+def ahead_of_time() -> Iterator[list[str]]:
+    """Within this, a measure's `compile` makes and specialises every kernel that it could need. It lists their keys."""
+    keys: list[str] = []
+    token = _ahead_of_time.set(keys)
     try:
-        yield
+        yield keys
     finally:
-        _is_ahead_of_time.reset(token)
+        _ahead_of_time.reset(token)
 
 
 def is_ahead_of_time() -> bool:
-    return _is_ahead_of_time.get()
+    return _ahead_of_time.get() is not None
 
 
 def _kernel(variant: Variant, description: Any) -> Kernel:
@@ -80,13 +81,11 @@ class Kernels:
             tier: sum(own.costs[tier] for own in self.members if own.costs[tier] < math.inf) / saving
             for tier in (Tier.SPECIALISED, Tier.ROUTINES)
         }
-        if is_ahead_of_time() and kernel.costs[Tier.SPECIALISED] < math.inf:
+        if (keys := _ahead_of_time.get()) is not None and kernel.costs[Tier.SPECIALISED] < math.inf:
+            keys.append(kernel.key)
             with kernel.moving:
-                if not (
-                    kernel.code
-                    and kernel.code.tier == Tier.SPECIALISED
-                    and cache.has("specialised", kernel.key)
-                ):
+                is_specialised = kernel.code and kernel.code.tier == Tier.SPECIALISED
+                if not (is_specialised and cache.has("specialised", kernel.key)):
                     kernel.move(Tier.SPECIALISED, self.on_compile)
         kernel.load(self.on_compile)
         return kernel

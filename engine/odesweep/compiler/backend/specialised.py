@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from odesweep_kernels.interface import VECTOR_FUNCTIONS, ArrayForm, Routine, Variant
+from odesweep_kernels.interface import MOST_SHUFFLED, VECTOR_FUNCTIONS, ArrayForm, Routine, Variant
 
 from . import emitting, general, llvm, packing, target, transposing, workspace
-
-MOST_SHUFFLED = 32  # as in the kernels' trajectory observer
 
 
 def routines(listed: Sequence[Routine], width: int, functions: Sequence[int]) -> bytes:

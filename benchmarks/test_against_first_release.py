@@ -66,13 +66,14 @@ def processes(first_release, tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", FIRST_RESULTS)
-def test_the_first_result_of_a_model(report, processes, name):
+def test_the_first_result_of_a_model(report, first_release, tmp_path, name):
     """Each process has just done the same for another model, which also lets the first release share its parts."""
     model, call = FIRST_RESULTS[name]
     seconds = []
-    for process in processes:
-        process.run(f"{MODELS}model = other({model!r}); {call}")
-        seconds.append(process.run(f"model = {model!r}; {call}")[0])
+    for source in (ROOT, first_release):
+        with Process(source, tmp_path / source.name) as process:
+            process.run(f"{MODELS}model = other({model!r}); {call}")
+            seconds.append(process.run(f"model = {model!r}; {call}")[0])
     new, old = seconds
     report(f"{new:.3f} s against {old:.1f} s, {old / new:.0f} times as fast")
     assert new <= old / 10

@@ -206,8 +206,13 @@ class Groups:
     """Minus their Jacobians at zero, down one diagonal, as the entries of `lu`."""
 
 
+class Model:
+    width: int
+    """The number of lanes, which only a kernel knows."""
+
+
 @dataclass(frozen=True, eq=False)
-class Dynamics:
+class Dynamics(Model):
     """A model as the kernels that integrate see it. The p of a routine is a record from `layout.switches` on."""
 
     layout: Layout
@@ -230,7 +235,7 @@ class Dynamics:
 
 
 @dataclass(frozen=True, eq=False)
-class Formulas:
+class Formulas(Model):
     """A function of unknowns y and inputs p, for the kernels that do not integrate."""
 
     unknowns: int

@@ -15,7 +15,7 @@ MOST_ENTRIES = 3_000_000  # with the fill-in; each takes a vector of memory in e
 
 
 class Pivot(NamedTuple):
-    index: int
+    row: int
     below: list[int]
     """The later rows with an entry in its column."""
     beside: list[int]
@@ -66,7 +66,7 @@ def plan(n: int, pattern: Collection[tuple[int, int]]) -> tuple[Elimination, lis
         size += len(pivot.below) + len(pivot.beside)
         if size > MOST_ENTRIES:
             raise InputError(f"its LU has more than {MOST_ENTRIES:,} entries, which is the limit.")
-    order, indices = np.array([pivot.index for pivot in pivots], np.int64), np.arange(n)
+    order, indices = np.array([pivot.row for pivot in pivots], np.int64), np.arange(n)
     turn = np.argsort(order)
     lower_rows, lower_columns = _flattened(order, [pivot.below for pivot in pivots])
     upper_columns, upper_rows = _flattened(order, [pivot.beside for pivot in pivots])

@@ -9,7 +9,7 @@ import numpy as np
 from odesweep_kernels.status import Status
 
 from ..errors import InputError
-from .integration import Runs
+from .integration import WATCH, Runs
 from .jumps import EXTREMES, OTHER_ANALYSES
 from .measure import Batch, Measure, Problem, Variable
 from .no_events import without_events
@@ -96,7 +96,7 @@ class Local(Measure):
         times = np.nan_to_num(integrator.direction * times, nan=integrator.start)
         runs, changes = Runs(integrator, each), np.empty_like(times)
         for quantity in times.argsort(axis=1).T:
-            runs.advance(times[runs_at, quantity], integrator.tolerances)
+            runs.advance(times[runs_at, quantity], WATCH)
             changes[runs_at, quantity] = runs.outputs[n + quantity, runs_at]
         found["status"][runs.failed & (found["status"] == Status.OK)] = Status.NOT_FINITE
         return np.where(runs.failed[:, None], np.nan, changes)

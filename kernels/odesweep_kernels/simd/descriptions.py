@@ -67,7 +67,7 @@ def _member_type(owner: DescriptionType, name: str) -> Any:
 class Members(AttributeTemplate):
     key = DescriptionType
 
-    def generic_resolve(self, owner: DescriptionType, name: str) -> Any:
+    def generic_resolve(self, owner: DescriptionType, name: str) -> Any:  # type: ignore[override]
         return _member_type(owner, name)
 
 

@@ -122,7 +122,7 @@ def _entry(found: os.DirEntry[str]) -> Entry | None:
 
 def entries() -> list[Entry]:
     """The least recently used come first. Other files in the folder are not ours, and are never touched."""
-    listed = []
+    listed: list[Entry] = []
     with suppress(OSError), os.scandir(folder()) as contents:
         for found in contents:
             with suppress(OSError):

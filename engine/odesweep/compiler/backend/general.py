@@ -62,7 +62,7 @@ def template(variant: Variant, on_compile: Callable[[], None]) -> Template:
 
 def _machine_code(variant: Variant, on_compile: Callable[[], None]) -> bytes:
     bitcode, places = template(variant, on_compile)
-    sources = [bitcode, workspace.RESERVING, "@is_specialised = constant i1 false"]
+    sources: list[str | bytes] = [bitcode, workspace.RESERVING, "@is_specialised = constant i1 false"]
     if variant.kernel == "functions":
         exported = [f"vector.{name}.{variant.width}" for name in VECTOR_FUNCTIONS]
     elif variant.kernel == "interpreter":
@@ -71,8 +71,9 @@ def _machine_code(variant: Variant, on_compile: Callable[[], None]) -> bytes:
         exported = ["kernel"]
         sources.append(workspace.entry(places, "%model"))
     with llvm.linked(sources, exported) as module:
-        llvm.run_passes(module, "ipsccp")
-        llvm.optimise(module, OPTIMISATION)
+        # The whole pipeline would unroll loops of unknown length, which doubles the wait and gains nothing.
+        llvm.run_passes(module, "ipsccp global_opt always_inliner global_dead_code_eliminate sroa ipsccp")
+        llvm.simplify_functions(module, OPTIMISATION)
         return llvm.machine_code(module, OPTIMISATION)
 
 

@@ -53,7 +53,8 @@ def _kernel(variant: Variant, description: Any) -> Kernel:
         if variant not in keys:
             keys[variant] = packing.key(variant, description)
         key = keys[variant]
-        kernel = _loaded[key] = _loaded.pop(key, None) or Kernel(variant, description, key)
+        kernel = _loaded[key] = _loaded.get(key) or Kernel(variant, description, key)
+        _loaded.move_to_end(key)
         if len(_loaded) > MOST_LOADED:
             _loaded.popitem(last=False)
         return kernel

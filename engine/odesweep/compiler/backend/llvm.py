@@ -3,13 +3,13 @@
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import llvmlite.binding as binding
 
 from odesweep_kernels.cpu import cpu
 
-Module = binding.ModuleRef
+Module: TypeAlias = binding.ModuleRef
 
 
 @cache
@@ -73,15 +73,15 @@ def run_passes(module: Module, names: str) -> None:
             manager.run(module, _pass_builder(machine, 0))
 
 
-def simplify_functions(module: Module) -> None:
+def simplify_functions(module: Module, level: int) -> None:
     """Each by itself, so without inlining."""
     defined = [(function, function.linkage) for function in module.functions if not function.is_declaration]
     # LLVM leaves a loop alone if it calls a private function, since it expects to inline that first.
     for function, _ in defined:
         function.linkage = "external"
-    with _machine(3) as machine:
+    with _machine(level) as machine:
         for function, _ in defined:
-            builder = _pass_builder(machine, 3)
+            builder = _pass_builder(machine, level)
             builder.getFunctionPassManager().run(function, builder)
     for function, linkage in defined:
         function.linkage = linkage

@@ -16,7 +16,7 @@ Words = ctypes.Array[ctypes.c_int64]
 
 def leaves(description: Any) -> Iterator[tuple[Any, Any]]:
     """The kind and the value of each number, array and routine, in the order of the words."""
-    for name, (_, kind) in members(type(description))[0].items():
+    for name, (_, kind) in members(description.__class__)[0].items():
         if kind is not Routine and is_dataclass(kind):
             yield from leaves(getattr(description, name))
         else:

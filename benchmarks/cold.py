@@ -1,11 +1,13 @@
-"""What must be measured in a new process with an empty kernel cache."""
+"""What must be measured in a new process with a kernel cache of its own."""
 
 import multiprocessing
 import os
 import time
 from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
 
 import arithmetic
+from odesweep.compiler.backend import cache
 from solvers import with_odesweep
 from workloads import WORKLOADS
 
@@ -21,14 +23,25 @@ def measured(folder, function, work, *arguments):
 
 
 def compile_seconds(work, setting):
-    began = time.process_time()
-    with_odesweep.run(work, setting, work.spread(2))
-    return time.process_time() - began
+    """To a first result, and from there to the specialised kernels. The model's own entries are then removed."""
+    for module in ("odesweep.api", "odesweep.measures.trajectory", "odesweep.measures.lyapunov"):
+        import_module(module)
+    seconds = []
+    for run in (with_odesweep.run_as_it_is, with_odesweep.run):
+        began = time.process_time()
+        run(work, setting, work.spread(2))
+        seconds.append(time.process_time() - began)
+    for entry in cache.entries():
+        if entry.kind in ("specialised", "work"):
+            entry.path.unlink()
+    return seconds
 
 
 def operations(work, setting, sets):
     """Those of a sweep, and those that the same count finds in a turn of the FMA loop."""
     arithmetic.count_from_now_on()
+    with_odesweep.run(work, setting, work.spread(2))
+    arithmetic.COUNTER[0] = 0
     with_odesweep.run(work, setting, work.spread(sets))
     in_sweep, (loop, _), turns = arithmetic.COUNTER.item(), arithmetic.fma_loop(), 10**5
     loop(turns)

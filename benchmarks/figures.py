@@ -91,9 +91,9 @@ def compile_table(cases, own):
     for case in cases:
         if case["workload"] in own:
             seconds = [(case["solvers"].get(peer) or {}).get("compile_seconds") for peer in peers]
-            cells = [rounded(value) if value else "" for value in (own[case["workload"]], *seconds)]
+            cells = [rounded(value) if value else "" for value in (*own[case["workload"]], *seconds)]
             rows.append([case["workload"], *cells])
-    return markdown(["Workload", "odesweep", *map(NAMES.get, peers)], rows)
+    return markdown(["Workload", "odesweep", "to specialise", *map(NAMES.get, peers)], rows)
 
 
 def arithmetic_table(shares):

@@ -21,8 +21,6 @@ import numpy as np
 
 import odesweep
 
-CASES_PER_PROCESS = 40  # a process keeps every kernel that it has compiled
-
 
 def find_cases(source: Path, scratch: Path) -> dict[str, Path]:
     """The settings file of each case, by its number."""
@@ -96,7 +94,7 @@ def main() -> int:
             parser.error(
                 f"{options.folder} lacks {', '.join(sorted(set(numbers) - cases.keys())) or 'cases'}"
             )
-        with get_context("spawn").Pool(options.processes, maxtasksperchild=CASES_PER_PROCESS) as pool:
+        with get_context("spawn").Pool(options.processes) as pool:
             verdicts = pool.imap(partial(judge, method=options.method), map(cases.get, numbers))
             for number, (verdict, detail) in zip(numbers, verdicts, strict=True):
                 counts[verdict] += 1

@@ -49,6 +49,30 @@ setting, values = Setting{setting}, work.spread({sets})
 with_odesweep.run(work, setting, values)
 """
 TURNS = 15
+OTHER_SETUP = """
+import numpy as np
+from odesweep import *
+from examples import IN_BED, SCHOOL, SCHOOL_RANGES, case, cases
+from warmth import warmed
+
+shared = {"workers": 1, "progress": False}
+whale = load_model("blue-whale")
+near = {name: [0.8 * value, 1.2 * value] for name, value in whale.parameters.items()}
+published = [case("bifurcation", name) for name in cases("bifurcation")]
+
+def diagrams(**options):
+    for path, expected in published:
+        continuation(path, expected["parameter"], expected["range"], **options, **shared)
+"""
+OTHER_MEASURES = {
+    "spectrum": "lyapunov('lorenz', vary={'x': np.linspace(1, 10, 1024)}, transient=20, duration=200, **shared)",
+    "equilibria": "equilibria(whale, vary={'gamma': np.geomspace(1e-3, 10, 20_000)}, **shared)",
+    "R0": "r0('social-media', vary={'beta2': np.linspace(0.05, 5, 300_000)}, **shared)",
+    "diagrams": "diagrams()",
+    "diagrams with cycles": "diagrams(cycles=True)",
+    "Sobol indices": "sensitivity(whale, near, samples=8192, **shared)",
+    "fit": "fit(SCHOOL, IN_BED, SCHOOL_RANGES, **shared)",
+}
 
 
 @pytest.fixture(scope="module")
@@ -96,6 +120,21 @@ def test_the_demo_on_an_empty_cache(report, first_release, tmp_path):
     assert new <= old
 
 
+def _ratio(processes, code, turns):
+    seconds = [[process.run(code)[1] for process in processes] for _ in range(turns)]
+    new, old = map(min, zip(*seconds, strict=True))
+    return new / old
+
+
+@pytest.mark.parametrize("name", OTHER_MEASURES)
+def test_another_warm_measure(report, processes, name):
+    for process in processes:
+        process.run(f"{OTHER_SETUP}warmed(lambda: {OTHER_MEASURES[name]})")
+    ratio = _ratio(processes, OTHER_MEASURES[name], 3 if "cycles" in name else TURNS)
+    report(f"{ratio:.2f} times as long")
+    assert ratio <= 1.05
+
+
 @pytest.mark.parametrize("error", [1e-6, 1e-10])
 @pytest.mark.parametrize("work", WORKLOADS, ids=str)
 def test_a_warm_sweep(report, processes, work, error):
@@ -105,11 +144,6 @@ def test_a_warm_sweep(report, processes, work, error):
             sets = timed(with_odesweep, work, setting).sets
             for process in processes:
                 process.run(WARM.format(work=str(work), setting=tuple(setting), sets=sets))
-            turns = [
-                [own.run("with_odesweep.run(work, setting, values)")[1] for own in processes]
-                for _ in range(TURNS)
-            ]
-            new, old = map(min, zip(*turns, strict=True))
-            ratios[method] = new / old
+            ratios[method] = _ratio(processes, "with_odesweep.run(work, setting, values)", TURNS)
     report(", ".join(f"{method} {ratio:.2f}" for method, ratio in ratios.items()) + " times as long")
     assert max(ratios.values()) <= 1.05

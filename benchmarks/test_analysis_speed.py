@@ -10,6 +10,7 @@ from scipy.optimize import differential_evolution
 
 import odesweep
 from examples import IN_BED, SCHOOL, SCHOOL_RANGES
+from warmth import warmed
 
 SAMPLES, SCIPY_SAMPLES = 65536, 8
 TOLERANCES = {"rtol": 1e-6, "atol": 1e-9}
@@ -38,6 +39,7 @@ def whale_with_scipy(sets):
 def test_sobol_against_salib(race, report):
     problem = {"num_vars": len(RANGES), "names": list(RANGES), "bounds": list(RANGES.values())}
 
+    @warmed
     def ours():
         return odesweep.sensitivity(WHALE, RANGES, of="final", samples=SAMPLES, workers=1, **TOLERANCES)
 
@@ -71,6 +73,7 @@ def test_a_fit_against_differential_evolution(race, report):
         )
         return ((solved.y[1] - IN_BED["I"]) ** 2).sum()
 
+    @warmed
     def ours():
         return odesweep.fit(SCHOOL, IN_BED, SCHOOL_RANGES, workers=1)
 

@@ -6,6 +6,7 @@ import pytest
 
 import odesweep
 from examples import OSCILLATING_WHALE, case, cases
+from warmth import warmed
 
 DIAGRAMS = {
     name: partial(odesweep.continuation, path, expected["parameter"], expected["range"])
@@ -27,6 +28,6 @@ DIAGRAMS["blue-whale in two parameters"] = partial(
 
 @pytest.mark.parametrize("name", DIAGRAMS)
 def test_a_warm_diagram_with_cycles(race, report, name):
-    seconds, _ = race(partial(DIAGRAMS[name], cycles=True, workers=1, progress=False), rounds=3)
+    seconds, _ = race(warmed(partial(DIAGRAMS[name], cycles=True, workers=1, progress=False)), rounds=3)
     report(f"{seconds:.2f} s")
     assert seconds <= 10

@@ -9,6 +9,7 @@ from scipy.optimize import root
 import odesweep
 from examples import case, cases
 from odesweep.measures import roots
+from warmth import warmed
 from workloads import blue_whale
 
 SHARED = {"workers": 1, "progress": False}
@@ -42,7 +43,7 @@ def test_equilibria_against_scipy(race, report):
                     found[key] = np.linalg.eigvals(jacobian(answer.x))
 
     ours = partial(odesweep.equilibria, "blue-whale", vary={"gamma": np.geomspace(1e-3, 10, sets)}, **SHARED)
-    ours(vary={})
+    warmed(partial(ours, vary={"gamma": [1, 2]}))
     seconds, others = race(ours, rounds=3, scipy=theirs)
     ratio = others["scipy"] / scipy_sets / (seconds / sets)
     report(f"{seconds / sets * 1e6:.1f} µs a set, {ratio:.0f} times as fast as SciPy")
@@ -53,7 +54,7 @@ def test_r0_against_integrating(race, report):
     vary = {"beta2": {"from": 0.05, "to": 5, "count": 10**6}}
     ours = partial(odesweep.r0, "social-media", vary=vary, **SHARED)
     integrate = partial(odesweep.solve, "social-media", vary=vary, times=[50], **SHARED)
-    seconds, others = race(ours, rounds=3, integrate=integrate)
+    seconds, others = race(warmed(ours), rounds=3, integrate=warmed(integrate))
     report(f"{seconds:.1f} s for a million sets, {seconds / others['integrate']:.1f} times integrating them")
     assert seconds <= 5 * others["integrate"]
 
@@ -61,8 +62,7 @@ def test_r0_against_integrating(race, report):
 @pytest.mark.parametrize("name", cases("bifurcation"))
 def test_a_warm_diagram(race, report, name):
     path, expected = case("bifurcation", name)
-    seconds, _ = race(
-        partial(odesweep.continuation, path, expected["parameter"], expected["range"], **SHARED), rounds=3
-    )
+    diagram = partial(odesweep.continuation, path, expected["parameter"], expected["range"], **SHARED)
+    seconds, _ = race(warmed(diagram), rounds=3)
     report(f"{seconds:.2f} s")
     assert seconds <= 1.5

@@ -1,4 +1,4 @@
-"""Large models and tables, and input past the limits."""
+"""Large tables, and input past the limits."""
 
 import os
 import subprocess
@@ -8,10 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
 
 import extremes
-import odesweep
 from odesweep.study.tables import read_table
 
 ATTEMPT = """
@@ -45,32 +43,6 @@ def test_extreme_input(race, report, empty_cache, name):
     report(f"{seconds:.1f} s, {megabytes:.0f} MB")
     assert seconds <= 10
     assert megabytes <= 1000
-
-
-def brusselator(t, y, diffusion):
-    """On a line of cells, with fixed values at both ends."""
-    u, v = y.reshape(2, -1)
-    spread_u = np.diff(np.concatenate([[1], u, [1]]), 2)
-    spread_v = np.diff(np.concatenate([[3], v, [3]]), 2)
-    return np.concatenate(
-        [1 + u * u * v - 4 * u + diffusion * spread_u, 3 * u - u * u * v + diffusion * spread_v]
-    )
-
-
-def test_a_stiff_sparse_model_of_100_states(race, report, empty_cache):
-    start, results = {"u": 1 + np.sin(np.linspace(0, 2 * np.pi, 50)), "v": np.full(50, 3.0)}, []
-
-    def from_cold():
-        model = odesweep.Model.from_function(brusselator, start, {"diffusion": 500})
-        results.append(odesweep.solve(model, times=[10]))
-
-    seconds, _ = race(from_cold, rounds=1)
-    report(f"{seconds:.0f} s to trace, compile and solve")
-    first = np.concatenate(list(start.values()))
-    expected = solve_ivp(brusselator, (0, 10), first, "Radau", args=(500,), rtol=1e-9, atol=1e-9).y[:, -1]
-    np.testing.assert_allclose(results[0].trajectory[0], expected, rtol=1e-4)
-    assert results[0].stiff_steps > 0
-    assert seconds <= 90
 
 
 @pytest.mark.parametrize(("separator", "point"), [(",", "."), (";", ",")])

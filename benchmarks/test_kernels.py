@@ -22,10 +22,13 @@ def setting(work):
 
 
 def test_compile_time(report, tmp_path, work, setting):
-    seconds = cold.measured(tmp_path, cold.compile_seconds, work, setting)
-    figures.keep("compile", str(work), seconds)
-    report(f"{seconds:.1f} s")
-    assert seconds <= 30
+    on_empty_cache, _ = cold.measured(tmp_path, cold.compile_seconds, work, setting)
+    first, moving = cold.measured(tmp_path, cold.compile_seconds, work, setting)
+    figures.keep("compile", str(work), [first, moving])
+    report(
+        f"{on_empty_cache:.1f} s on an empty cache, {first:.3f} s as a new model, {moving:.1f} s to specialise"
+    )
+    assert on_empty_cache + moving <= 30
 
 
 @pytest.mark.benchmark(timer=CLOCK)

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 import odesweep
+from warmth import warmed
 
 TRANSIENT, DURATION, SETS = 20, 200, 1024
 SHARED = {"rtol": 1e-6, "atol": 1e-9, "workers": 1, "progress": False}
@@ -18,7 +19,7 @@ spectra = partial(
 
 def test_against_a_plain_run(race, report):
     plain = partial(odesweep.solve, "lorenz", vary={"x": STARTS}, times=[TRANSIENT + DURATION], **SHARED)
-    seconds, others = race(spectra, plain=plain)
+    seconds, others = race(warmed(spectra), plain=warmed(plain))
     report(f"{seconds / SETS * 1e6:.0f} µs a set, {seconds / others['plain']:.1f} times a plain run")
     assert seconds <= 6 * others["plain"]
 
@@ -31,7 +32,7 @@ def test_memory_does_not_grow_with_the_duration(report):
         tracemalloc.stop()
         return size
 
-    spectra()
+    warmed(spectra)
     short, long = peak(20), peak(2000)
     report(f"{short / 1e6:.2f} MB, and {long / 1e6:.2f} MB for a hundred times the duration")
     assert long <= 1.2 * short

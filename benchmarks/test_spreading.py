@@ -10,6 +10,7 @@ import pytest
 from dask.system import cpu_count
 
 import odesweep
+from warmth import warmed
 
 two_cores = pytest.mark.skipif(cpu_count() < 2, reason="needs two cores")
 
@@ -17,6 +18,12 @@ two_cores = pytest.mark.skipif(cpu_count() < 2, reason="needs two cores")
 def sweep(sets, times=(200,), **keywords):
     vary = {"gamma": {"from": 1e-3, "to": 10, "count": sets, "scale": "log"}}
     odesweep.solve("blue-whale", vary=vary, times=times, progress=False, **keywords).close()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def specialised_kernels():
+    warmed(lambda: sweep(100))
+    warmed(lambda: sweep(100, record="I"))
 
 
 def on_one_thread(sets):
@@ -56,7 +63,6 @@ def test_threads_against_processes(race, report):
 
 @two_cores
 def test_workers_against_threads(race, report, client):
-    sweep(100)
     began = time.perf_counter()
     sweep(10**6, workers=2)
     sets = int(10**6 * 60 / (time.perf_counter() - began))
@@ -98,7 +104,6 @@ def test_storing(race, report, tmp_path):
         for file in tmp_path.iterdir():
             file.unlink()
 
-    sweep(100, times)
     stored, others = race(
         lambda: sweep(sets, times, out=path),
         rounds=4,

@@ -40,6 +40,8 @@ def test_warm(race, report, python):
     )
     assert "Compiling" in sweep().stderr
     assert "Compiling" not in sweep("--set", "beta=0.3").stderr
-    seconds, others = race(sweep, imports=partial(python, "-c", "import numba, h5py, dask.threaded"))
+    seconds, others = race(
+        sweep, imports=partial(python, "-c", "import llvmlite.binding, h5py, dask.threaded")
+    )
     report(f"{seconds:.2f} s, {seconds / others['imports']:.2f} times the imports")
     assert seconds <= 3 * others["imports"]

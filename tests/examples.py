@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+import scipy.sparse
 
 from odesweep import InputError, Model, open_result
 
@@ -77,3 +78,21 @@ SCHOOL = Model(
 )
 IN_BED = {"t": range(1, 15), "I": [3, 8, 26, 76, 225, 298, 258, 233, 189, 128, 68, 29, 14, 4]}
 SCHOOL_RANGES = {"beta": [0.01, 10], "gamma": [0.01, 10]}
+
+
+def brusselator(t, y, feed, diffusion):
+    """On a line of cells, with fixed values at both ends (Hairer and Wanner, Solving ODEs II, section IV.1)."""
+    u, v = y.reshape(2, -1)
+    spread_u = np.diff(np.concatenate([[1], u, [1]]), 2)
+    spread_v = np.diff(np.concatenate([[3], v, [3]]), 2)
+    reaction = u * u * v - feed * u
+    return np.concatenate([1 + reaction - u + diffusion * spread_u, diffusion * spread_v - reaction])
+
+
+def brusselator_problem(states):
+    """Its start, its diffusion between cells, and the pattern of its Jacobian."""
+    cells = states // 2
+    places = np.arange(1, cells + 1) / (cells + 1)
+    start = {"u": 1 + np.sin(2 * np.pi * places), "v": np.full(cells, 3.0)}
+    pattern = scipy.sparse.diags_array([1.0] * 5, offsets=[-cells, -1, 0, 1, cells], shape=(states, states))
+    return start, (cells + 1) ** 2 / 50, pattern

@@ -5,14 +5,16 @@ import math
 from functools import cache
 
 import mpmath
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from odesweep_kernels.rows import load, store
 
-from odesweep_kernels import elementary
+from odesweep_kernels.interface import Elimination
+from odesweep_kernels.simd import elementary
+from odesweep_kernels.simd.jit import inline
+from odesweep_kernels.simd.rows import load, store
+from parts import called
 
 WIDTH = 4
 EDGES = [
@@ -41,21 +43,22 @@ RANDOM = np.random.default_rng(0)
 def vectorised(name, width=WIDTH):
     function = getattr(elementary, name)
 
-    @numba.njit
-    def unary(out, x):
-        for i in range(0, len(out), width):
-            store(out, i, function(load(width, x, i)))
+    @inline
+    def unary(model, batch):
+        for i in range(0, batch.count, width):
+            store(batch.table, i, function(load(model, batch.table, i)))
 
-    @numba.njit
-    def binary(out, x, y):
-        for i in range(0, len(out), width):
-            store(out, i, function(load(width, x, i), load(width, y, i)))
+    @inline
+    def binary(model, batch):
+        for i in range(0, batch.count, width):
+            x, y = load(model, batch.table, i), load(model, batch.table, batch.count + i)
+            store(batch.table, i, function(x, y))
 
     def call(*arguments):
-        padded = [np.append(np.asarray(values, float), np.ones(width)) for values in arguments]
-        out = np.empty(len(padded[0]) // width * width)
-        (unary if len(arguments) == 1 else binary)(out, *padded)
-        return out[: len(arguments[0])]
+        count = len(arguments[0])
+        table = np.ones((len(arguments), -(-count // width) * width))
+        table[:, :count] = arguments
+        return called(unary if len(arguments) == 1 else binary, Elimination(), table, width)[0, :count]
 
     return call
 

@@ -1,4 +1,4 @@
-"""Models of thousands of states, as far as they go without compiling."""
+"""Models of thousands of states."""
 
 import gc
 import weakref
@@ -7,8 +7,12 @@ from functools import reduce
 import numpy as np
 import pytest
 import scipy.sparse
+from scipy.integrate import solve_ivp
 
-from odesweep import InputError, Model
+import odesweep
+from examples import brusselator, brusselator_problem
+from odesweep import InputError, Model, SweepWarning
+from odesweep.compiler import elimination
 from odesweep.model import conservation, derivatives, expression, system
 from odesweep.model.derivatives import jacobian, jacobian_diagonal
 from odesweep.model.expression import MINUS_ONE, ONE, ZERO, Node, apply, substitute, symbol
@@ -150,3 +154,32 @@ def test_the_zeros_of_a_large_matrix_cost_no_tracing(monkeypatch, product):
     assert len(calls) < 20 * 400
     rates = expression.evaluate(traced.rates, traced.starting_values(0.0))
     np.testing.assert_allclose(rates, 5 * matrix @ start)
+
+
+def line_of_cells(states):
+    start, diffusion, _ = brusselator_problem(states)
+    return Model.from_function(brusselator, start, {"feed": 3, "diffusion": diffusion})
+
+
+def line_by_scipy(states, feed, end):
+    start, diffusion, pattern = brusselator_problem(states)
+    options = {"args": (feed, diffusion), "jac_sparsity": pattern, "rtol": 1e-8, "atol": 1e-10}
+    return solve_ivp(brusselator, (0, end), np.concatenate([*start.values()]), "BDF", **options).y[:, -1]
+
+
+def test_a_stiff_model_of_5000_states():
+    result = odesweep.solve(line_of_cells(5000), vary={"feed": [2.5, 3.5]}, times=[2])
+    np.testing.assert_allclose(result.trajectory[1, 0], line_by_scipy(5000, 3.5, 2), rtol=1e-5)
+    assert (result.steps < 300).all()
+
+
+def test_a_model_too_large_for_the_stiff_method_stays_explicit_and_says_why(monkeypatch):
+    monkeypatch.setattr(elimination, "MOST_ENTRIES", 100)
+    model = line_of_cells(122)
+    result = odesweep.solve(model, times=[10])
+    np.testing.assert_allclose(result.trajectory[0], line_by_scipy(122, 3, 10), rtol=1e-4)
+    assert result.stiff_steps == 0
+    with pytest.warns(SweepWarning, match="too large for the stiff method: its LU has more than 100 entries"):
+        odesweep.solve(model, times=[10], max_steps=300)
+    with pytest.raises(InputError, match=r'too large for the stiff method.*"auto"'):
+        odesweep.solve(model, times=[10], method="rodas5p")

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from odesweep_kernels.tableaus import TABLEAUS
 
 import odesweep
 from examples import TIGHT, case, cases
+from odesweep_kernels.methods.tableaus import TABLEAUS
 
 # Nonlinear and forced, so that no order condition drops out. x = cos t, y = sin t.
 CURVED = odesweep.Model(

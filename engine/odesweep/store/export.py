@@ -95,7 +95,9 @@ def _csv_text(result: xr.Dataset, columns: Sequence[Column], dims: Sequence[str]
             name: source.isel(block, missing_dims="ignore").compute() for name, source in sources.items()
         }
         texts_of = {name: _cells(values, shape) for name, values in loaded.items()}
-        cells = [np.ravel(texts_of[column.source][tuple(column.index.values())]).tolist() for column in columns]
+        cells = [
+            np.ravel(texts_of[column.source][tuple(column.index.values())]).tolist() for column in columns
+        ]
         if witness:
             for column, texts in zip(columns, cells, strict=True):
                 # Codes are padded with 0, which would read as a finding, such as "not_stable".

@@ -11,6 +11,8 @@ from odesweep_kernels.cpu import cpu
 
 Module: TypeAlias = binding.ModuleRef
 
+LEGACY_NAMES = {"global_opt": "global_optimizer", "global_dead_code_eliminate": "global_dce"}
+
 
 @cache
 def _target() -> Any:
@@ -66,7 +68,7 @@ def run_passes(module: Module, names: str) -> None:
             binding.create_module_pass_manager() if is_legacy else binding.create_new_module_pass_manager()
         )
         for name in names.split():
-            getattr(manager, f"add_{name}_pass")()
+            getattr(manager, f"add_{LEGACY_NAMES.get(name, name) if is_legacy else name}_pass")()
         if is_legacy:
             manager.run(module)
         else:

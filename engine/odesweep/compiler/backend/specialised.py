@@ -99,7 +99,11 @@ def kernel(variant: Variant, description: Any, on_compile: Callable[[], None]) -
     if variant.observer == "trajectory":
         outputs = description.layout.size - description.layout.outputs
         texts.append(transposing.definition(min(max(outputs, 1), MOST_SHUFFLED), narrow))
-    sources: list[str | bytes] = [own.bitcode, *(template.bitcode for template in functions), "\n".join(texts)]
+    sources: list[str | bytes] = [
+        own.bitcode,
+        *(template.bitcode for template in functions),
+        "\n".join(texts),
+    ]
     with llvm.linked(sources, ["kernel"]) as module:
         llvm.run_passes(module, "ipsccp global_opt")
         # LLVM unrolls a loop over the states only while its body is short, which is before the inlining.

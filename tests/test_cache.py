@@ -121,7 +121,7 @@ def test_a_size_that_is_none_is_refused(monkeypatch):
 
 
 def test_showing_and_clearing(cli, folder):
-    assert "0 B of at most 1" in cli("cache").stdout
+    assert "0 bytes of at most 1 GB" in cli("cache").stdout
     cache.write("specialised", cache.key(b"a"), bytes(10_000))
     (earlier := folder / f"odesweep_{'0' * 32}").mkdir()
     (earlier / "kernel.nbc").write_bytes(bytes(5000))

@@ -134,7 +134,7 @@ OTHERS = {
     "taylor12": partial(odesweep.solve, "lorenz", t_end=5, **RHOS),
     "taylor16": partial(odesweep.solve, "lorenz", t_end=5, rtol=1e-10, **RHOS),
     "small spectrum": partial(odesweep.lyapunov, "lorenz", **WINDOW, **RHOS),
-    "unrolled LU": partial(odesweep.solve, case("stiff", "pollu")[0], method="rodas5p"),
+    "unrolled LU": partial(odesweep.solve, case("stiff", "pollu")[0], t_end=60, method="rodas5p"),
     "equilibria": partial(odesweep.equilibria, "blue-whale", **GAMMAS),
     "steady state": partial(odesweep.steady_state, "blue-whale", **GAMMAS),
     "r0": partial(odesweep.r0, "blue-whale", **GAMMAS),

@@ -34,7 +34,7 @@ class Job:
             variables |= own
         system = study.problem.system
         record = RECORD_VALUES * len(system.states) + len(system.parameters)
-        scratch = max(record, *(measure.scratch_values for measure in study.measures.values()))
+        scratch = max(1, record, *(measure.scratch_values for measure in study.measures.values()))
         self.batch = min(BATCH, max(SMALLEST_BATCH, MOST_SCRATCH_VALUES // scratch))
         table = study.sensitivity
         self.analysis = Indices(study, table, self.stored_names) if table and table.scheme else None

@@ -24,6 +24,12 @@ def _key(variant: Variant) -> str:
     return cache.key(repr(variant).encode())
 
 
+def _exported(variant: Variant) -> list[str]:
+    if variant.kernel == "functions":
+        return [f"vector.{name}.{variant.width}" for name in VECTOR_FUNCTIONS]
+    return ["interpret" if variant.kernel == "interpreter" else "run"]
+
+
 def _from_source(variant: Variant) -> bytes:
     from odesweep_kernels.templates import modules
 
@@ -33,7 +39,8 @@ def _from_source(variant: Variant) -> bytes:
         code = module.as_bitcode()
     first = workspace.ROUTINES_PLACE
     indices = itertools.repeat(first) if variant.kernel == "interpreter" else itertools.count(first + 1)
-    with llvm.linked([code, workspace.blocks(places, indices)]) as module:
+    # The parts become private, since another template may have parts of the same names.
+    with llvm.linked([code, workspace.blocks(places, indices)], _exported(variant)) as module:
         return zlib.compress(len(places).to_bytes(4, "little") + module.as_bitcode(), 1)
 
 
@@ -63,11 +70,7 @@ def template(variant: Variant, on_compile: Callable[[], None]) -> Template:
 def _machine_code(variant: Variant, on_compile: Callable[[], None]) -> bytes:
     bitcode, places = template(variant, on_compile)
     sources: list[str | bytes] = [bitcode, workspace.RESERVING, "@is_specialised = constant i1 false"]
-    if variant.kernel == "functions":
-        exported = [f"vector.{name}.{variant.width}" for name in VECTOR_FUNCTIONS]
-    elif variant.kernel == "interpreter":
-        exported = ["interpret"]
-    else:
+    if (exported := _exported(variant)) == ["run"]:
         exported = ["kernel"]
         sources.append(workspace.entry(places, "%model"))
     with llvm.linked(sources, exported) as module:

@@ -6,7 +6,7 @@ from functools import lru_cache
 from . import cache
 
 LEAST_SAVED = 0.005  # seconds, so that a file is not written for every small call
-SAVED_SHARE = 0.1  # of the total
+SAVED_SHARE = 0.1  # of this process's own, which is all that it can lose by ending
 
 
 def _stored(key: str) -> float:
@@ -18,12 +18,14 @@ class Ledger:
     """Threads and processes may lose one another's additions, which only puts a move off a little."""
 
     def __init__(self, key: str) -> None:
-        self.key, self.seconds, self._unsaved = key, _stored(key), 0.0
+        self.key, self.seconds = key, _stored(key)
+        self._own = self._unsaved = 0.0
 
     def add(self, seconds: float) -> None:
         self.seconds += seconds
+        self._own += seconds
         self._unsaved += seconds
-        if self._unsaved > LEAST_SAVED and self._unsaved > SAVED_SHARE * self.seconds:
+        if self._unsaved > LEAST_SAVED and self._unsaved > SAVED_SHARE * self._own:
             unsaved, self._unsaved = self._unsaved, 0.0
             self.seconds = max(self.seconds, _stored(self.key) + unsaved)
             cache.write("work", self.key, struct.pack("<d", self.seconds))

@@ -12,6 +12,8 @@ from odesweep_kernels.cpu import cpu
 Module: TypeAlias = binding.ModuleRef
 
 LEGACY_NAMES = {"global_opt": "global_optimizer", "global_dead_code_eliminate": "global_dce"}
+# The loader writes the C library's addresses to a page that it sets aside only if the code has data of its own.
+WRITABLE = "writable"
 
 
 @cache
@@ -22,13 +24,22 @@ def _target() -> Any:
     return binding.Target.from_triple(cpu().triple)
 
 
+def _loads_in_one_block() -> bool:
+    """Code then finds its constants by their distance, which saves an instruction for each."""
+    return cpu().triple.startswith("x86_64") and "linux" in cpu().triple
+
+
 def _machine(level: int) -> Any:
-    # As Numba has it: code and constants may be loaded anywhere in memory.
-    relocation = (
-        "static" if cpu().triple.startswith("x86") else "pic" if "powerpc" in cpu().triple else "default"
-    )
+    triple = cpu().triple
+    if _loads_in_one_block():
+        relocation, code_model = "pic", "small"
+    else:
+        # As Numba has it: code and constants may be loaded anywhere in memory.
+        relocation = "static" if triple.startswith("x86") else "pic" if "powerpc" in triple else "default"
+        code_model = "jitdefault"
+    features = ",".join(cpu().features)
     return _target().create_target_machine(
-        cpu().name, ",".join(cpu().features), level, relocation, codemodel="jitdefault", jit=True
+        cpu().name, features, level, relocation, codemodel=code_model, jit=True
     )
 
 
@@ -41,6 +52,7 @@ def linked(sources: Iterable[str | bytes], exported: Collection[str] | None = No
     with binding.create_context() as context, _machine(0) as machine:
         layout = str(machine.target_data)
         head = f'target datalayout = "{layout}"\ntarget triple = "{cpu().triple}"\n'
+        head += f"@{WRITABLE} = weak global i8 1\n"
         with binding.parse_assembly(head, context) as module:
             for source in sources:
                 parse = binding.parse_bitcode if isinstance(source, bytes) else binding.parse_assembly
@@ -48,7 +60,7 @@ def linked(sources: Iterable[str | bytes], exported: Collection[str] | None = No
                 part.triple, part.data_layout = cpu().triple, layout
                 module.link_in(part)
             for value in (*module.functions, *module.global_variables) if exported is not None else ():
-                if not value.is_declaration and value.name not in (exported or ()):
+                if not value.is_declaration and value.name not in (WRITABLE, *(exported or ())):
                     value.linkage = "internal"
             yield module
 
@@ -105,7 +117,8 @@ class Library:
     """An object file, loaded to be run. Its memory is freed with this object."""
 
     def __init__(self, code: bytes) -> None:
-        self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine(0))
+        empty, in_one_block = binding.parse_assembly(""), _loads_in_one_block() or None
+        self._engine = binding.create_mcjit_compiler(empty, _machine(0), use_lmm=in_one_block)
         self._engine.add_object_file(binding.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
 

@@ -3,7 +3,9 @@
 import ctypes
 from collections.abc import Callable, Iterator
 from dataclasses import is_dataclass
-from typing import Any
+from functools import lru_cache
+from operator import attrgetter
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,13 +16,24 @@ from . import cache
 Words = ctypes.Array[ctypes.c_int64]
 
 
+def _paths(owner: type) -> Iterator[tuple[Any, str]]:
+    for name, (_, kind) in members(owner)[0].items():
+        if kind is not Routine and is_dataclass(kind):
+            yield from ((own, f"{name}.{path}") for own, path in _paths(cast(type, kind)))
+        else:
+            yield kind, name
+
+
+@lru_cache
+def _reader(owner: type) -> tuple[tuple[Any, ...], attrgetter]:
+    kinds, paths = zip(*_paths(owner), strict=True)
+    return kinds, attrgetter(*paths)
+
+
 def leaves(description: Any) -> Iterator[tuple[Any, Any]]:
     """The kind and the value of each number, array and routine, in the order of the words."""
-    for name, (_, kind) in members(description.__class__)[0].items():
-        if kind is not Routine and is_dataclass(kind):
-            yield from leaves(getattr(description, name))
-        else:
-            yield kind, getattr(description, name)
+    kinds, read = _reader(description.__class__)
+    return zip(kinds, read(description), strict=True)
 
 
 def routines(description: Any) -> list[Routine]:

@@ -112,5 +112,8 @@ def kernel(variant: Variant, description: Any, on_compile: Callable[[], None]) -
         llvm.run_passes(module, "always_inliner sroa ipsccp always_inliner sroa ipsccp")
         text = workspace.moved_to_stack(str(module), 8 * variant.width)
     with llvm.linked([text, workspace.RESERVING], ["kernel"]) as module:
-        llvm.optimise(module, 3)
+        llvm.simplify_functions(module, 3)
+        # The stages can only go to registers once the loops over tangent vectors are unrolled, late in a round.
+        for _ in range(2 if variant.has_tangents else 1):
+            llvm.optimise(module, 3)
         return llvm.machine_code(module, 3)

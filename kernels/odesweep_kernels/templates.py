@@ -3,7 +3,6 @@
 It leaves `is_specialised`, `store_transposed` and each `workspace.block.<place>` for its compiler to define.
 """
 
-import gc
 from collections.abc import Sequence
 from typing import Any
 
@@ -74,14 +73,7 @@ def _exports(variant: Variant) -> dict[str, tuple[Any, list[Any]]]:
 
 def modules(variant: Variant) -> list[str]:
     """The modules that make up the template, once they are linked."""
-    # Looking through Numba's millions of small objects for garbage would take a fifth of the time.
     with global_compiler_lock:
-        collects = gc.isenabled()
-        gc.disable()
-        try:
-            seen: set[Any] = set()
-            exports = _exports(variant).items()
-            return [text for name, (part, kinds) in exports for text in exported(name, part, kinds, seen)]
-        finally:
-            if collects:
-                gc.enable()
+        seen: set[Any] = set()
+        exports = _exports(variant).items()
+        return [text for name, (part, kinds) in exports for text in exported(name, part, kinds, seen)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from odesweep_kernels import records
 
+from ..garbage import collector_paused
 from ..model.derivatives import jacobian_diagonal
 from ..model.expression import (
     TIME,
@@ -42,12 +43,15 @@ def _values(system: System, homes: Mapping[str, Node], time: Node) -> dict[Node,
 def _hoisted(roots: list[Node]) -> tuple[list[Node], list[Node]]:
     """The roots with a slot for each largest expression of inputs alone, and those expressions."""
 
-    def changes(node: Node, below: list[bool]) -> bool:
-        return any(below) or node is TIME or (node.op == "symbol" and node.value.array != "input")
-
-    changing = fold(roots, changes)
-    used = [*(arg for node in walk(roots) if changing[node] for arg in node.args), *roots]
-    constants = list(dict.fromkeys(node for node in used if not changing[node] and node.op != "number"))
+    changing: set[Node] = set()
+    used: list[Node] = []
+    for node in walk(roots):
+        is_variable = node.op == "symbol" and (node is TIME or node.value.array != "input")
+        if is_variable or not changing.isdisjoint(node.args):
+            changing.add(node)
+            used += node.args
+    used += roots
+    constants = list(dict.fromkeys(node for node in used if node not in changing and node.op != "number"))
     return substitute(roots, dict(zip(constants, slots("constant", len(constants)), strict=True))), constants
 
 
@@ -64,6 +68,7 @@ class Program:
     A kernel that `saves_times` evaluates `recorded` at several times of one run, and not for several runs.
     """
 
+    @collector_paused()
     def __init__(
         self,
         system: System,
@@ -126,6 +131,8 @@ class Program:
     @cached_property
     def may_hide_pulses(self) -> bool:
         """Whether t enters the rates in a way that can be flat, rise, and be flat again within one step."""
+        if TIME not in walk(self.rates):
+            return False
         rates = rewrite(self.rates, without_small_powers)
         is_timed = fold(rates, lambda node, below: node is TIME or any(below))
         return any(is_timed[node] and node.op not in FELT_FROM_AFAR for node in walk(rates))

@@ -103,6 +103,8 @@ def find(expressions: Sequence[Node], followed: int) -> tuple[list[Node], Switch
 
     A switch is a comparison, step, sign or floor of something piecewise linear in time.
     """
+    if not any(node is TIME or node.op in ("ceil", "mod") for node in walk(expressions)):
+        return list(expressions), Switches(list(expressions[:followed]), [], constant(math.inf))
     roots = _with_kinks_as_choices(rewrite(expressions, with_floors))
     shapes = fold(roots, _shape)
     values = [

@@ -18,6 +18,7 @@ from ..compiler.backend.tiers import Kernel
 from ..compiler.dynamics import Descriptions
 from ..compiler.program import Program
 from ..errors import InputError
+from ..garbage import collector_paused
 from ..model.expression import Node
 from ..model.system import System
 from .measure import STATUS, Batch, CancelledError, Problem, Variable
@@ -111,6 +112,7 @@ class Integrator:
             variables.append(Variable("below_atol", description, flags=flags, warnings=warnings, common=True))
         return variables
 
+    @collector_paused()
     def compile(self, on_compile: Callable[[], None]) -> None:
         self.width = target.width(self.layout.slope - records.STATE, self.methods[0] in TAYLOR_ORDERS)
         self.kernels, self._steppers = Kernels(on_compile), dict[str, Kernel | None]()
@@ -127,6 +129,7 @@ class Integrator:
         has_events, has_tangents = bool(self.program.events), bool(self.program.tangents)
         return Variant(kernel, self.width, method, observer, has_events, has_tangents)
 
+    @collector_paused()
     def stepper(self, method: str) -> Kernel | None:
         """Made when a run first needs it, since most never turn stiff. None if the model is too large for it."""
         with self._making:

@@ -8,6 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
 from ..errors import LISTED_NAMES, InputError
+from ..garbage import collector_paused
 from .expression import (
     Node,
     check_size,
@@ -115,6 +116,7 @@ def _check_constant(formulas: Mapping[str, Node], parameters: Collection[str]) -
             )
 
 
+@collector_paused()
 def build(
     parameters: Mapping[str, Formula],
     states: Mapping[str, Formula],

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from odesweep_kernels.interface import VECTOR_FUNCTIONS, Variant
 
+from ...garbage import collector_paused
 from . import cache, llvm, workspace
 
 OPTIMISATION = 2
@@ -30,6 +31,7 @@ def _exported(variant: Variant) -> list[str]:
     return ["interpret" if variant.kernel == "interpreter" else "run"]
 
 
+@collector_paused()
 def _from_source(variant: Variant) -> bytes:
     from odesweep_kernels.templates import modules
 

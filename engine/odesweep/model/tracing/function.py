@@ -2,7 +2,7 @@
 
 import dis
 import traceback
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextvars import copy_context
 from pathlib import Path
 from types import FrameType
@@ -12,6 +12,7 @@ import numpy as np
 
 from ...checking import shown
 from ...errors import InputError
+from ...garbage import collector_paused
 from ..compound import NAN
 from ..expression import OPERATIONS, Node, check_size, choose, fold, symbol, symbols, walk
 from ..model import Model, from_tables, system_of
@@ -27,6 +28,7 @@ ROUNDING = 1e-12  # of each operation; far above a float's, and far below any mi
 WAY_OUT = "np.where(condition, a, b), or min, max or np.clip"
 
 
+@collector_paused()
 def model_of_function(
     function: Callable[..., Any], states: object, parameters: object, tables: Mapping[str, Any]
 ) -> Model:
@@ -150,45 +152,60 @@ def _check_against(function: Callable[..., Any], arguments: Arguments, system: S
     """
     random, start = np.random.default_rng(0), system.starting_values(0.0)
     names = [*system.states, *system.parameters]
-    points = {name: np.full(len(CHECKED_TIMES), start[name]) for name in names}
-    for column in points.values():
-        # The first point is the start. Further ones stray further, and away from zero.
-        column[1:] = (column[0] or 0.1) * np.exp(random.normal(0, np.linspace(0.01, 1, len(column) - 1)))
+    first = np.array([start[name] for name in names], float).reshape(-1, 1)
+    # The first point is the start. Further ones stray further, and away from zero.
+    deviations = np.linspace(0.01, 1, len(CHECKED_TIMES) - 1)
+    factors = np.exp(random.normal(0, deviations, (len(names), len(deviations))))
+    points = dict(zip(names, np.hstack([first, np.where(first, first, 0.1) * factors]), strict=True))
     points["t"] = np.array(CHECKED_TIMES)
-    traced, slack = _with_slack(system, points, random)
-    failure, compared = "it gives no finite rates", False
-    for index, time in enumerate(CHECKED_TIMES):
-        values = {name: column[index] for name, column in points.items()}
-        try:
-            with np.errstate(all="ignore"):
-                rates = np.array(_flat(arguments.call(function, values, np.array)), float)
-        except Exception as error:
-            failure = f"it raises {type(error).__name__}: {error}"
-            continue
-        for name, rate, ours, allowed in zip(system.states, rates, traced[index], slack[index], strict=True):
-            compared |= bool(np.isfinite(rate))
-            if np.isfinite(rate) and (not np.isfinite(ours) or abs(rate - ours) > allowed):
-                raise InputError(
-                    f"at t = {time:g} the function gives {rate:.10g} for the rate of {name}, and its trace gives "
-                    f"{ours:.10g}. It must depend on its arguments alone, with no random numbers, memory of "
-                    "earlier calls, tests of type, sums of comparisons, or arrays of integers or float32."
-                )
-    return failure if system.states and not compared else ""
+    traced = _evaluated(system.rates, points, lambda values: values, points["t"].shape)
+    rates, failure = np.full_like(traced, np.nan), "it gives no finite rates"
+    with np.errstate(all="ignore"):
+        for index in range(len(CHECKED_TIMES)):
+            values = {name: column[index] for name, column in points.items()}
+            try:
+                rates[:, index] = np.array(_flat(arguments.call(function, values, np.array)), float)
+            except Exception as error:
+                failure = f"it raises {type(error).__name__}: {error}"
+        is_finite, excess = np.isfinite(rates), abs(rates - traced) - (ROUNDING * abs(traced) + 1e-290)
+        doubted = np.flatnonzero((is_finite & (excess > 0)).any(axis=1))
+        excess[doubted] -= _rounding_spread([system.rates[row] for row in doubted], points, random)
+    for index, row in np.argwhere((is_finite & (~np.isfinite(traced) | (excess > 0))).T):
+        raise InputError(
+            f"at t = {CHECKED_TIMES[index]:g} the function gives {rates[row, index]:.10g} for the rate of "
+            f"{system.states[row]}, and its trace gives {traced[row, index]:.10g}. It must depend on its arguments "
+            "alone, with no random numbers, memory of earlier calls, tests of type, sums of comparisons, or "
+            "arrays of integers or float32."
+        )
+    return failure if system.states and not is_finite.any() else ""
 
 
-def _with_slack(
-    system: System, points: Mapping[str, np.ndarray], random: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """The rates by point and state, and how far rounding may move them, found by jittering each operation."""
-    shape = (8, len(CHECKED_TIMES))
-    jitter = ROUNDING * np.sign(np.arange(shape[0]))[:, None]
+def _evaluated(
+    roots: Sequence[Node],
+    points: Mapping[str, np.ndarray],
+    rounded: Callable[[np.ndarray], np.ndarray],
+    shape: tuple[int, ...],
+) -> np.ndarray:
+    """An array of this shape for each root. `rounded` sees the result of each operation."""
 
     def rule(node: Node, below: list[np.ndarray]) -> np.ndarray:
         if not below:
-            return np.broadcast_to(points[node.value] if node.op == "symbol" else node.value, shape)
-        return OPERATIONS[node.op](*below) * (1 + jitter * random.normal(size=shape))
+            return points[node.value] if node.op == "symbol" else np.full(shape[-1], node.value)
+        return rounded(np.asarray(OPERATIONS[node.op](*below), float))
 
+    found = np.empty((len(roots), *shape))
     with np.errstate(all="ignore"):
-        results = fold(system.rates, rule)
-        rates = np.array([results[rate] for rate in system.rates]).reshape(-1, *shape)
-        return rates[:, 0].T, (np.ptp(rates, axis=1) + ROUNDING * abs(rates[:, 0]) + 1e-290).T
+        results = fold(roots, rule)
+    for row, root in enumerate(roots):
+        found[row] = results[root]
+    return found
+
+
+def _rounding_spread(
+    roots: Sequence[Node], points: Mapping[str, np.ndarray], random: np.random.Generator
+) -> np.ndarray:
+    """How far rounding may move each root at each point, found by jittering each operation."""
+    shape = (8, len(CHECKED_TIMES))
+    jitter = ROUNDING * np.sign(np.arange(shape[0]))[:, None]
+    tries = _evaluated(roots, points, lambda values: values * (1 + jitter * random.normal(size=shape)), shape)
+    return np.ptp(tries, axis=1)

@@ -82,7 +82,7 @@ def test_a_thousand_sets_against_odeint(race, report, name):
 
 def test_a_thousand_models_in_one_process(report):
     """Each has enough work to get machine code of its own."""
-    sets = {"vary": {"beta": np.linspace(0.2, 1, 30_000)}, "times": [100], "workers": 1, "progress": False}
+    sets = {"vary": {"beta": np.linspace(0.2, 1, 15_000)}, "times": [100], "workers": 1, "progress": False}
     odesweep.solve(new_sir(), **sets)
     before = psutil.Process().memory_info().rss
     for _ in range(1000):

@@ -1,4 +1,4 @@
-"""The measures by name. Each is imported when it is used, since it brings Numba with it."""
+"""The measures by name. Each is imported when it is used, so that a command starts quickly."""
 
 from pkgutil import resolve_name
 

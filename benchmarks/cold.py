@@ -24,7 +24,7 @@ def measured(folder, function, work, *arguments):
 
 def compile_seconds(work, setting):
     """To a first result, and from there to the specialised kernels. The model's own entries are then removed."""
-    for module in ("odesweep.api", "odesweep.measures.trajectory", "odesweep.measures.lyapunov"):
+    for module in ("odesweep.api", "odesweep.measures.trajectory", "odesweep.measures.chaos.lyapunov"):
         import_module(module)
     seconds = []
     for run in (with_odesweep.run_as_it_is, with_odesweep.run):

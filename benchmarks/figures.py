@@ -110,7 +110,7 @@ def arithmetic_table(shares):
 
 
 def draw(cases):
-    from odesweep.plots.canvas import new_panels
+    from odesweep.plots.drawing.canvas import new_panels
     from odesweep.plots.work_precision import ERROR, TIME, draw_curves, name_curves
 
     curves = {}

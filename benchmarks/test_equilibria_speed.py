@@ -8,7 +8,7 @@ from scipy.optimize import root
 
 import odesweep
 from examples import case, cases
-from odesweep.measures import roots
+from odesweep.solvers import roots
 from warmth import warmed
 from workloads import blue_whale
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import extremes
-from odesweep.study.tables import read_table
+from odesweep.tables.reading import read_table
 
 ATTEMPT = """
 import resource, extremes, odesweep

@@ -1,6 +1,6 @@
 """A model's rates at one point, with no kernel to compile."""
 
-from odesweep.model.expression import evaluate
+from odesweep.expressions.graph import evaluate
 from odesweep.model.model import system_of
 
 

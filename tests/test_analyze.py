@@ -6,10 +6,11 @@ from pathlib import Path
 import pytest
 
 import odesweep
-from odesweep import text_layout as layout
+from odesweep.expressions import graph
 from odesweep.measures.measure import Problem
-from odesweep.model import expression, solver
+from odesweep.model import solver
 from odesweep.overview import formula_search, r0_formula, symbolic
+from odesweep.support import text_layout as layout
 
 CASES = sorted((Path(__file__).parent / "cases" / "r0").iterdir())
 
@@ -33,7 +34,7 @@ def worked_out(text, model):
     """By our own parser, at other values than those at which the formula was found."""
     values = {name: value * (1 + i / 7) for i, (name, value) in enumerate(model.parameters.items())}
     node = problem_of(model).system.expression(text, "the formula")
-    return float(expression.evaluate([node], values)[0])
+    return float(graph.evaluate([node], values)[0])
 
 
 def test_puarl_has_the_published_numbers(cli):
@@ -122,7 +123,7 @@ def test_the_state_is_the_numeric_one_or_stays_a_symbol(growth, state, expected)
 
 
 def test_every_operation_can_be_converted():
-    assert symbolic.OPERATIONS.keys() == expression.OPERATIONS.keys()
+    assert symbolic.OPERATIONS.keys() == graph.OPERATIONS.keys()
 
 
 def test_a_wide_table_is_split_and_keeps_every_digit():

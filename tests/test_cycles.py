@@ -5,9 +5,10 @@ from scipy.integrate import solve_ivp
 import odesweep
 from examples import OSCILLATING_WHALE, SIRS, case, words
 from odesweep import InputError, Model, SweepWarning
-from odesweep.measures import continuation
-from odesweep.measures.branches.cycles import collocation, orbit, tracing
-from odesweep.measures.branches.cycles import diagram as exploring
+from odesweep.measures.bifurcation import continuation
+from odesweep.measures.bifurcation.cycles import collocation, orbit
+from odesweep.measures.bifurcation.cycles import diagram as exploring
+from odesweep.measures.bifurcation.cycles import following
 from odesweep.measures.measure import CancelledError
 
 OF_CYCLES = ["cycle_fold", "period_doubling", "torus"]
@@ -174,7 +175,7 @@ def test_a_broken_symmetry_is_no_fold_and_its_cycles_are_followed():
 
 def test_a_coarse_mesh_is_marked(monkeypatch):
     monkeypatch.setattr(orbit, "TOLERANCE", 1.0)
-    monkeypatch.setattr(tracing, "GOOD", np.inf)
+    monkeypatch.setattr(following, "GOOD", np.inf)
     with pytest.warns(SweepWarning, match="trivial multiplier"):
         [branch], _ = rings((-1, 1.99), b=-1, c=1)
     assert words(branch.cycle_accuracy) == "inaccurate"
@@ -191,7 +192,7 @@ def test_the_work_on_cycles_is_bounded(monkeypatch):
     monkeypatch.setattr(exploring, "EFFORT_PER_POINT", 4)
     flows = []
     monkeypatch.setattr(
-        exploring, "follow", lambda *given: flows.append(given[0].flow) or tracing.follow(*given)
+        exploring, "follow", lambda *given: flows.append(given[0].flow) or following.follow(*given)
     )
     with pytest.warns(SweepWarning, match="out of room.*more work than max_points allows"):
         diagram, _ = reference("rossler_doubling")

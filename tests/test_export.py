@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from odesweep.errors import InputError, StorageError
-from odesweep.store import export
-from odesweep.store.export import export_csv
+from odesweep.results import export
+from odesweep.results.export import export_csv
 
 FLAGS = {"flag_values": np.arange(4, dtype="i1"), "flag_meanings": "not_run ok stopped diverged"}
 quick = settings(derandomize=True, max_examples=40, deadline=None, database=None)

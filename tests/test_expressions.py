@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 import odesweep
 from odesweep import InputError, Model
-from odesweep.model.derivatives import PARTIALS, jacobian
-from odesweep.model.expression import FUNCTIONS, apply, constant, substitute, symbol
+from odesweep.expressions.derivatives import PARTIALS, jacobian
+from odesweep.expressions.graph import FUNCTIONS, apply, constant, substitute, symbol
+from odesweep.expressions.parser import parse
+from odesweep.expressions.writing import written
 from odesweep.model.model import system_of
-from odesweep.model.parser import parse
-from odesweep.model.writing import written
 
 
 def value_at(node, **values):

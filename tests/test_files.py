@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from odesweep.errors import InputError
-from odesweep.files import decode, parse_toml, read_text, read_toml, readings
+from odesweep.support.files import decode, parse_toml, read_text, read_toml, readings
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

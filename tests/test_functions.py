@@ -19,7 +19,7 @@ from scipy.integrate import solve_ivp
 import odesweep
 from examples import TIGHT
 from odesweep import InputError, Model
-from odesweep.model.tracing.values import ELEMENTARY
+from odesweep.importers.python_function.values import ELEMENTARY
 from rates import rates_at
 
 STATES, PARAMETERS = {"a": 0.3, "b": 0.5, "c": 0.7}, {"k": 1.5}

@@ -13,12 +13,15 @@ import odesweep
 from examples import brusselator, brusselator_problem
 from odesweep import InputError, Model, SweepWarning
 from odesweep.compiler import elimination
-from odesweep.model import conservation, derivatives, expression, system
-from odesweep.model.derivatives import jacobian, jacobian_diagonal
-from odesweep.model.expression import MINUS_ONE, ONE, ZERO, Node, apply, substitute, symbol
-from odesweep.model.extinction import self_sustained
+from odesweep.expressions import derivatives
+from odesweep.expressions import graph
+from odesweep.expressions.derivatives import jacobian, jacobian_diagonal
+from odesweep.expressions.graph import MINUS_ONE, ONE, ZERO, Node, apply, substitute, symbol
+from odesweep.importers.python_function import values
+from odesweep.model import system
 from odesweep.model.model import system_of
-from odesweep.model.tracing import values
+from odesweep.model.structure import conservation
+from odesweep.model.structure.extinction import self_sustained
 
 Y = [symbol(f"y{i}") for i in range(5000)]
 
@@ -88,13 +91,13 @@ def test_initial_values_that_share_a_long_sum_work_it_out_once(monkeypatch):
         equations=dict.fromkeys(states, 0),
     )
     sums = []
-    monkeypatch.setitem(expression.OPERATIONS, "+", lambda a, b: sums.append(1) or a + b)
+    monkeypatch.setitem(graph.OPERATIONS, "+", lambda a, b: sums.append(1) or a + b)
     assert system_of(model).starting_values(0.0)["y7"] == 1 / 1024
     assert len(sums) == 1023
 
 
 def test_a_long_chain_of_definitions_is_walked_a_few_times(monkeypatch):
-    visits, walk = [], expression.walk
+    visits, walk = [], graph.walk
 
     def counted(roots):
         visits.extend(order := walk(roots))
@@ -152,7 +155,7 @@ def test_the_zeros_of_a_large_matrix_cost_no_tracing(monkeypatch, product):
     monkeypatch.setattr(values, "built", lambda *given: calls.append(1) or built(*given))
     traced = system_of(Model.from_function(lambda t, y, k: product(matrix, k, y), {"y": start}, {"k": 5}))
     assert len(calls) < 20 * 400
-    rates = expression.evaluate(traced.rates, traced.starting_values(0.0))
+    rates = graph.evaluate(traced.rates, traced.starting_values(0.0))
     np.testing.assert_allclose(rates, 5 * matrix @ start)
 
 

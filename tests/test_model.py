@@ -6,10 +6,10 @@ import pytest
 import odesweep
 from examples import DECAY, DECAY_TOML, TIGHT
 from odesweep import InputError, Model
-from odesweep.model.expression import symbol
-from odesweep.model.extinction import self_sustained
+from odesweep.expressions.graph import symbol
 from odesweep.model.loading import builtin_names
 from odesweep.model.model import system_of
+from odesweep.model.structure.extinction import self_sustained
 
 SEIQ = {
     "parameters": {"beta": 0.6, "gamma": 0.2, "lambda": 0.25, "zeta": 0.1, "N": 1000},

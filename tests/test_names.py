@@ -1,8 +1,7 @@
 from pathlib import Path
 
 import odesweep
-from odesweep import names
-from odesweep.measures import registry
+from odesweep.measures import names, registry
 
 
 def test_every_name_in_a_result_is_reserved():

@@ -15,7 +15,7 @@ from scipy.stats import qmc
 
 from odesweep.errors import InputError
 from odesweep.plots.choose import plot
-from odesweep.plots.scales import scale_of
+from odesweep.plots.drawing.scales import scale_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -10,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose, assert_array_equal
 
-from odesweep.plots import orbit
+from odesweep.plots.chaos import orbit
 from odesweep.plots.choose import plot
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -149,7 +149,7 @@ def test_one_point_in_millions_shows_and_memory_is_bounded(tmp_path, monkeypatch
     points[17, 77_777] = 1
     orbits(points, np.arange(40.0)).sel(state=["y"]).to_netcdf(tmp_path / "orbit.h5", engine="h5netcdf")
     with xr.open_dataset(tmp_path / "orbit.h5", engine="h5netcdf") as result:
-        monkeypatch.setattr("odesweep.plots.canvas.DPI", 50)
+        monkeypatch.setattr("odesweep.plots.drawing.canvas.DPI", 50)
         tracemalloc.start()
         figure = plot(result)
         peak = tracemalloc.get_traced_memory()[1]

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from odesweep.report import mathml
+from odesweep.typesetting import mathml
 
 VALUES = {"x": 1.3, "y": 0.7, "rate": 2.1}
 

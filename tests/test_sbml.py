@@ -13,7 +13,7 @@ import pytest
 import odesweep
 from examples import TIGHT
 from odesweep import InputError
-from odesweep.model.expression import evaluate
+from odesweep.expressions.graph import evaluate
 from odesweep.model.loading import builtin_names
 from odesweep.model.model import system_of, tables_of
 from rates import rates_at
@@ -316,7 +316,7 @@ def test_refusals_name_the_cause(load, message):
 
 
 def test_functions_that_double_at_each_level_meet_the_limit(load, monkeypatch):
-    monkeypatch.setattr("odesweep.model.expression.MAX_OPERATIONS", 1000)
+    monkeypatch.setattr("odesweep.expressions.graph.MAX_OPERATIONS", 1000)
     doubling = [function(f"f{n + 1}", f"lambda(y, f{n}(f{n}(y)))") for n in range(45)]
     with pytest.raises(InputError, match="more than 1,000 operations"):
         load(with_rate("f45(x)", FunctionDefinitions=[function("f0", "lambda(y, sin(y))"), *doubling]))

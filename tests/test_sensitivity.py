@@ -16,9 +16,9 @@ from examples import DECAY, DECAY_TOML, case, words
 from odesweep import InputError, Model, SweepWarning
 from odesweep.analysis.sensitivity import outputs, prcc
 from odesweep.analysis.sensitivity.indices import Indices
-from odesweep.sequences import Interval
 from odesweep.store.file import FileStore
 from odesweep.study.schemes import SCHEMES
+from odesweep.support.sequences import Interval
 
 ISHIGAMI, ISHIGAMI_EXPECTED = case("sensitivity", "ishigami")
 ANGLES = ISHIGAMI_EXPECTED["ranges"]

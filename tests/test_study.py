@@ -10,7 +10,7 @@ from scipy import stats
 import odesweep
 from examples import DECAY, DECAY_TOML, TIGHT, words
 from odesweep import InputError, Model, SweepWarning
-from odesweep.sequences import sequence
+from odesweep.support.sequences import sequence
 
 
 def assert_decayed(result):

@@ -5,7 +5,7 @@ import sympy
 from sympy import Rational, symbols
 
 from odesweep import InputError, Model
-from odesweep.model.from_sympy import SAME_NAME
+from odesweep.importers.sympy import SAME_NAME
 from rates import rates_at
 
 x, k, t = symbols("x k t")

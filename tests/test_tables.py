@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from odesweep import InputError, Model
-from odesweep.study import sheets
-from odesweep.study.observations import read_observations
-from odesweep.study.tables import read_runs, read_table
+from odesweep.tables import sheets
+from odesweep.tables.observations import read_observations
+from odesweep.tables.reading import read_runs, read_table
 
 NAMES = ["beta", "γ", "N", "r", "R", "x", "μ"]
 EXPECTED = {"beta": [0.5, -1.125], "N": [1000.0, 2e-3]}

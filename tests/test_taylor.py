@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 import odesweep
 from odesweep import Model
-from odesweep.measures import methods
+from odesweep.solvers import methods
 from odesweep.study.loading import load_study
 
 EVERY_RULE = Model(

@@ -22,7 +22,7 @@ from odesweep.compiler.backend.tiers import Kernel, Tier
 from odesweep.compiler.functions import Function
 from odesweep.compiler.slots import slots
 from odesweep.execution.ahead import general_variants
-from odesweep.model.expression import ARITY, FUNCTIONS, apply, constant
+from odesweep.expressions.graph import ARITY, FUNCTIONS, apply, constant
 
 
 @contextmanager

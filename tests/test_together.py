@@ -14,14 +14,15 @@ import pytest
 import xarray as xr
 
 import odesweep
-from odesweep import InputError, toml_text
+from odesweep import InputError
 from odesweep.api import Shared
 from odesweep.cli.main import app
 from odesweep.cli.run import run
 from odesweep.measures import registry
 from odesweep.model import solver
-from odesweep.store.notebook import fold_attributes
+from odesweep.results.notebook import fold_attributes
 from odesweep.study.loading import measure_keywords
+from odesweep.support import toml_text
 
 DOCS = Path(__file__).parents[1] / "docs"
 RANGES = {"beta": [0.3, 0.5], "mu": [0.5, 0.8]}

@@ -4,8 +4,8 @@ import pytest
 import odesweep
 from examples import OSCILLATING_WHALE, SIRS, case, words
 from odesweep import InputError
-from odesweep.plots.bifurcation import plot_bifurcation
-from odesweep.plots.selection import select
+from odesweep.plots.bifurcation.branches import plot_bifurcation
+from odesweep.plots.drawing.selection import select
 
 OF_CURVES = ["cusp", "bogdanov_takens", "generalized_hopf"]
 CATALYTIC_POINTS = [

@@ -7,7 +7,7 @@ import numpy as np
 import optimistix
 import sympy
 
-from . import Solver, compiled_once, in_batches
+from solvers import Solver, compiled_once, in_batches
 
 PACKAGE = "diffrax"
 MAX_STEPS = 4000  # Under vmap, one run that goes on holds up its whole batch.

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 import sympy
 
-from . import MAX_STEPS, Solver, compiled_once, in_batches
+from solvers import MAX_STEPS, Solver, compiled_once, in_batches
 
 PACKAGE = "heyoka"
 INTERVALS = {"Taylor, QR every 1": 1.0, "Taylor, QR every 0.5": 0.5}

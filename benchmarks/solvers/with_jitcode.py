@@ -8,7 +8,7 @@ import numpy as np
 import symengine
 from jitcode.integrator_tools import empty_integrator
 
-from . import Solver, compiled_once
+from solvers import Solver, compiled_once
 
 PACKAGE = "jitcode"
 INTERVAL = 1  # Renormalising half as often loses the third exponent to rounding.

@@ -4,7 +4,7 @@ import numba
 import numbalsoda
 import numpy as np
 
-from . import MAX_STEPS, Solver, compiled_once
+from solvers import MAX_STEPS, Solver, compiled_once
 
 PACKAGE = "numbalsoda"
 

@@ -4,9 +4,8 @@ import warnings
 from functools import cache, partial
 
 import odesweep
+from solvers import MAX_STEPS, Solver
 from warmth import warmed
-
-from . import MAX_STEPS, Solver
 
 PACKAGE = "odesweep"
 

@@ -6,7 +6,7 @@ import libsbml
 import numpy as np
 import roadrunner
 
-from . import MAX_STEPS, Solver, compiled_once
+from solvers import MAX_STEPS, Solver, compiled_once
 
 PACKAGE = "libroadrunner"
 

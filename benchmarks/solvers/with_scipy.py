@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 from scipy.integrate import ODEintWarning, odeint
 
-from . import MAX_STEPS, Solver, compiled_once
+from solvers import MAX_STEPS, Solver, compiled_once
 
 PACKAGE = "scipy"
 

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
 import xarray as xr
 
 from .analysis.fitting import fitted_model as fitted
-from .analysis.special_points import table as special_table
-from .checking import shown
 from .errors import InputError, SweepWarning
 from .execution import sweep
 from .model.loading import ModelSource, load_model
 from .model.model import Model
-from .store.dataset import open_result
-from .store.notebook import fold_attributes
+from .results.dataset import open_result
+from .results.notebook import fold_attributes
+from .results.special_points import table as special_table
 from .store.reading import as_path
 from .study.loading import StudySource, load_study
+from .support.checking import shown
 
 if TYPE_CHECKING:
     import pandas as pd

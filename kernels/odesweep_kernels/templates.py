@@ -11,6 +11,7 @@ from numba import types
 from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 
+from . import driver, starting
 from .algebra import evaluation, newton
 from .interface import UNARY_FUNCTIONS, VECTOR_FUNCTIONS, Batch, Dynamics, Formulas, Routine, Variant
 from .simd import elementary
@@ -20,7 +21,6 @@ from .simd.jit import inline
 from .simd.lanes import I32, LanesType
 from .simd.pipeline import module_texts
 from .simd.rows import RowsType
-from .stepping import driver, starting
 
 
 def exported(name: str, part: Any, kinds: Sequence[Any], seen: set[Any]) -> list[str]:

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from odesweep import InputError
-from odesweep.files import read_text
-from odesweep.study.headers import Names
-from odesweep.study.numerals import NumberReader, tidy
-from odesweep.study.sheets import read_sheet
+from odesweep.support.files import read_text
+from odesweep.tables.headers import Names
+from odesweep.tables.numerals import NumberReader, tidy
+from odesweep.tables.sheets import read_sheet
 
 STATES = {21: "KY", 39: "OH", 42: "PA", 51: "VA", 54: "WV"}  # by FIPS code
 REPORT_YEARS, CENSUS_YEARS = range(2010, 2018), range(2010, 2017)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..expressions.derivatives import jacobian
+from ..expressions.graph import evaluate, symbol
 from ..measures.measure import Problem
-from ..model.derivatives import jacobian
-from ..model.expression import evaluate, symbol
 
 ROUNDING = 1e-13
 SOLVED = 1e-11  # roots and eigenvalues

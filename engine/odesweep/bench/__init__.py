@@ -1,0 +1,1 @@
+"""What `odesweep bench` measures: each method's time against its error."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from odesweep_kernels.status import Status
 
-from ..store.codes import phrase
-from ..store.outcome import ADVICE
+from ..results.codes import phrase
+from ..results.outcome import ADVICE
 from .trials import Trial, Trials
 
 METHODS = ("auto", "rk45", "dop853", "rodas5p")

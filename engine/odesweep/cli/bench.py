@@ -83,8 +83,8 @@ def _microseconds(point: "Point") -> str:
 
 
 def _table(name: str, trials: "Trials", comparison: "Comparison") -> Iterator[str]:
-    from .. import text_layout as layout
     from ..bench.work_precision import METHODS, TOLERANCES
+    from ..support import text_layout as layout
 
     def cell(point: "Point") -> str:
         if math.isinf(point.error):
@@ -115,7 +115,7 @@ def _table(name: str, trials: "Trials", comparison: "Comparison") -> Iterator[st
 def _advice(
     trials: "Trials", comparison: "Comparison", error: float, chosen: "Point | None"
 ) -> Iterator[str]:
-    from .. import text_layout as layout
+    from ..support import text_layout as layout
 
     for note in comparison.notes:
         yield from layout.wrapped(note, lead="")

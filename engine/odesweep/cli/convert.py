@@ -19,7 +19,7 @@ def convert(
     """Write a model as TOML."""
     from ..model.loading import load_model
     from ..model.model import tables_of
-    from ..toml_text import dumps
+    from ..support.toml_text import dumps
 
     text = dumps(tables_of(load_model(model)))
     if out is None:

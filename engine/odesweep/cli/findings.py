@@ -5,7 +5,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..store.codes import phrases
+from ..results.codes import phrases
 from ..store.reading import open_file
 
 MOST_OUTPUTS, MOST_ROWS = 12, 20
@@ -29,7 +29,7 @@ def findings(path: Path) -> list[str]:
 
 
 def _table(rows: list[list[str]]) -> list[str]:
-    from .. import text_layout  # it imports Rich, which most runs do not need
+    from ..support import text_layout
 
     labels, *columns = zip(*rows, strict=True)
     return list(text_layout.table(labels, columns))

@@ -11,8 +11,8 @@ def models(
     name: Annotated[str | None, typer.Argument(help="Print this model's file, to read or to copy.")] = None,
 ) -> None:
     """List the built-in models."""
-    from ..checking import choice
     from ..model.loading import builtin_names, builtin_path, load_model
+    from ..support.checking import choice
 
     names = builtin_names()
     if name is not None:

@@ -19,7 +19,7 @@ OTHER_FORMATS = (
 
 def info(result: Result) -> None:
     """Describe a result: its study, its variables, and how its runs ended."""
-    from ..store.description import describe
+    from ..results.description import describe
     from ..store.reading import find_result
     from .findings import findings
 
@@ -70,9 +70,9 @@ def export(
 ) -> None:
     """Write a result as CSV, or the model of a fit."""
     from ..analysis.fitting.fitted_model import fitted_model, save
-    from ..store.dataset import open_result
-    from ..store.export import export_csv
-    from ..store.nearest import chosen_indices
+    from ..results.dataset import open_result
+    from ..results.export import export_csv
+    from ..results.nearest import chosen_indices
 
     path = None if out is None or out == "-" else output.target(out)
     if path and path.suffix.lower() in OTHER_FORMATS:

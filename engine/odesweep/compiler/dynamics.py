@@ -19,8 +19,8 @@ from odesweep_kernels.interface import (
 )
 
 from ..errors import InputError
-from ..model.derivatives import along, jacobian
-from ..model.expression import ONE, TIME, ZERO, Node, apply, choose, constant, simplified, symbol
+from ..expressions.derivatives import along, jacobian
+from ..expressions.graph import ONE, TIME, ZERO, Node, apply, choose, constant, simplified, symbol
 from . import elimination, lowering, series
 from .lowering import table
 from .program import Program

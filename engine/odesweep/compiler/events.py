@@ -4,18 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
 
-from ..model.expression import (
-    COMPARISONS,
-    ONE,
-    TIME,
-    ZERO,
-    Node,
-    apply,
-    choose,
-    constant,
-    substitute,
-    walk,
-)
+from ..expressions.graph import COMPARISONS, ONE, TIME, ZERO, Node, apply, choose, constant, substitute, walk
 from ..model.system import Event
 from . import switches
 from .slots import slots

@@ -6,8 +6,8 @@ import numpy as np
 
 from odesweep_kernels.interface import Batch, Formulas, Variant
 
-from ..model.derivatives import jacobian
-from ..model.expression import Node
+from ..expressions.derivatives import jacobian
+from ..expressions.graph import Node
 from . import lowering
 from .backend import target
 from .backend.kernels import Kernels

@@ -10,7 +10,7 @@ import numpy as np
 
 from odesweep_kernels.interface import UNARY_FUNCTIONS, VECTOR_FUNCTIONS, Opcode, Routine
 
-from ..model.expression import COMPARISONS, LOGIC, MINUS_ONE, ONE, TIME, ZERO, Node, rewrite, walk
+from ..expressions.graph import COMPARISONS, LOGIC, MINUS_ONE, ONE, TIME, ZERO, Node, rewrite, walk
 from .rewrites import SMOOTH, with_floors, with_reciprocals, without_small_powers
 
 DIRECT = {

@@ -7,22 +7,11 @@ import numpy as np
 
 from odesweep_kernels import records
 
-from ..garbage import collector_paused
-from ..model.derivatives import jacobian_diagonal
-from ..model.expression import (
-    TIME,
-    ZERO,
-    Node,
-    apply,
-    choose,
-    fold,
-    rewrite,
-    substitute,
-    symbol,
-    walk,
-)
-from ..model.extinction import self_sustained
+from ..expressions.derivatives import jacobian_diagonal
+from ..expressions.graph import TIME, ZERO, Node, apply, choose, fold, rewrite, substitute, symbol, walk
+from ..model.structure.extinction import self_sustained
 from ..model.system import System
+from ..support.garbage import collector_paused
 from . import events, series, switches
 from .rewrites import SMOOTH, without_small_powers
 from .series import Series

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ..model.expression import FUNCTIONS, ONE, ZERO, Node, apply, choose, fold
+from ..expressions.graph import FUNCTIONS, ONE, ZERO, Node, apply, choose, fold
 
 MOST_MULTIPLIED = 16  # the largest exponent that becomes products
 FUNCTION_SIZE = 40  # operations in one of the LONG functions, roughly

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..model.derivatives import PARTIALS, chain
-from ..model.expression import TIME, ZERO, Node, apply, fold, rewrite, symbol, symbols, walk
+from ..expressions.derivatives import PARTIALS, chain
+from ..expressions.graph import TIME, ZERO, Node, apply, fold, rewrite, symbol, symbols, walk
 from .rewrites import FUNCTION_SIZE, LONG, without_small_powers
 from .slots import Slot
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..model.expression import Node, symbol
+from ..expressions.graph import Node, symbol
 
 
 class Slot(NamedTuple):

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..model.derivatives import along
-from ..model.expression import (
+from ..expressions.derivatives import along
+from ..expressions.graph import (
     COMPARISONS,
     ONE,
     TIME,

@@ -6,8 +6,8 @@ from odesweep_kernels.interface import Variant
 
 from ..compiler.backend import cache, general, target
 from ..compiler.backend.kernels import ahead_of_time
-from ..measures.methods import INTERPOLATING_PAIRS, PAIRS, SPECTRUM_PAIRS, TAYLOR_ORDERS
 from ..model.solver import METHODS
+from ..solvers.methods import INTERPOLATING_PAIRS, PAIRS, SPECTRUM_PAIRS, TAYLOR_ORDERS
 from ..study.study import Study
 from .job import Job
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from odesweep_kernels.status import Status
 
-from .. import toml_text
 from ..analysis.sensitivity.indices import Indices
 from ..measures.measure import STATUS, Batch, Measure, Variable
 from ..store.schema import FORMAT_VERSION, Buffers, Field, Labels, Schema
 from ..study.study import Study
+from ..support import toml_text
 from ..version import __version__
 
 BATCH = 4096  # runs at a time, so that their records stay in the CPU's cache

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 from dask.system import cpu_count
 
-from .. import checking
 from ..errors import InputError
+from ..results.outcome import Outcome, outcome
 from ..store.file import FileStore, writing
-from ..store.outcome import Outcome, outcome
 from ..store.reading import open_file
 from ..store.schema import Store
 from ..study.study import Study
+from ..support import checking
 from . import threads
 from .chunks import Chunks
 from .job import Job

@@ -12,7 +12,7 @@ import numpy as np
 
 from odesweep_kernels.status import Status
 
-from ..model.expression import Node, constant, simplified, symbol
+from ..expressions.graph import Node, constant, simplified, symbol
 from ..model.model import Model, system_of
 from ..model.solver import Solver
 from ..model.system import System

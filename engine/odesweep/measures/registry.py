@@ -7,12 +7,12 @@ from .measure import Measure
 CLASSES = {
     "trajectory": "measures.trajectory:Trajectory",
     "summary": "measures.summary:Summary",
-    "lyapunov": "measures.lyapunov:Lyapunov",
-    "orbit": "measures.orbit:Orbit",
-    "equilibria": "measures.equilibria:Equilibria",
-    "steady_state": "measures.steady_state:SteadyState",
-    "r0": "measures.r0:R0",
-    "continuation": "measures.continuation:Continuation",
+    "lyapunov": "measures.chaos.lyapunov:Lyapunov",
+    "orbit": "measures.chaos.orbit:Orbit",
+    "equilibria": "measures.equilibria.equilibria:Equilibria",
+    "steady_state": "measures.equilibria.steady_state:SteadyState",
+    "r0": "measures.equilibria.r0:R0",
+    "continuation": "measures.bifurcation.continuation:Continuation",
     "fit": "analysis.fitting.measure:Fit",
 }
 NAMES = tuple(CLASSES)

@@ -10,7 +10,7 @@ from odesweep_kernels.observers import memory
 from odesweep_kernels.status import Status
 
 from ..errors import InputError
-from .integration import WATCH, Integrator, Runs, span_end
+from ..solvers.integrator import WATCH, Integrator, Runs, span_end
 from .measure import Batch, Measure, Problem, Variable
 
 DESCRIPTIONS = {

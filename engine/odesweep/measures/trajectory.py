@@ -10,10 +10,10 @@ import numpy as np
 from odesweep_kernels.observers import memory
 from odesweep_kernels.records import SAME_TIME
 
-from .. import checking
 from ..errors import InputError
-from ..sequences import Interval, Spaced, described, sequence
-from .integration import Integrator, Runs, span_end
+from ..solvers.integrator import Integrator, Runs, span_end
+from ..support import checking
+from ..support.sequences import Interval, Spaced, described, sequence
 from .measure import Batch, Measure, Problem, Variable
 
 DEFAULT_COUNT = 201

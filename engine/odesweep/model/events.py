@@ -6,10 +6,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from .. import checking
 from ..errors import InputError
-from .derivatives import along
-from .expression import COMPARISONS, LOGIC, ONE, TIME, ZERO, Node, symbol, symbols, walk
+from ..expressions.derivatives import along
+from ..expressions.graph import COMPARISONS, LOGIC, ONE, TIME, ZERO, Node, symbol, symbols, walk
+from ..support import checking
 from .system import Event, Formula, Reader, System
 
 MOST_EVENTS, MOST_TIMES = 200, 2000

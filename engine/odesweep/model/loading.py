@@ -7,9 +7,9 @@ from functools import cache
 from pathlib import Path
 from typing import TypeAlias
 
-from ..checking import shown
 from ..errors import InputError, suggest
-from ..files import is_markup, read_document, read_toml
+from ..support.checking import shown
+from ..support.files import is_markup, read_document, read_toml
 from .model import Model, from_tables
 
 ModelSource: TypeAlias = Model | str | os.PathLike[str]
@@ -69,12 +69,12 @@ def locate(source: object, folder: Path = Path()) -> Path:
 
 
 def _sbml(path: Path) -> Model:
-    from .sbml.document import SIZE_LIMIT, parse_sbml
+    from ..importers.sbml.document import SIZE_LIMIT, parse_sbml
 
     text = read_document(path, limit=SIZE_LIMIT)
     with reading(path):
         document = parse_sbml(text)
-        from .sbml.conversion import model_of_sbml
+        from ..importers.sbml.conversion import model_of_sbml
 
         return model_of_sbml(document.getModel(), path.stem)
 

@@ -6,13 +6,13 @@ from itertools import islice
 from types import MappingProxyType
 from typing import Any, NoReturn
 
-from .. import checking
 from ..errors import InputError, suggest
+from ..expressions.graph import check_size
+from ..expressions.parser import RESERVED, check_length, is_name
+from ..support import checking
 from . import events as event_tables
 from . import solver as solver_table
 from . import system
-from .expression import check_size
-from .parser import RESERVED, check_length, is_name
 from .system import Formula, System
 
 KEYS = ("name", "description", "parameters", "states", "define", "equations", "infection", "events", "solver")
@@ -61,7 +61,7 @@ class Model:
         contents = _contents([given, others])
         check_length(sum(len(entry) for entry in contents if isinstance(entry, str)), "the model")
         if any(map(_is_sympy, set(map(type, contents)))):
-            from .from_sympy import without_sympy
+            from ..importers.sympy import without_sympy
 
             others = without_sympy(given | others)
             given = {key: others.pop(key) for key in given}
@@ -91,7 +91,7 @@ class Model:
         `states` gives the names and initial values of y, in order. A value in either table may be an array,
         whose entries are named S_0, S_1 and so on. Other keywords, such as `events`, go to Model.
         """
-        from .tracing.function import model_of_function
+        from ..importers.python_function.function import model_of_function
 
         checking.table(tables, "from_function", [key for key in KEYS if key != "equations"])
         return model_of_function(function, states, parameters, tables)
@@ -120,7 +120,7 @@ class Model:
         return hash(tuple(self.states.items()))
 
     def _repr_html_(self) -> str:
-        from ..report.equations import in_notebook
+        from ..typesetting.equations import in_notebook
 
         return in_notebook(self._tables)
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import msgspec
 
-from .. import checking
 from ..errors import InputError
+from ..support import checking
 
 METHODS = ("auto", "rk45", "dop853", "rodas5p", "rk4")
 DEFAULT_ATOL = 1e-9

@@ -8,8 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
 from ..errors import LISTED_NAMES, InputError
-from ..garbage import collector_paused
-from .expression import (
+from ..expressions.graph import (
     Node,
     check_size,
     constant,
@@ -21,7 +20,8 @@ from .expression import (
     symbols,
     walk,
 )
-from .parser import RESERVED, Parser
+from ..expressions.parser import RESERVED, Parser
+from ..support.garbage import collector_paused
 
 Formula = float | str
 Reader = Callable[[Formula, str], Node]

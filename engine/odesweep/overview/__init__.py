@@ -1,0 +1,1 @@
+"""What `odesweep analyze` says of a model."""

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+from ..expressions.graph import walk
 from ..measures.measure import Problem
-from ..model.expression import walk
 
 SECONDS = 10.0
 MOST_STATES, MOST_OPERATIONS = 30, 2000

@@ -7,12 +7,12 @@ import sympy
 from sympy import Expr, Matrix
 
 from ..compiler.slots import slots
-from ..measures import disease_free
-from ..measures.field import Field
+from ..expressions.derivatives import jacobian
+from ..expressions.graph import ZERO, Node, simplified, symbol, symbols
+from ..measures.equilibria import disease_free
 from ..measures.measure import Problem
-from ..model.derivatives import jacobian
-from ..model.expression import ZERO, Node, simplified, symbol, symbols
 from ..model.model import tables_of
+from ..solvers.vector_field import Field
 from .symbolic import LARGEST, ROOT, converted, number, text_of, value_of
 
 LONGEST = 200  # characters, not counting spaces

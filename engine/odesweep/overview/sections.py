@@ -12,12 +12,13 @@ from odesweep_kernels.status import Status
 
 from .. import api
 from ..errors import InputError, SweepWarning
-from ..measures.field import Field
 from ..measures.measure import Problem
-from ..measures.roots import plain_growth_signs
-from ..model import conservation, solver
+from ..model import solver
 from ..model.model import Model, tables_of
-from ..text_layout import equalities, table, wrapped
+from ..model.structure import conservation
+from ..solvers.roots import plain_growth_signs
+from ..solvers.vector_field import Field
+from ..support.text_layout import equalities, table, wrapped
 from .formula_search import FormulaSearch
 
 ROUNDING = 1e-13

@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 from sympy import Expr
 
-from ..model.expression import Node, fold
+from ..expressions.graph import Node, fold
 
 # Inert, since SymPy would split a root into one for each factor, and try to order the maxima.
 ROOT, LARGEST = sympy.Function("sqrt"), sympy.Function("max")

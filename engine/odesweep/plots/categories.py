@@ -11,9 +11,9 @@ from matplotlib.colors import ListedColormap, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ..store.codes import phrases
-from .canvas import LITERAL, MAX_PANELS, MISSING, add_legend, finish, label_y, new_panels
-from .marks import (
+from ..results.codes import phrases
+from .drawing.canvas import LITERAL, MAX_PANELS, MISSING, add_legend, finish, label_y, new_panels
+from .drawing.marks import (
     MAX_LINE_POINTS,
     MAX_MAP_SIDE,
     MAX_SCATTER_POINTS,
@@ -21,8 +21,8 @@ from .marks import (
     draw_heat_map,
     draw_points,
 )
+from .drawing.view import FIRST_FAILURE, NOT_RUN, WHOLE, Panel, View
 from .quantity import MAX_BARS, scatter_grid
-from .view import FIRST_FAILURE, NOT_RUN, WHOLE, Panel, View
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, and then some darker tones.
 PALETTE = (

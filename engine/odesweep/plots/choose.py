@@ -6,20 +6,20 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from .bifurcation import ON_CYCLES, plot_along_cycles, plot_bifurcation
+from .bifurcation.branches import ON_CYCLES, plot_along_cycles, plot_bifurcation
 from .categories import plot_categories
-from .elasticity import plot_elasticity
-from .equilibria import plot_equilibria
+from .chaos.orbit import plot_orbit, plot_orbit_phase
+from .chaos.spectrum import plot_spectrum
+from .drawing.selection import select
+from .drawing.view import View
+from .equilibria.elasticity import plot_elasticity
+from .equilibria.equilibria import plot_equilibria
+from .equilibria.r0 import plot_r0
 from .fit import plot_fit
 from .indices import plot_indices
-from .orbit import plot_orbit, plot_orbit_phase
 from .phase import check_phase, plot_phase
 from .quantity import plot_quantity
-from .r0 import plot_r0
-from .selection import select
-from .spectrum import plot_spectrum
 from .time_course import plot_time_course
-from .view import View
 
 # The first of these that a result holds is its default. Other variables are drawn by their shape.
 PICTURES: dict[str, Callable[[View], Figure]] = {

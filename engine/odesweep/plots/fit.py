@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from ..store.codes import phrases
-from .canvas import INK, MAX_PANELS, add_legend, finish, label_y, new_panels
-from .marks import MAX_SCATTER_POINTS, dot_area
+from ..results.codes import phrases
+from .drawing.canvas import INK, MAX_PANELS, add_legend, finish, label_y, new_panels
+from .drawing.marks import MAX_SCATTER_POINTS, dot_area
+from .drawing.scales import set_axis
+from .drawing.view import WHOLE, View
 from .quantity import plot_quantity
-from .scales import set_axis
-from .view import WHOLE, View
 
 MAX_LISTED = 8
 

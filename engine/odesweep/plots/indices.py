@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from .canvas import INK, LITERAL, MAX_PANELS, add_legend, finish, label_y, new_panels
-from .elasticity import RAISES
-from .marks import draw_line
+from .drawing.canvas import INK, LITERAL, MAX_PANELS, add_legend, finish, label_y, new_panels
+from .drawing.marks import draw_line
+from .drawing.view import Panel, View
+from .equilibria.elasticity import RAISES
 from .quantity import MAX_BARS
-from .view import Panel, View
 
 TITLES = {
     "total_order": "total Sobol index",

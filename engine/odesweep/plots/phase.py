@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from .canvas import LITERAL, finish, label_y, new_figure, new_panels
-from .colours import colour_runs
-from .marks import MAX_SCATTER_POINTS, curve_width, dot_area, draw_curves, points_in_frame
+from .drawing.canvas import LITERAL, finish, label_y, new_figure, new_panels
+from .drawing.colours import colour_runs
+from .drawing.marks import MAX_SCATTER_POINTS, curve_width, dot_area, draw_curves, points_in_frame
+from .drawing.view import FIRST_FAILURE, View
 from .time_course import MAX_CURVE_POINTS
-from .view import FIRST_FAILURE, View
 
 MAX_ORBITS = 50
 

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .canvas import INK, LITERAL, MAX_PANELS, finish, label_y, new_panels
-from .marks import (
+from .drawing.canvas import INK, LITERAL, MAX_PANELS, finish, label_y, new_panels
+from .drawing.marks import (
     MAX_LINE_POINTS,
     MAX_MAP_SIDE,
     MAX_SCATTER_POINTS,
@@ -13,7 +13,7 @@ from .marks import (
     draw_line,
     draw_points,
 )
-from .view import Panel, View, format_value
+from .drawing.view import Panel, View, format_value
 
 MAX_BARS = 24
 MAX_SCATTER_SIDE = 6

@@ -4,12 +4,12 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
-from .canvas import INK, MAX_PANELS, add_legend, finish, label_y, new_panels
-from .colours import MAX_LEGEND_ENTRIES, colour_by, colour_runs
-from .marks import MAX_LINE_POINTS, draw_curves, draw_line, span_x
+from .drawing.canvas import INK, MAX_PANELS, add_legend, finish, label_y, new_panels
+from .drawing.colours import MAX_LEGEND_ENTRIES, colour_by, colour_runs
+from .drawing.marks import MAX_LINE_POINTS, draw_curves, draw_line, span_x
+from .drawing.scales import set_axis
+from .drawing.view import FIRST_FAILURE, View
 from .quantity import plot_quantity
-from .scales import set_axis
-from .view import FIRST_FAILURE, View
 
 MAX_CURVES = 200
 MAX_CURVE_POINTS = 200_000

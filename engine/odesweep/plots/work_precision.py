@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullFormatter
 
-from .canvas import CAPTION_PITCH, INK, LITERAL, add_legend, new_panels
+from .drawing.canvas import CAPTION_PITCH, INK, LITERAL, add_legend, new_panels
 
 Curves = Mapping[str, Sequence[tuple[float, float]]]
 """For each name, pairs of an error and the seconds of a run."""

@@ -6,9 +6,9 @@ from typing import Any
 import xarray as xr
 from markupsafe import Markup
 
-from ..plots.view import label_of
-from . import equations, mathml
-from .words import clipped, counted, number
+from ..plots.drawing.view import label_of
+from ..typesetting import equations, mathml
+from ..typesetting.words import clipped, counted, number
 
 LISTED = 8
 MOST_LINES = 40

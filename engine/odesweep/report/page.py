@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..store.dataset import open_result
+from ..results.dataset import open_result
 from ..store.reading import find_result, open_file
+from ..typesetting import equations
+from ..typesetting.room import environment, size
 from ..version import __version__
-from . import equations
-from .room import environment, size
 from .section import result_section
 from .slider import has_slider
 

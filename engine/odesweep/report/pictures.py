@@ -14,10 +14,10 @@ from markupsafe import Markup
 from PIL import Image
 
 from ..plots import choose
-from ..plots.canvas import DPI
-from ..plots.colours import MAX_LEGEND_ENTRIES
-from ..plots.framing import ROUNDING
-from .room import render
+from ..plots.drawing.canvas import DPI
+from ..plots.drawing.colours import MAX_LEGEND_ENTRIES
+from ..plots.drawing.framing import ROUNDING
+from ..typesetting.room import render
 
 PHASE_STATES = 4
 LEAST_PHASE_TIMES = 20

@@ -11,13 +11,13 @@ from markupsafe import Markup
 
 from odesweep_kernels.status import Status
 
-from ..store.codes import phrase
-from ..store.outcome import ADVICE, Outcome, outcome
+from ..results.codes import phrase
+from ..results.outcome import ADVICE, Outcome, outcome
+from ..typesetting.room import Room, render
+from ..typesetting.words import number
 from . import design, pictures
-from .room import Room, render
 from .slider import has_slider, slider_data
 from .tables import tables_of
-from .words import number
 
 SLIDER_SHARE = 0.5
 NOT_FAILURES = {

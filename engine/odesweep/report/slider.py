@@ -8,11 +8,11 @@ import xarray as xr
 
 from odesweep_kernels.status import Status
 
-from ..plots.canvas import MAX_PANELS
-from ..plots.scales import scale_of
-from ..plots.view import View, label_of
-from ..store.codes import phrases
-from .words import clipped
+from ..plots.drawing.canvas import MAX_PANELS
+from ..plots.drawing.scales import scale_of
+from ..plots.drawing.view import View, label_of
+from ..results.codes import phrases
+from ..typesetting.words import clipped
 
 MOST_BYTES = 1_200_000
 MOST_RUNS = 900

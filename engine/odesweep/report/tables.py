@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ..analysis import special_points
-from ..names import COMMON
-from ..plots.framing import without_noise
-from ..plots.view import label_of
+from ..measures.names import COMMON
+from ..plots.drawing.framing import without_noise
+from ..plots.drawing.view import label_of
+from ..results import special_points
+from ..results.codes import phrases
 from ..store.blocks import blocks
-from ..store.codes import phrases
-from . import mathml
-from .words import MISSING, cell, number, with_interval
+from ..typesetting import mathml
+from ..typesetting.words import MISSING, cell, number, with_interval
 
 MOST_ROWS = 72
 MOST_RUNS = 12

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from ..checking import shown
 from ..errors import InputError, suggest
+from ..support.checking import shown
 from .schema import FORMAT_VERSION
 
 if TYPE_CHECKING:

@@ -1,0 +1,1 @@
+"""A study: its options, its design of runs, and its measures."""

@@ -4,8 +4,8 @@ import re
 
 import msgspec
 
-from .. import checking
 from ..errors import InputError
+from ..support import checking
 
 QUEUES = ("slurm", "pbs", "sge", "lsf")
 KINDS = ("threads", "local", *QUEUES)

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checking, names
 from ..errors import InputError
+from ..measures import names
 from ..model.model import Model, check_settable
-from ..sequences import Spaced, described, sequence
+from ..support import checking
+from ..support.sequences import Spaced, described, sequence
+from ..tables.reading import read_runs
 from .sample import Sample
 from .schemes import Scheme
-from .tables import read_runs
 
 MOST_RUNS = 10**11
 MOST_DIMENSIONS = 24  # HDF5 allows 32, and a measure needs some

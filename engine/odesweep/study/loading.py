@@ -7,19 +7,19 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from .. import checking
 from ..errors import InputError
-from ..files import read_toml
 from ..measures import registry
 from ..model import solver
 from ..model.loading import ModelSource, is_builtin, is_model_file, load_model, locate, reading
 from ..model.model import KEYS as MODEL_KEYS
 from ..model.model import Model, from_tables
 from ..store.stored_study import is_result, stored_study
+from ..support import checking
+from ..support.files import read_toml
+from ..tables.reading import read_runs
 from .cluster import QUEUES
 from .sensitivity import measure_of
 from .study import KEYS, Study
-from .tables import read_runs
 
 StudySource: TypeAlias = ModelSource | Mapping[str, Any]
 

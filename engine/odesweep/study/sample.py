@@ -7,10 +7,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from .. import checking
 from ..errors import InputError
 from ..model.model import Model, check_settable
-from ..sequences import Interval
+from ..support import checking
+from ..support.sequences import Interval
 from .samplers import unit_sampler
 
 METHODS = ("sobol", "lhs", "random")

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..sequences import Interval
+from ..support.sequences import Interval
 from .sample import Normal
 from .samplers import unit_sampler
 

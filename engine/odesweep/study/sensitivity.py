@@ -5,10 +5,10 @@ from typing import Any
 
 import msgspec
 
-from .. import checking
 from ..errors import InputError
 from ..measures import registry
 from ..model.model import Model, check_settable
+from ..support import checking
 from .sample import MOST_POINTS, ranges
 from .schemes import SCHEMES, Scheme
 

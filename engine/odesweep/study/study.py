@@ -6,13 +6,13 @@ from typing import Any
 
 import msgspec
 
-from .. import checking
 from ..errors import InputError
 from ..measures import registry
 from ..measures.measure import Measure, Problem
+from ..measures.names import FIT, MORRIS
 from ..model import solver
 from ..model.model import Model, check_settable, eventless, system_of, tables_of
-from ..names import FIT, MORRIS
+from ..support import checking
 from .cluster import Cluster
 from .design import Design, Table
 from .sensitivity import Sensitivity
@@ -86,7 +86,7 @@ class Study:
         kind, table = registry.measure_class(name), self.sensitivity
         options = checking.options(kind.Options, self.tables.get(name), f"[{name}]")
         if table and table.analysis == "local" and table.measure == name:
-            from ..measures.local import Local
+            from ..measures.local_sensitivity.local import Local
 
             return Local(self.problem, lambda problem: kind(problem, options), table.of, table.factors)
         return kind(self.problem, options)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...errors import InputError
-from ...sequences import Interval
+from ...support.sequences import Interval
 
 WIDE = 100  # a range whose ends differ by this factor is searched on a log scale
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ... import toml_text
 from ...errors import InputError, StorageError
 from ...model.model import Model, from_tables, tables_of
+from ...support import toml_text
 
 HEADING = "# Fitted by odesweep.\n"
 

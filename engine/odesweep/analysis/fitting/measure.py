@@ -10,13 +10,13 @@ import numpy as np
 
 from odesweep_kernels.status import Status
 
-from ... import checking
 from ...errors import InputError
 from ...measures.measure import STATUS, Batch, Measure, Problem, Variable
 from ...measures.trajectory import Trajectory
-from ...store.codes import phrase
-from ...study.observations import read_observations
+from ...results.codes import phrase
 from ...study.sample import ranges
+from ...support import checking
+from ...tables.observations import read_observations
 from ..noise import tolerances
 from .bounds import Bounds
 from .differences import Function, slopes

@@ -1,0 +1,1 @@
+"""Global sensitivity indices, from a sweep's stored runs."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from odesweep_kernels.status import Status
 
-from ...store.outcome import Outcome
+from ...results.outcome import Outcome
 from ...store.schema import Store
 from ...study.design import Design
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from odesweep_kernels.interface import VECTOR_FUNCTIONS, Variant
 
-from ...garbage import collector_paused
+from ...support.garbage import collector_paused
 from . import cache, llvm, workspace
 
 OPTIMISATION = 2

@@ -4,7 +4,7 @@ import os
 
 from odesweep_kernels.cpu import cpu
 
-from ...checking import choice
+from ...support.checking import choice
 
 WIDTHS = ("2", "4", "8", "16", "32")
 MOST_STATES_DOUBLED = 4

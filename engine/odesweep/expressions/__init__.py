@@ -1,0 +1,1 @@
+"""The model language: its graph, operations, parser and exact derivatives."""

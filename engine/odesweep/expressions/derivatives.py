@@ -1,0 +1,176 @@
+"""Exact derivatives. At a kink one side is taken, and a jump counts as flat."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
+
+from ..errors import InputError
+from ..support.graphs import bits
+from .graph import MINUS_ONE, ONE, ZERO, Node, apply, choose, walk
+
+# The partial derivatives of an operation, given its result and its operands.
+PARTIALS: dict[str, Callable[..., tuple[Node, ...]]] = {
+    "+": lambda f, a, b: (ONE, ONE),
+    "-": lambda f, a, b: (ONE, MINUS_ONE),
+    "neg": lambda f, a: (MINUS_ONE,),
+    "*": lambda f, a, b: (b, a),
+    "/": lambda f, a, b: (ONE / b, -(f * (ONE / b))),
+    "^": lambda f, a, b: (b * a ** (b - 1), choose(apply("==", f, 0), ZERO, f * apply("log", a))),
+    "exp": lambda f, a: (f,),
+    "log": lambda f, a: (ONE / a,),
+    "log10": lambda f, a: (ONE / (a * math.log(10)),),
+    "sqrt": lambda f, a: (ONE / (f * 2),),
+    "sin": lambda f, a: (apply("cos", a),),
+    "cos": lambda f, a: (-apply("sin", a),),
+    "tan": lambda f, a: (ONE + f * f,),
+    "asin": lambda f, a: (ONE / apply("sqrt", (ONE - a) * (ONE + a)),),
+    "acos": lambda f, a: (MINUS_ONE / apply("sqrt", (ONE - a) * (ONE + a)),),
+    "atan": lambda f, a: (ONE / (ONE + a * a),),
+    "atan2": lambda f, a, b: (b / (a * a + b * b), -a / (a * a + b * b)),
+    "sinh": lambda f, a: (apply("cosh", a),),
+    "cosh": lambda f, a: (apply("sinh", a),),
+    "tanh": lambda f, a: (ONE - f * f,),
+    "mod": lambda f, a, b: (ONE, -apply("floor", a / b)),
+}
+SELECTING = ("if", "min", "max", "abs")
+
+
+def _weighted(partials: Sequence[Node], changes: Sequence[Node]) -> Node:
+    total = ZERO
+    for slope, change in zip(partials, changes, strict=True):
+        if change is not ZERO:
+            total += slope * change
+    return total
+
+
+def _selected(node: Node, changes: Sequence[Node]) -> Node:
+    """Multiplying by zero would let a NaN in from the branch that is not taken."""
+    if node.op == "if":
+        return choose(node.args[0], changes[1], changes[2])
+    if node.op == "abs":
+        return choose(apply(">=", node.args[0], 0), changes[0], -changes[0])
+    return choose(apply("<=" if node.op == "min" else ">=", *node.args), *changes)
+
+
+def _chain_rule(node: Node) -> Callable[[Sequence[Node]], Node]:
+    """The change of a node that is not flat, as a function of those of its operands."""
+    if node.op in SELECTING:
+        return partial(_selected, node)
+    return partial(_weighted, PARTIALS[node.op](node, *node.args))
+
+
+def chain(node: Node, changes: Sequence[Node]) -> Node:
+    """The change of a node, given those of its operands."""
+    if changes.count(ZERO) == len(changes) or (node.op not in PARTIALS and node.op not in SELECTING):
+        return ZERO
+    return _chain_rule(node)(changes)
+
+
+def along(roots: Sequence[Node], direction: Mapping[Node, Node]) -> list[Node]:
+    """The derivative of each root when each symbol in `direction` changes at the rate given there."""
+    changes: dict[Node, Node] = {}
+    moving = changes.keys()
+    for node in walk(roots):
+        if not node.args:
+            change = direction.get(node, ZERO)
+        elif moving.isdisjoint(node.args):
+            continue
+        else:
+            change = chain(node, [changes.get(arg, ZERO) for arg in node.args])
+        if change is not ZERO:
+            changes[node] = change
+    return [changes.get(root, ZERO) for root in roots]
+
+
+class _Step(NamedTuple):
+    """How a node's gradient is found. A set of columns is the bits of an integer."""
+
+    node: Node
+    columns: int
+    """Those to work out by the chain rule."""
+    base: Node | None
+    """The operand whose gradient is taken over, for the other columns."""
+
+
+def _steps(
+    order: list[Node], roots: Sequence[Node], variables: Sequence[Node]
+) -> tuple[list[_Step], dict[Node, int]]:
+    """Also the columns that each node depends on.
+
+    A sum takes over the gradient of an operand that nothing else uses, or a long one would be quadratic.
+    """
+    uses = Counter([*roots, *[arg for node in order for arg in node.args]])
+    reach = dict.fromkeys(order, 0) | {variable: 1 << j for j, variable in enumerate(variables)}
+    steps = []
+    for node in order:
+        if node.op not in PARTIALS and node.op not in SELECTING:
+            continue
+        # The condition of an `if` has no part in its slope.
+        first, last = node.args[node.op == "if"], node.args[-1]
+        reach[node] = columns = reach[first] | reach[last]
+        if not columns:
+            continue
+        if node.op == "+" and reach[last].bit_count() > reach[first].bit_count():
+            first, last = last, first
+        if node.op in ("+", "-") and reach[first] and uses[first] == 1:
+            steps.append(_Step(node, reach[last], first))
+        else:
+            steps.append(_Step(node, columns, None))
+    return steps, reach
+
+
+def _gradients(steps: list[_Step], variables: Sequence[Node]) -> dict[Node, dict[int, Node]]:
+    gradients = {variable: {j: ONE} for j, variable in enumerate(variables)}
+    flat: dict[int, Node] = {}
+    for node, columns, base in steps:
+        below = [gradients.get(arg, flat) for arg in node.args]
+        gradients[node] = gradient = {} if base is None else gradients.pop(base)
+        if columns:
+            rule = _chain_rule(node)
+            for j in bits(columns):
+                gradient[j] = rule([operand.get(j, ZERO) for operand in below])
+    return gradients
+
+
+def jacobian(
+    roots: Sequence[Node], variables: Sequence[Node], *, most_entries: int | None = None
+) -> dict[tuple[int, int], Node]:
+    """The entries that are not zero by their form, by (root, variable), in row order.
+
+    Before any is built, it refuses more than `most_entries` of them. It also refuses as many derivatives of
+    the operations on the way, not counting one for each operation.
+    """
+    order = walk(roots)
+    steps, reach = _steps(order, roots, variables)
+    if most_entries is not None:
+        entries = sum(reach[root].bit_count() for root in roots)
+        work = sum(step.columns.bit_count() for step in steps) - len(steps)
+        if max(entries, work) > most_entries:
+            raise InputError(
+                f"the model's Jacobian takes {max(entries, work):,} derivatives, "
+                f"and the limit is {most_entries:,}."
+            )
+    gradients = _gradients(steps, variables)
+    return {
+        (i, j): entry
+        for i, root in enumerate(roots)
+        for j, entry in sorted(gradients.get(root, {}).items())
+        if entry is not ZERO
+    }
+
+
+def jacobian_diagonal(rates: Sequence[Node], states: Sequence[Node]) -> list[Node]:
+    """The derivative of each rate by its own state, as `jacobian` gives it, or ZERO."""
+    order = walk(rates)
+    wanted = dict.fromkeys(order, 0)
+    for i, rate in enumerate(rates):
+        wanted[rate] |= 1 << i
+    for node in reversed(order):
+        for arg in node.args:
+            wanted[arg] = wanted[arg] | wanted[node] if wanted[arg] else wanted[node]
+    steps, _ = _steps(order, rates, states)
+    steps = [_Step(node, columns & wanted[node], base) for node, columns, base in steps]
+    gradients = _gradients(steps, states)
+    return [gradients.get(rate, {}).get(i, ZERO) for i, rate in enumerate(rates)]

@@ -1,0 +1,308 @@
+"""Numbers and arrays that note down what is done to them."""
+
+import math
+from collections.abc import Callable
+from contextvars import ContextVar
+from numbers import Real
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ...errors import InputError
+from ...expressions.compound import BUILDERS, Builder, is_truth, root
+from ...expressions.graph import ONE, Node, apply, check_size, choose, constant
+from . import matrices
+
+LARGEST_FILLED = 100_000  # entries; a larger array is data, and is not copied to be written in
+
+deciding: ContextVar[Callable[[Node], bool]] = ContextVar("deciding")
+"""Which way Python's `if` goes on a condition."""
+made: ContextVar[set[Node] | None] = ContextVar("made", default=None)
+"""The operations so far. One product with a dense matrix could fill the memory with them."""
+
+
+class Untraceable(BaseException):
+    """It passes the function's own `except Exception`, which would go on to trace something else."""
+
+
+def _bitwise(name: str) -> Builder:
+    def build(*conditions: Node) -> Node:
+        if not all(map(is_truth, conditions)):
+            raise Untraceable(
+                "it uses &, | or ^ on numbers. Put each comparison in brackets, and write ** for ^."
+            )
+        return BUILDERS[name](*conditions)
+
+    return build
+
+
+def _logaddexp(a: Node, b: Node) -> Node:
+    top = apply("max", a, b)
+    return top + BUILDERS["log1p"](apply("exp", a - top + (b - top)))
+
+
+def _rint(x: Node) -> Node:
+    """A half goes to the even side."""
+    up = apply("floor", x + 0.5)
+    return up - apply("==", up - x, 0.5) * apply("mod", up, 2)
+
+
+def _skipping_nan(name: str) -> Builder:
+    return lambda a, b: choose(apply("!=", a, a), b, choose(apply("!=", b, b), a, apply(name, a, b)))
+
+
+PERIODIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+SAME_NAME = "exp expm1 log log10 log1p sqrt sign floor ceil trunc fmod heaviside"
+OUR_NAMES = {
+    "add": "+",
+    "subtract": "-",
+    "negative": "-",
+    "positive": "+",
+    "multiply": "*",
+    "divide": "/",
+    "remainder": "mod",
+    "minimum": "min",
+    "maximum": "max",
+    "less": "<",
+    "less_equal": "<=",
+    "greater": ">",
+    "greater_equal": ">=",
+    "equal": "==",
+    "not_equal": "!=",
+    **dict.fromkeys(("power", "float_power", "pow"), "^"),
+    **dict.fromkeys(("absolute", "fabs"), "abs"),
+    **{f"logical_{name}": name for name in ("and", "or", "xor", "not")},
+    **{name: name for name in (*PERIODIC, *SAME_NAME.split())},
+    **{f"{prefix}{name}": f"a{name}" for name in (*PERIODIC, "tan2") for prefix in ("a", "arc")},
+}
+# By the names that NumPy, math and scipy.special give them.
+ELEMENTARY: dict[str, Builder] = {
+    **{theirs: BUILDERS[ours] for theirs, ours in OUR_NAMES.items()},
+    **{f"bitwise_{name}": _bitwise(name) for name in ("and", "or", "xor")},
+    **dict.fromkeys(("radians", "deg2rad"), lambda x: x * (math.pi / 180)),
+    **dict.fromkeys(("degrees", "rad2deg"), lambda x: x * (180 / math.pi)),
+    "invert": _bitwise("not"),
+    "floor_divide": lambda a, b: apply("floor", a / b),
+    "square": lambda x: x * x,
+    "reciprocal": lambda x: ONE / x,
+    "conjugate": lambda x: x,
+    "cbrt": lambda x: root(constant(3), x),
+    "exp2": lambda x: constant(2) ** x,
+    "log2": lambda x: apply("log", x) / math.log(2),
+    "hypot": lambda *sides: apply("sqrt", BUILDERS["+"](*(side * side for side in sides))),
+    "copysign": lambda a, b: choose(apply("<", b, 0), -apply("abs", a), apply("abs", a)),
+    "clip": lambda x, low, high: apply("min", apply("max", x, low), high),
+    "expit": lambda x: ONE / (ONE + apply("exp", -x)),
+    "logit": lambda x: apply("log", x / (ONE - x)),
+    "logaddexp": _logaddexp,
+    "rint": _rint,
+    "fmin": _skipping_nan("min"),
+    "fmax": _skipping_nan("max"),
+}
+
+
+def node_of(value: Any) -> Node:
+    if type(value) is float:
+        return constant(value)
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, Traced):
+        return value.node
+    if not isinstance(value, Real | np.bool_):
+        raise Untraceable(f"it has a {type(value).__name__} where a real number is needed.")
+    return constant(float(value))
+
+
+def built(builder: Builder, *values: Any) -> "Traced | float":
+    node = builder(*map(node_of, values))
+    if node.op == "number":
+        return node.value
+    if (nodes := made.get()) is not None:
+        nodes.add(node)
+        try:
+            check_size(len(nodes))
+        except InputError as error:
+            raise Untraceable(str(error)) from None
+    return Traced(node)
+
+
+def elementwise(builder: Builder, arguments: int) -> Any:
+    """As a ufunc, which brings broadcasting, `reduce` and `outer`."""
+    return np.frompyfunc(lambda *values: built(builder, *values), arguments, 1, identity=None)
+
+
+def holds_symbols(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.dtype == object and any(map(holds_symbols, value.flat))
+    return any(map(holds_symbols, value)) if isinstance(value, list | tuple) else isinstance(value, Traced)
+
+
+def fillable(value: Any) -> Any:
+    """Arrays of floats as arrays that can take symbols."""
+    if type(value) in (list, tuple):
+        return type(value)(map(fillable, value))
+    if type(value) is np.ndarray and value.dtype.kind in "fO" and value.size <= LARGEST_FILLED:
+        return value.astype(object, copy=False).view(TracedArray)
+    return value
+
+
+def as_array(value: Any) -> Any:
+    """A list with symbols as an array of ours. NumPy would make one that it compares with Python's `if`."""
+    return (
+        fillable(np.array(value, object))
+        if isinstance(value, list | tuple) and holds_symbols(value)
+        else value
+    )
+
+
+def numeric(value: Any) -> Any:
+    """The reverse, for values that hold no symbol."""
+    if type(value) in (list, tuple):
+        return type(value)(map(numeric, value))
+    return np.array(value.tolist(), float).reshape(value.shape) if isinstance(value, TracedArray) else value
+
+
+def _boxed(value: Any) -> Any:
+    """Hidden from NumPy's dispatch, which would hand the call back to us."""
+    if isinstance(value, Traced):
+        return np.array(value, object)
+    return value.view(np.ndarray) if isinstance(value, TracedArray) else value
+
+
+def _is_large_matrix(value: Any, kinds: str) -> bool:
+    is_matrix = isinstance(value, np.ndarray) and value.ndim == 2
+    return is_matrix and value.size > LARGEST_FILLED and value.dtype.kind in kinds
+
+
+def _matrix_product(ufunc: np.ufunc, a: Any, b: Any) -> np.ndarray | None:
+    """Of a large matrix with a symbol, or with a vector of them. None for any other operands."""
+    if ufunc is np.multiply and isinstance(a, Traced) and _is_large_matrix(b, "fi"):
+        return matrices.scaled(np.asarray(b), lambda numbers: a * numbers)
+    if ufunc is np.multiply and isinstance(b, Traced) and _is_large_matrix(a, "fi"):
+        return matrices.scaled(np.asarray(a), lambda numbers: numbers * b)
+    fits = ufunc is np.matmul and _is_large_matrix(a, "fiO") and np.shape(b) == a.shape[1:]
+    if fits and all(isinstance(entry, Traced) for entry in b):
+        return matrices.times_symbols(np.asarray(a), np.asarray(b, object))
+    return None
+
+
+def _ufunc(_: object, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+    out = options.pop("out", (None,))[0]
+    where = options.pop("where", True) if method == "__call__" and out is not None else True
+    is_plain_pair = method == "__call__" and len(inputs) == 2 and not options
+    if is_plain_pair and (product := _matrix_product(ufunc, *inputs)) is not None:
+        result = product
+    elif method != "at" and not holds_symbols(inputs):
+        result = getattr(ufunc, method)(*numeric(inputs), **options)
+    else:
+        options.pop("dtype", None)
+        if ufunc.signature:
+            inputs = tuple(np.asarray(_boxed(value), object) for value in inputs)
+        elif ufunc.__name__ in ELEMENTARY:
+            ufunc = elementwise(ELEMENTARY[ufunc.__name__], ufunc.nin)
+        elif ufunc.types != [f"{'O' * ufunc.nin}->O"]:  # np.vectorize makes these, and they take symbols
+            raise Untraceable(
+                f"it uses {ufunc.__name__}, which a model lacks. Write it with other functions."
+            )
+        result = getattr(ufunc, method)(*map(_boxed, inputs), **options)
+    if out is None:
+        return fillable(result)
+    out[...] = result if where is True else broadcast(choose, where, result, out)
+    return out
+
+
+def _operator(name: str, reflected: bool = False) -> Callable[..., Any]:
+    def operate(self: "Traced", *others: Any) -> Any:
+        operands = (*others, self) if reflected else (self, *others)
+        if others and isinstance(others[0], np.ndarray):
+            return getattr(np, name)(*operands)
+        if others and not isinstance(others[0], Traced | Real | np.bool_ | complex):
+            return NotImplemented
+        return built(ELEMENTARY[name], *operands)
+
+    return operate
+
+
+def _both_ways(name: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    return _operator(name), _operator(name, reflected=True)
+
+
+class Traced:
+    """A number that depends on the time, a state or a parameter."""
+
+    __slots__ = ("node",)
+    __array_ufunc__ = _ufunc
+    __add__, __radd__ = _both_ways("add")
+    __sub__, __rsub__ = _both_ways("subtract")
+    __mul__, __rmul__ = _both_ways("multiply")
+    __truediv__, __rtruediv__ = _both_ways("divide")
+    __floordiv__, __rfloordiv__ = _both_ways("floor_divide")
+    __mod__, __rmod__ = _both_ways("remainder")
+    __pow__, __rpow__ = _both_ways("power")
+    __and__, __rand__ = _both_ways("bitwise_and")
+    __or__, __ror__ = _both_ways("bitwise_or")
+    __xor__, __rxor__ = _both_ways("bitwise_xor")
+    __lt__, __gt__ = _operator("less"), _operator("greater")
+    __le__, __ge__ = _operator("less_equal"), _operator("greater_equal")
+    __eq__, __ne__ = _operator("equal"), _operator("not_equal")
+    __neg__, __pos__, __abs__ = _operator("negative"), _operator("positive"), _operator("absolute")
+    __invert__, __round__ = _operator("invert"), _operator("rint")
+    conjugate = copy = item = _operator("positive")
+
+    def __init__(self, node: Node) -> None:
+        self.node = node
+
+    def __divmod__(self, other: Any) -> tuple[Any, Any]:
+        return self // other, self % other
+
+    def __bool__(self) -> bool:
+        return deciding.get()(self.node)
+
+    def __float__(self) -> NoReturn:
+        raise Untraceable(
+            "it needs a plain number in place of the time, a state or a parameter. Use the functions of NumPy "
+            "or math, and arrays from np.zeros or np.array. For a table of values, use np.interp."
+        )
+
+    __int__ = __float__
+
+    def __index__(self) -> NoReturn:
+        raise Untraceable(
+            "it uses the time, a state or a parameter as an index or a size. Fix a size with functools.partial "
+            "or a global, and choose between values with np.where or np.select."
+        )
+
+    def __format__(self, specification: str) -> str:
+        return "?"
+
+
+def _choosing(index: Any) -> Any:
+    if holds_symbols(index):
+        raise Untraceable("it picks entries by their values. Write np.where(condition, a, b) instead.")
+    return index
+
+
+class TracedArray(np.ndarray):
+    """An array of objects, each a Traced or a plain number."""
+
+    __array_ufunc__ = _ufunc
+
+    def __getitem__(self, index: Any) -> Any:
+        return super().__getitem__(_choosing(index))
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        is_mask = isinstance(index, np.ndarray) and index.shape == self.shape and holds_symbols(index)
+        if is_mask and np.ndim(value) == 0 and all(is_truth(node_of(entry)) for entry in index.flat):
+            index, value = ..., broadcast(choose, index, value, self)
+        super().__setitem__(_choosing(index), value)
+
+    def astype(self, dtype: Any, *arguments: Any, **options: Any) -> Any:
+        if np.dtype(dtype).kind in "fO":
+            return self.copy()
+        if not holds_symbols(self):
+            return numeric(self).astype(dtype)
+        return np.not_equal(self, 0) if np.dtype(dtype).kind == "b" else np.trunc(self)
+
+
+def broadcast(builder: Builder, *values: Any) -> Any:
+    return fillable(elementwise(builder, len(values))(*map(_boxed, values)))

@@ -1,0 +1,203 @@
+"""A bifurcation diagram: the branches of equilibria over a span, and on request cycles and a second parameter."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+import numpy as np
+
+from odesweep_kernels.status import Status
+
+from ...compiler.functions import Function
+from ...errors import InputError
+from ...expressions.derivatives import jacobian
+from ...solvers.roots import RootFinder, Roots, dense
+from ...support import checking
+from ..equilibria.equilibria import STABILITY
+from ..measure import STATUS, Batch, Measure, Problem, Variable
+from . import normal_forms
+from .curve import Curve
+from .diagram import explore, neighbours
+from .following import Kind, Special
+from .setting import CODE_OF_SIGN, CRITICALITY, Facts, Found, Setting, checked_span, stopper, store_rows
+
+if TYPE_CHECKING:
+    from .cycles.results import Cycles
+    from .two_parameters.results import Plane
+
+# Where in the span equilibria are searched for. None is a round number, where a bifurcation might sit.
+SEARCHED = (0.4871, 0.0013, 0.9987, 0.0631, 0.1279, 0.2417, 0.3659, 0.6143, 0.7393, 0.8627, 0.9341)
+LEAST_UNIT = 0.01  # of a state's typical size
+MOST_SPECIALS, MOST_SPECIALS_WITH_CYCLES = 64, 256
+DOUBLINGS, MOST_DOUBLINGS = 1, 8
+DIRECTION = {0: "none", 1: "forward", 2: "backward"}
+
+
+class Continuation(Measure):
+    class Options(msgspec.Struct):
+        parameter: str
+        span: Any
+        cycles: bool = False
+        doublings: int | None = None
+        second: Any = None
+        max_branches: int = 12
+        max_points: int = 2000
+
+    is_vectorised = False
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.options, self.record, name = options, problem.record, options.parameter
+        self.span = span = checked_span(problem, name, options.span, "span")
+        room = (
+            checking.count(options.max_branches, "[continuation]: max_branches", 1000),
+            checking.count(options.max_points, "[continuation]: max_points", 10**6, least=2),
+        )
+        self.setting = setting = Setting(problem, {name: span})
+        self.finder = RootFinder(setting.field, setting.reduced, self.record)
+        if not setting.n:
+            raise InputError(
+                "[continuation]: no state of the model changes, so there is no branch to follow."
+            )
+        own = (problem.system.values | dict(problem.values)).get(name, np.nan)
+        self.searched = [*([span.place(own)] if span.low < own < span.high else []), *SEARCHED]
+        self.own_place = span.place(own) if span.low <= own <= span.high else None
+        self.most_specials = MOST_SPECIALS_WITH_CYCLES if options.cycles else MOST_SPECIALS
+        self.cycles: Cycles | None = None
+        self.plane: Plane | None = None
+        if options.cycles:
+            from .cycles import results as cycles
+
+            depth = DOUBLINGS if options.doublings is None else options.doublings
+            checking.count(depth, "[continuation]: doublings", MOST_DOUBLINGS, least=0)
+            self.cycles = cycles.Cycles(problem, setting, depth, room)
+        elif options.doublings is not None:
+            raise InputError("[continuation]: doublings is about cycles. Switch on cycles, or leave it out.")
+        if options.second is not None:
+            from .two_parameters import results as plane
+
+            self.plane = plane.Plane(problem, setting, options.second, room)
+        self.parts = [part for part in (self.cycles, self.plane) if part]
+
+    def describe(self) -> dict[str, Any]:
+        options = msgspec.structs.asdict(self.options) | {"span": [self.span.low, self.span.high]}
+        if self.cycles:
+            options["doublings"] = self.cycles.doublings
+        if self.plane:
+            options["second"] = {self.plane.name: [self.plane.span.low, self.plane.span.high]}
+        return {key: value for key, value in options.items() if value is not None}
+
+    def coordinates(self) -> dict[str, np.ndarray]:
+        sizes = {
+            "branch": self.options.max_branches,
+            "along": self.options.max_points,
+            "special": self.most_specials,
+        }
+        own = {dim: np.arange(size) for dim, size in sizes.items()} | {"state": np.array(self.record, object)}
+        return own | {dim: labels for part in self.parts for dim, labels in part.coordinates().items()}
+
+    def variables(self) -> list[Variable]:
+        attrs = self.setting.attrs(self.options.parameter)
+        along, special = ("branch", "along"), ("special",)
+        return [
+            Variable("branch_state", "value along each branch", (*along, "state")),
+            Variable("branch_value", "the parameter along each branch", along, attrs=attrs),
+            Variable("branch_stable", "whether the equilibrium is stable", along, STABILITY),
+            Variable(
+                "special_kind", "kind of special point", special, {kind: kind.name.lower() for kind in Kind}
+            ),
+            Variable("special_value", "the parameter at each special point", special, attrs=attrs),
+            Variable("special_state", "value at each special point", (*special, "state")),
+            Variable("special_period", "period of the cycle there, or of those born there", special),
+            Variable("special_first_lyapunov", "first Lyapunov coefficient of a Hopf point", special),
+            Variable("special_criticality", "of a Hopf point or a threshold", special, CRITICALITY),
+            Variable("special_direction", "of a threshold", special, DIRECTION),
+            *(variable for part in self.parts for variable in part.variables()),
+            STATUS,
+        ]
+
+    def compile(self, on_compile: Callable[[], None]) -> None:
+        setting, n, rates = self.setting, self.setting.n, self.setting.reduced.rates
+        self.finder.compile(on_compile)
+        slopes = dense(jacobian(rates, setting.variables), n, n + 1)
+        self.function = Function([*rates, *slopes], n, len(setting.field.names), on_compile)
+        if self.cycles:
+            self.cycles.compile(self.function, on_compile)
+        if self.plane:
+            self.plane.compile(on_compile)
+
+    def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
+        for values in out.values():
+            values[:] = np.nan if values.dtype.kind == "f" else 0
+        for run, p in enumerate(self.setting.field.inputs(batch).T):
+            with np.errstate(all="ignore"):
+                out["status"][run] = self._fill_one(
+                    batch, run, p, {name: values[run] for name, values in out.items()}
+                )
+
+    def _described(self, p: np.ndarray, points: np.ndarray) -> tuple[Roots, np.ndarray]:
+        """Each row of `points` as a root, and the inputs there."""
+        inputs = self.setting.inputs(p, points)
+        return self.finder.at(points[:, :-1].T, inputs), inputs
+
+    def _fill_one(self, batch: Batch, run: int, p: np.ndarray, out: Mapping[str, np.ndarray]) -> Status:
+        curve, seeds, is_continuum = self._search(batch, p)
+        diagram = explore(curve, seeds, self.options.max_branches, self.options.max_points)
+        for index, branch in enumerate(diagram.branches):
+            points, is_special = map(np.array, zip(*branch, strict=True))
+            roots, inputs = self._described(p, points)
+            stable = (self.finder.growth_signs(roots, inputs) < 0) & ~is_special
+            columns = {"value": inputs[self.setting.rows[0]], "state": roots.recorded.T, "stable": stable}
+            store_rows(out, "branch", index, columns)
+        specials = sorted(diagram.specials, key=lambda special: special.z[-1])
+        starts = [self._facts(special, curve, p) for special in specials]
+        found = [Found(starts, Status.NOT_ISOLATED if is_continuum else diagram.status)]
+        if self.cycles:
+            found.append(self.cycles.fill(batch, run, curve, specials, self.own_place, SEARCHED, out))
+        if self.plane:
+            for facts in (facts for part in found for facts in part.specials):
+                facts["second_value"] = self.plane.own_value(p, facts["value"])
+            floor = np.abs(self.setting.lift) @ curve.floor
+            found.append(self.plane.fill(batch, run, starts, np.where(floor, floor, floor.max()), out))
+        listed = sorted(
+            (facts for part in found for facts in part.specials), key=lambda facts: facts["value"]
+        )
+        for index, facts in enumerate(listed[: self.most_specials]):
+            for name in facts.keys() - {"states"}:
+                out[f"special_{name}"][index] = facts[name]
+        if len(listed) > self.most_specials:
+            return Status.OUT_OF_ROOM
+        return next((part.status for part in found if part.status is not Status.OK), Status.OK)
+
+    def _search(self, batch: Batch, p: np.ndarray) -> tuple[Curve, np.ndarray, bool]:
+        """The curve of equilibria, some points on it, and whether the equilibria form a continuum."""
+        inputs = self.setting.inputs(p, np.array(self.searched)[:, None])
+        found = self.finder.find(batch, inputs)
+        # A continuum at most values, and not at the one where a bifurcation happens to sit.
+        continuum = len(set(found.run[found.singular])) > len(self.searched) / 2
+        roots = found.where(~found.singular)
+        roots = roots.where(np.argsort(~roots.physical, kind="stable"))
+        typical = [
+            np.median(sizes[sizes > 0]) if sizes.any() else guessed
+            for sizes, guessed in zip(np.abs(roots.unknowns), self.finder.guess(inputs)[1][:, 0], strict=True)
+        ]
+        function = self.function.of_head(p, self.setting.rows[0])
+        curve = Curve(function, self.span, LEAST_UNIT * np.array(typical), stopper(batch))
+        return curve, np.vstack([roots.unknowns, np.take(self.searched, roots.run)]).T, continuum
+
+    def _facts(self, special: Special, curve: Curve, p: np.ndarray) -> Facts:
+        """With all the `states`, which are not stored."""
+        root, _ = self._described(p, special.z[None])
+        value, [states], [recorded] = self.span.value(special.z[-1]), root.states.T, root.recorded.T
+        facts = {"kind": special.kind, "value": value, "state": recorded, "states": states}
+        if special.kind is Kind.HOPF:
+            period, coefficient, sign = self.setting.hopf(
+                p, special.z, curve.linearised(special.z)[1][:, :-1]
+            )
+            facts |= {"period": period, "first_lyapunov": coefficient, "criticality": CODE_OF_SIGN[sign]}
+        elif special.kind is Kind.BRANCH and (points := neighbours(curve, special)):
+            nearby, _ = self._described(p, np.array([point.z for point in points]))
+            around = list(zip(nearby.states.T, points, strict=True))
+            units = np.abs(self.setting.lift) @ curve.units(special.z)[:-1] + np.abs(states)
+            code = CODE_OF_SIGN[normal_forms.threshold(states, around, units)]
+            facts |= {"criticality": code, "direction": code}
+        return facts

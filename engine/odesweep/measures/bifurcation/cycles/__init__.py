@@ -1,0 +1,1 @@
+"""Branches of periodic orbits, by orthogonal collocation."""

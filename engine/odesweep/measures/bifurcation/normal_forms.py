@@ -1,0 +1,109 @@
+"""What happens beside a special point: the cycles of a Hopf point, and the direction of a threshold."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ...compiler.functions import Function
+from ...compiler.slots import Slot, slots
+from ...expressions.derivatives import along
+from ...expressions.graph import Node, evaluate, substitute
+from .curve import Point, nearest_pair
+
+DEGENERATE = 1e-8  # of the sizes of its terms: a coefficient this small has no sign
+
+
+def slot_values(x: np.ndarray, p: np.ndarray) -> dict[Slot, np.ndarray]:
+    """For evaluating expressions without compiling them."""
+    return {Slot(array, i): value for array, rows in (("y", x), ("p", p)) for i, value in enumerate(rows)}
+
+
+class Forms:
+    """The exact second and third derivatives of some rates. Compiling them pays only along a curve of Hopf points."""
+
+    def __init__(self, rates: Sequence[Node]) -> None:
+        self.rates, self.n = rates, len(rates)
+        self.function: Function | None = None
+
+    @cached_property
+    def derivatives(self) -> list[Sequence[Node]]:
+        found = [self.rates]
+        for order in range(3):
+            found.append(
+                along(found[-1], dict(zip(slots("y", self.n), slots(f"d{order}", self.n), strict=True)))
+            )
+        return found
+
+    def compile(self, inputs: int, on_compile: Callable[[], None]) -> None:
+        directions = [slot for order in range(3) for slot in slots(f"d{order}", self.n)]
+        as_inputs = dict(zip(directions, slots("p", inputs + 3 * self.n)[inputs:], strict=True))
+        results = substitute([*self.derivatives[2], *self.derivatives[3]], as_inputs)
+        self.function = Function(results, self.n, inputs + 3 * self.n, on_compile)
+
+    def _along(self, x: np.ndarray, p: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        """By (rate, column), for real directions by (order, state, column)."""
+        order, _, count = directions.shape
+        if self.function:
+            inputs = np.zeros((len(p) + 3 * self.n, count))
+            inputs[: len(p)], inputs[len(p) :][: order * self.n] = p[:, None], directions.reshape(-1, count)
+            return self.function(x[:, None], inputs).reshape(2, self.n, count)[order - 2]
+        values = {Slot(f"d{k}", i): row for k, rows in enumerate(directions) for i, row in enumerate(rows)}
+        parts = evaluate(self.derivatives[order], slot_values(x, p) | values)
+        return np.array([np.broadcast_to(part, count) for part in parts])
+
+    def at(self, x: np.ndarray, p: np.ndarray) -> Callable[..., np.ndarray]:
+        """The derivative there along two or three complex vectors."""
+
+        def form(*vectors: np.ndarray) -> np.ndarray:
+            # It is linear in each vector, so it is a sum over their real and imaginary parts.
+            picks = np.array(list(itertools.product((0, 1), repeat=len(vectors))))
+            stacked = np.array(vectors)[..., None]
+            directions = np.where(picks.T[:, None], stacked.imag, stacked.real)
+            return self._along(x, p, directions) @ 1j ** picks.sum(axis=1)
+
+        return form
+
+
+def hopf(jacobian: np.ndarray, form: Callable[..., np.ndarray], lift: np.ndarray) -> tuple[float, float, int]:
+    """The period, the first Lyapunov coefficient and its sign, by Kuznetsov's formula.
+
+    The coefficient is Re c1 for an eigenvector of length 1 in all the states, to which `lift` maps the free ones.
+    """
+    values, vectors = np.linalg.eig(jacobian)
+    index = nearest_pair(values)
+    omega, q = values[index].imag, vectors[:, index] / np.linalg.norm(lift @ vectors[:, index])
+    duals, covectors = np.linalg.eig(jacobian.T)
+    p = covectors[:, np.argmin(np.abs(duals - values[index]))]
+    try:
+        mean = np.linalg.solve(jacobian, form(q, q.conj()))
+        doubled = np.linalg.solve(2j * omega * np.eye(len(q)) - jacobian, form(q, q))
+    except np.linalg.LinAlgError:
+        return 2 * np.pi / omega, np.nan, 0
+    terms = np.array([form(q, q, q.conj()), -2 * form(q, mean), form(q.conj(), doubled)]) @ p / (2 * p @ q)
+    coefficient = terms.sum().real
+    return (
+        2 * np.pi / omega,
+        coefficient,
+        int(np.sign(coefficient)) if abs(coefficient) > DEGENERATE * np.abs(terms).sum() else 0,
+    )
+
+
+def threshold(at: np.ndarray, around: Sequence[tuple[np.ndarray, Point]], units: np.ndarray) -> int:
+    """-1 for a forward threshold, 1 for a backward one, and 0 for a crossing that is none.
+
+    At a threshold a branch leaves the states' boundary, with positive values on one side only. It is forward if
+    that side has gained the stability which the boundary loses. `at` and `around` hold all the states.
+    """
+    absent = np.abs(at) < 1e-7 * units
+    if (at[~absent] < 0).any():
+        return 0
+    changes = [(states[absent] / units[absent], point) for states, point in around]
+    inside = [point for change, point in changes if (change > -1e-9).all() and (change > 1e-7).any()]
+    on_boundary = [change for change, _ in changes if (np.abs(change) < 1e-9).all()]
+    outside = [point for change, point in changes if (change < -1e-7).any()]
+    if len(inside) != 1 or len(outside) != 1 or not on_boundary:
+        return 0
+    signs = [np.sign(min(point.eigenvalues, key=abs).real) for point in (*inside, *outside)]
+    return int(signs[0]) if signs[0] != signs[1] else 0

@@ -1,0 +1,1 @@
+"""Lyapunov spectra, regimes and orbit diagrams: a run's lasting behaviour."""

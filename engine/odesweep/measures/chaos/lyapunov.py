@@ -1,0 +1,170 @@
+"""The Lyapunov spectrum, its errors, and what it says of the motion."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from odesweep_kernels import records
+from odesweep_kernels.observers import memory
+from odesweep_kernels.status import Status
+
+from ...errors import InputError
+from ...model.structure import conservation, forms
+from ...solvers.integrator import Integrator, Runs
+from ...solvers.long_runs import LongRuns
+from ...solvers.no_events import without_events
+from ...support import checking
+from ..measure import Batch, Measure, Problem, Variable
+from . import regime
+from .window import MAX_STEPS, window
+
+BLOCKS = 16
+# Uneven, so that no period of the motion can hide its swings from all of them.
+BLOCK_ENDS = np.append((np.arange(1, BLOCKS) + 0.5 * (np.arange(1, BLOCKS) * 0.618034 % 1 - 0.5)) / BLOCKS, 1)
+LARGEST_IMBALANCE = 0.01  # of the sum of the exponents' sizes
+FEWEST_STEPS = 2000  # stiff vectors align by the step and not by the time, and a run at rest takes few
+MOST_TANGENT_ENTRIES = 20_000
+
+
+class Lyapunov(Measure):
+    class Options(msgspec.Struct):
+        transient: float | None = None
+        duration: float | None = None
+        count: int | None = None
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        problem = without_events(problem, "lyapunov")
+        system, self.solver = problem.system, problem.solver
+        self.n = n = len(system.states)
+        if not n:
+            raise InputError("[lyapunov]: the model has no states, and so no exponents.")
+        if jump := forms.state_jump(system):
+            raise InputError(
+                f"[lyapunov]: the equation for {jump[0]} jumps with the state, at {jump[1]}, and exponents "
+                "that ignore a jump are wrong. Smooth it, as with tanh, or write a kink with abs, min or max."
+            )
+        self.count = n if options.count is None else checking.count(options.count, "[lyapunov]: count", n)
+        if n * self.count > MOST_TANGENT_ENTRIES:
+            raise InputError(f"[lyapunov]: for {n} states, count can be at most {MOST_TANGENT_ENTRIES // n}.")
+        self.scratch_values = 2 * n * self.count + 4 * BLOCKS * n
+        self.conserved = len(conservation.laws(system.rates))
+        self.window = window(problem, "lyapunov", options.transient, options.duration)
+        self.integrator = Integrator(
+            problem,
+            self.window.end,
+            "lyapunov",
+            memory.spectrum_memory(n, self.count),
+            recorded=[forms.forcing(system), *forms.frequencies(system)],
+            tangents=self.count,
+            max_steps=MAX_STEPS,
+            fewest_steps=FEWEST_STEPS,
+        )
+
+    def describe(self) -> dict[str, Any]:
+        return {"transient": self.window.transient, "duration": self.window.duration, "count": self.count}
+
+    def coordinates(self) -> dict[str, np.ndarray]:
+        return {"exponent": np.arange(self.count)}
+
+    def variables(self) -> list[Variable]:
+        return [
+            Variable("lyapunov", "Lyapunov exponents, from the largest down", ("exponent",)),
+            Variable("lyapunov_error", "standard error of each exponent", ("exponent",)),
+            Variable("kaplan_yorke", "Kaplan-Yorke dimension"),
+            Variable("regime", "kind of motion", flags={code: code.name.lower() for code in regime.Regime}),
+            Variable("lyapunov_divergence", "mean divergence"),
+            Variable("lyapunov_imbalance", "mean divergence less the sum of the uncorrected exponents"),
+            *self.integrator.variables(),
+        ]
+
+    def compile(self, on_compile: Callable[[], None]) -> None:
+        self.integrator.compile(on_compile)
+
+    def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
+        runs, duration = LongRuns(self.integrator, batch), self.window.duration
+        with np.errstate(all="ignore"):
+            growths, shares, divergence, steps, motion = self._follow(runs)
+            exponents = growths.sum(axis=0) / duration
+            imbalance = divergence - (exponents - shares).sum(axis=0)
+            drift = self.solver.rtol * steps / duration
+            errors = _standard_error(growths, exponents, duration) + np.abs(shares) + drift
+            errors += memory.LATER_TOLERANCE * np.abs(exponents)
+            if self.count == self.n:
+                errors += np.abs(divergence - exponents.sum(axis=0))
+                allowed = LARGEST_IMBALANCE * np.abs(exponents).sum(axis=0) + 10 * drift
+                runs.status[~runs.failed & ~(np.abs(imbalance) <= allowed)] = Status.UNRESOLVED
+            else:
+                imbalance[:] = np.nan
+            order = np.argsort(-exponents, axis=0)
+            exponents, errors = (np.take_along_axis(values, order, axis=0) for values in (exponents, errors))
+            signs = regime.signs(exponents, errors, self.window, motion)
+            dimension = regime.kaplan_yorke(exponents, signs, whole=self.count == self.n)
+            kinds = regime.classify(signs, motion, whole=self.count == self.n)
+        for name, values in (
+            ("lyapunov", exponents),
+            ("lyapunov_error", errors),
+            ("kaplan_yorke", dimension),
+        ):
+            out[name][:] = np.where(runs.failed, np.nan, values).T
+        for name, values in (("lyapunov_divergence", divergence), ("lyapunov_imbalance", imbalance)):
+            out[name][:] = np.where(runs.time == self.window.end, values, np.nan)
+        out["regime"][:] = np.where(runs.failed, regime.Regime.UNRESOLVED, kinds)
+        runs.report(out)
+
+    def _follow(self, runs: Runs) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, regime.Motion]:
+        """The growth by (block, vector, run), the mean shares and divergence, the steps, and the motion."""
+        split = memory.PER_VECTOR + self.count * memory.VECTOR_MEMORY
+        vectors, returns = runs.memory[memory.PER_VECTOR : split], runs.memory[split:]
+        mantissa, exponent, integral, share = (
+            vectors[row :: memory.VECTOR_MEMORY]
+            for row in (memory.MANTISSA, memory.EXPONENT, memory.RATE_INTEGRAL, memory.SHARE)
+        )
+        anchor, normal, extent = (
+            returns[memory.PER_STATE + row :: memory.STATE_MEMORY]
+            for row in (memory.ANCHOR, memory.NORMAL, memory.EXTENT)
+        )
+        mantissa[:] = 1
+        runs.advance(self.window.start)
+        runs.memory[memory.DIVERGENCE] = 0
+        steps, shares, growths = -runs.table[records.STEPS], np.zeros_like(share), []
+        states: list[np.ndarray] = []
+        pushes, breaks = [], []
+        for block, fraction in enumerate(BLOCK_ENDS):
+            mantissa[:], exponent[:], integral[:], share[:] = 1, 0, 0, 0
+            if block == BLOCKS // 2:
+                anchor[:], extent[:], returns[memory.CLOSEST] = runs.states, runs.noise, np.inf
+                normal[:] = runs.slopes / (np.ptp(states, axis=0) + runs.noise) ** 2
+            runs.advance(self.window.at(fraction), np.array([float(block >= BLOCKS // 2)]))
+            growths.append((np.log(mantissa) + np.log(2) * exponent) / 2 + integral + share)
+            shares += share
+            states.append(runs.states.copy())
+            pushes.append(runs.outputs[0].copy())
+            breaks.append(runs.table[records.BREAK].copy())
+        later = slice(BLOCKS // 2 - 1, None)
+        motion = regime.Motion(
+            states=np.array(states),
+            times=BLOCK_ENDS,
+            noise=runs.noise,
+            returns=returns[memory.RETURNS],
+            recurrent=returns[memory.CLOSEST] < np.clip(100 * self.solver.rtol, 1e-5, 1e-2),
+            push=np.max(pushes[later], axis=0) * self.window.duration,
+            switching=np.any(np.array(breaks[later]) != breaks[-1], axis=0),
+            frequencies=runs.outputs[1:],
+            conserved=self.conserved,
+        )
+        duration = self.window.duration
+        divergence = runs.memory[memory.DIVERGENCE] / duration
+        return np.array(growths), shares / duration, divergence, steps + runs.table[records.STEPS], motion
+
+
+def _standard_error(growths: np.ndarray, exponents: np.ndarray, duration: float) -> np.ndarray:
+    """From the scatter in a sliding window of blocks. With sharp ends, swings that cancel would count for more."""
+    lengths = duration * np.diff(BLOCK_ENDS, prepend=0)[:, None, None]
+
+    def windows(values: np.ndarray, middle: int) -> np.ndarray:
+        return values[:-2] + middle * values[1:-1] + values[2:]
+
+    expected = windows(lengths, 4) - windows(lengths, 2) ** 2 / duration
+    return np.sqrt((windows(growths - lengths * exponents, 2) ** 2 / expected).mean(axis=0) / duration)

@@ -1,0 +1,100 @@
+"""The points of an orbit diagram: maxima, a Poincaré section, or a stroboscopic map."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from odesweep_kernels.observers import memory
+
+from ...errors import InputError
+from ...expressions.graph import symbols
+from ...solvers.integrator import WATCH, Integrator
+from ...solvers.long_runs import LongRuns
+from ...solvers.no_events import without_events
+from ...support import checking
+from ..measure import Batch, Measure, Problem, Variable
+from .window import MAX_STEPS, window
+
+OBSERVERS = {"maxima_of": "maxima", "section": "section", "period": "stroboscope"}
+DEFAULT_COUNT, MOST_POINTS = 200, 10**7
+# A run has settled if it is in one place at each of these fractions of the duration. No period divides them.
+LOOKS = (0.8, 0.8618034, 0.9414214, 1.0)
+
+
+class Orbit(Measure):
+    class Options(msgspec.Struct):
+        transient: float | None = None
+        duration: float | None = None
+        count: int = DEFAULT_COUNT
+        maxima_of: str | None = None
+        section: str | None = None
+        period: float | str | None = None
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        problem = without_events(problem, "orbit")
+        system, self.record, self.origin = problem.system, problem.record, problem.solver.t_start
+        kinds = {key: getattr(options, key) for key in OBSERVERS if getattr(options, key) is not None}
+        if len(kinds) != 1:
+            raise InputError(
+                '[orbit] needs exactly one of maxima_of = "x", section = "z - 27" and period = "2*pi/omega".'
+            )
+        [(self.kind, self.formula)] = kinds.items()
+        watched = system.expression(self.formula, f"[orbit] {self.kind}")
+        if self.kind == "period":
+            if not set(symbols([watched])) <= set(system.parameters):
+                raise InputError("[orbit]: period must be a number or a formula of parameters.")
+            if watched.op == "number" and not 0 < watched.value < np.inf:
+                raise InputError(f"[orbit]: period must be above zero, got {watched.value:g}.")
+        self.count = checking.count(options.count, "[orbit]: count", MOST_POINTS)
+        self.window = window(problem, "orbit", options.transient, options.duration)
+        self.integrator = Integrator(
+            problem,
+            self.window.end,
+            OBSERVERS[self.kind],
+            memory.ORBIT_MEMORY,
+            watched=[watched],
+            recorded=[*map(system.quantity, self.record), watched],
+            max_steps=MAX_STEPS,
+        )
+        self.rtol = problem.solver.rtol
+        self.atol = min(
+            (problem.solver.atol[name] for name in symbols([watched]) if name in system.states), default=0
+        )
+
+    def describe(self) -> dict[str, Any]:
+        times = {"transient": self.window.transient, "duration": self.window.duration}
+        return {**times, "count": self.count, self.kind: self.formula}
+
+    def coordinates(self) -> dict[str, np.ndarray]:
+        return {"point": np.arange(self.count), "state": np.array(self.record, object)}
+
+    def variables(self) -> list[Variable]:
+        attrs = {self.kind: str(self.formula)}
+        own = Variable("orbit", "value at each point, in order of time", ("point", "state"), attrs=attrs)
+        return [own, *self.integrator.variables()]
+
+    def compile(self, on_compile: Callable[[], None]) -> None:
+        self.integrator.compile(on_compile)
+
+    def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
+        runs, points = LongRuns(self.integrator, batch), out["orbit"]
+        points[:] = np.nan
+        runs.advance(self.window.start)
+        watched = runs.outputs[-1]
+        # Starting on the section, or at a maximum, is not a crossing.
+        runs.memory[memory.BELOW] = (watched < 0) & (self.kind == "section")
+        runs.memory[memory.LOW] = watched
+        runs.memory[memory.PEAK_ATOL], runs.memory[memory.PEAK_RTOL] = self.atol, self.rtol
+        given = np.array([1.0, self.origin]) if self.kind == "period" else WATCH
+        places = []
+        for fraction in LOOKS:
+            runs.advance(self.window.at(fraction), given, points)
+            places.append(runs.states.copy())
+        with np.errstate(all="ignore"):
+            settled = (np.ptp(places, axis=0) <= runs.noise).all(axis=0) & (len(runs.states) > 0)
+        points[settled | runs.failed] = np.nan
+        settled &= ~runs.failed
+        points[settled, 0] = runs.outputs[:-1, settled].T
+        runs.report(out)

@@ -1,0 +1,1 @@
+"""Equilibria, steady states and R0."""

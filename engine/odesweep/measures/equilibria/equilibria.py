@@ -1,0 +1,103 @@
+"""Every equilibrium that a search finds, with its eigenvalues and stability."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from odesweep_kernels.status import Status
+
+from ...compiler.functions import MOST_ROOTS
+from ...errors import InputError
+from ...solvers.roots import Bounds, RootFinder, Roots, rank_within_run
+from ...solvers.vector_field import Field
+from ...support import checking
+from ..measure import STATUS, Batch, Measure, Problem, Variable
+
+DEFAULT_COUNT = 16
+CONTINUUM = 3  # singular roots in one run; fewer are taken for a bifurcation that the run sits on
+STABILITY = {0: "not_stable", 1: "stable"}
+
+
+def _bounds(given: object, states: tuple[str, ...]) -> Bounds:
+    bounds = {}
+    for name, pair in checking.table(given, "[equilibria]: bounds", states).items():
+        what = f"[equilibria]: the bounds of {name}"
+        if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
+            raise InputError(f"{what} must be [low, high], got {checking.shown(pair)}. Either may be inf.")
+        low, high = (float(end) if end in (np.inf, -np.inf) else checking.number(end, what) for end in pair)
+        if low >= high:
+            raise InputError(f"{what}: the low end {low:g} must be below the high end {high:g}.")
+        bounds[name] = (low, high)
+    return bounds
+
+
+class Equilibria(Measure):
+    class Options(msgspec.Struct):
+        count: int = DEFAULT_COUNT
+        bounds: Any = None
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.field, self.record = Field(problem, "equilibria"), problem.record
+        self.count = checking.count(options.count, "[equilibria]: count", MOST_ROOTS)
+        self.bounds = _bounds(options.bounds, problem.system.states)
+        self.finder = RootFinder(self.field, self.field.whole(), self.record, self.bounds)
+        self.scratch_values = 4 * self.count * self.finder.n**2
+        if not self.finder.n:
+            raise InputError("[equilibria]: no state of the model changes, so every point is an equilibrium.")
+
+    def describe(self) -> dict[str, Any]:
+        return {"count": self.count} | ({"bounds": self.bounds} if self.bounds else {})
+
+    def coordinates(self) -> dict[str, np.ndarray]:
+        states = np.array(self.record, object)
+        return {"root": np.arange(self.count), "state": states, "eigenvalue": np.arange(self.finder.n)}
+
+    def variables(self) -> list[Variable]:
+        return [
+            Variable("equilibrium", "value at each equilibrium, non-negative ones first", ("root", "state")),
+            Variable("eigenvalue_real", "real parts, from the largest down", ("root", "eigenvalue")),
+            Variable("eigenvalue_imag", "imaginary parts", ("root", "eigenvalue")),
+            Variable("stable", "whether every eigenvalue has a negative real part", ("root",), STABILITY),
+            STATUS,
+        ]
+
+    def compile(self, on_compile: Callable[[], None]) -> None:
+        self.finder.compile(on_compile)
+
+    def _within_bounds(self, roots: Roots) -> Roots:
+        inside = np.ones(len(roots.run), bool)
+        for name, (low, high) in self.bounds.items():
+            values = roots.states[self.field.system.states.index(name)]
+            slack = 1e-12 * np.abs(roots.states).max(axis=0, initial=0)
+            inside &= (values >= low - slack) & (values <= high + slack)
+        return roots.where(inside)
+
+    def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
+        p = self.field.inputs(batch)
+        roots = self._within_bounds(self.finder.find(batch, p))
+        # Of a continuum only the point nearest the initial state is kept, which the first start found.
+        continuum = np.bincount(roots.run[roots.singular], minlength=batch.count) >= CONTINUUM
+        kept = np.ones(len(roots.run), bool)
+        kept[roots.singular] = rank_within_run(roots.run[roots.singular]) == 0
+        roots = roots.where(kept | ~continuum[roots.run])
+        eigenvalues = roots.eigenvalues()
+        stable = self.finder.growth_signs(roots, p, eigenvalues) < 0
+        # Rounded, so that mirror images keep their order along a sweep.
+        order = np.lexsort([*roots.states[::-1].astype(np.float32), ~stable, ~roots.physical, roots.run])
+        place = rank_within_run(roots.run[order])
+        order, place = order[place < self.count], place[place < self.count]
+        values = {
+            "equilibrium": roots.recorded.T,
+            "eigenvalue_real": eigenvalues.real,
+            "eigenvalue_imag": eigenvalues.imag,
+            "stable": stable,
+        }
+        for name, found in values.items():
+            out[name][:] = 0 if name == "stable" else np.nan
+            out[name][roots.run[order], place] = found[order]
+        crowded = np.bincount(roots.run, minlength=batch.count) > self.count
+        undefined = ~np.isfinite(self.finder.guess(p)[0]).all(axis=0)
+        causes = [Status.NOT_FINITE, Status.NOT_ISOLATED, Status.OUT_OF_ROOM]
+        out["status"][:] = np.select([undefined, continuum, crowded], causes, Status.OK)

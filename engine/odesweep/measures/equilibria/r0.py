@@ -1,0 +1,225 @@
+"""The basic reproduction number, by the next-generation matrix of van den Driessche and Watmough.
+
+Matrices here have the runs along their last axis.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from odesweep_kernels.status import Status
+
+from ...compiler.functions import NEVER, Function
+from ...compiler.slots import slots
+from ...errors import InputError
+from ...expressions.derivatives import jacobian
+from ...expressions.graph import ZERO, substitute
+from ...model.model import tables_of
+from ...solvers.roots import RootFinder, dense, rank_within_run
+from ...solvers.vector_field import Field
+from ..measure import STATUS, Batch, Measure, Problem, Variable
+from . import disease_free
+
+ROUNDING = 1e-12
+
+NOT_FOUND = f"without the disease no stable, non-negative state was found. {disease_free.ASK[:-1]}"
+DRIFTS = "there is no disease-free state: {} still changes with nobody infected"
+NO_SLOPE = "the equations have no finite slope at the disease-free state"
+NEGATIVE_F = "`new` in [infection] falls as an infected state rises, so F has a negative entry"
+POSITIVE_V = (
+    "V has a positive entry off its diagonal: `new` in [infection] holds more than the equation does, "
+    "or one infected state drains another"
+)
+NEGATIVE_INVERSE = (
+    "V has no non-negative inverse: the infected do not die out without `new`. "
+    "Either the rates at which they leave are zero, or [infection] lacks some new infections"
+)
+DISAGREES = "R0 disagrees with the stability of the infected states"
+
+
+def _inverse(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Without pivoting, and whether every pivot was positive. With no positive entry off the diagonal, that
+    is just when the inverse has no negative one, and when minus the matrix is stable."""
+    inverse, positive = matrix.copy(), np.ones(matrix.shape[-1], bool)
+    for c in range(len(matrix)):
+        column = inverse[:, c].copy()
+        positive &= column[c] > ROUNDING * np.abs(matrix[c, c])
+        inverse[:, c], inverse[c, c] = 0, 1
+        inverse[c] /= column[c]
+        column[c] = 0
+        inverse -= column[:, None] * inverse[c]
+    return inverse, positive
+
+
+def _is_plainly_stable(jacobians: np.ndarray) -> np.ndarray:
+    """Sufficient, and far quicker than eigenvalues: stable even if every coupling were a positive one."""
+    diagonal = np.eye(len(jacobians), dtype=bool)[..., None]
+    return _inverse(np.where(diagonal, -jacobians, -np.abs(jacobians)))[1]
+
+
+def _perron(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The spectral radius of each non-negative matrix, and its eigenvector."""
+    if len(matrices) == 1:
+        return matrices[0, 0], np.ones_like(matrices[0])
+    values, vectors = np.linalg.eig(np.nan_to_num(matrices, posinf=0, neginf=0).transpose(2, 0, 1))
+    runs, largest = np.arange(len(values)), np.argmax(values.real, axis=1)
+    return values[runs, largest].real, np.abs(vectors[runs, :, largest]).T
+
+
+class R0(Measure):
+    class Options(msgspec.Struct):
+        pass
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        system, table = problem.system, tables_of(problem.model).get("infection")
+        self.field = field = Field(problem, "r0")
+        if table is None:
+            raise InputError(
+                f"[r0]: the model {problem.model.name} has no [infection] table. "
+                'Add one, such as states = ["E", "I"] and new = { E = "beta*S*I" }.'
+            )
+        self.record, self.infected, self.is_alone = problem.record, table["states"], not problem.varied
+        new = {
+            name: system.expression(text, f"[infection] new.{name}") for name, text in table["new"].items()
+        }
+        self.entered = [self.infected.index(name) for name in new]
+        reduced = disease_free.equations(field, table, new)
+        self.finder = RootFinder(field, reduced, self.record)
+
+        n, k, inputs = len(reduced.free), len(self.infected), len(field.names)
+        self.scratch_values = 8 * n**2 + 2 * k**3
+        seeds = slots("y", k, first=n)
+        at_rest = dict.fromkeys(seeds, ZERO)
+        near = reduced.states | dict(zip(self.infected, seeds, strict=True))
+        rates = dict(zip(system.states, field.at(system.rates, near), strict=True))
+        gains = field.at([new.get(name, ZERO) for name in self.infected], near)
+        losses = [gain - rates[name] for name, gain in zip(self.infected, gains, strict=True)]
+        f, v = (substitute(dense(jacobian(terms, seeds), k, k), at_rest) for terms in (gains, losses))
+        self.held = [name for name in system.states if name not in reduced.free]
+        drift = substitute([rates[name] for name in self.held], at_rest)
+        self.parts = [*f, *v, *drift, *(disease_free.gross(rate) for rate in drift)]
+
+        # R0 changes as w'(F - R0 V)x does, for its two eigenvectors. The multipliers a take in how the state moves.
+        w, x, [r0], a = (
+            slots("p", count, inputs + first) for count, first in ((k, 0), (k, k), (1, 2 * k), (n, 2 * k + 1))
+        )
+        balance = sum(
+            (w[i] * x[j] * (f[i * k + j] - r0 * v[i * k + j]) for i in range(k) for j in range(k)), ZERO
+        )
+        constrained = balance - sum(
+            (weight * rate for weight, rate in zip(a, reduced.rates, strict=True)), ZERO
+        )
+        self.by_state = dense(jacobian([balance], slots("y", n)), 1, n)
+        m = len(system.parameters)
+        slopes = dense(jacobian([constrained], slots("p", m)), 1, m)
+        self.by_parameter = [
+            slope * field.initial(name) for slope, name in zip(slopes, system.parameters, strict=True)
+        ]
+
+    def describe(self) -> dict[str, Any]:
+        return {}
+
+    def coordinates(self) -> dict[str, np.ndarray]:
+        return {
+            "state": np.array(self.record, object),
+            "parameter": np.array(self.field.system.parameters, object),
+        }
+
+    def variables(self) -> list[Variable]:
+        return [
+            Variable("r0", "basic reproduction number"),
+            Variable("disease_free", "value at the disease-free state", ("state",)),
+            Variable(
+                "r0_elasticity",
+                "relative change of R0 for a relative change of each parameter",
+                ("parameter",),
+            ),
+            STATUS,
+        ]
+
+    def compile(self, on_compile: Callable[[], None]) -> None:
+        n, inputs = self.finder.n, len(self.field.names)
+        self.finder.compile(on_compile)
+        self.split = Function(self.parts, n, inputs, on_compile)
+        self.slopes = Function(
+            [*self.by_state, *self.by_parameter], n, inputs + 2 * len(self.infected) + 1 + n, on_compile
+        )
+        if self.is_alone:
+            batch = Batch(1, {}, NEVER)
+            if self._computed(batch)["status"][0] != Status.OK:
+                raise InputError(f"[r0]: {batch.notes[0]}.")
+
+    def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
+        for name, values in self._computed(batch).items():
+            out[name][:] = values.T
+
+    def _disease_free(self, batch: Batch, p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The unknowns, the recorded values and the Jacobian of the state that the uninfected settle in."""
+        n = self.finder.n
+        found = [np.full((*shape, batch.count), np.nan) for shape in ((n,), (len(self.record),), (n, n))]
+        left = np.arange(batch.count)
+        for everywhere in (False, True):
+            inputs = p[:, left] if everywhere else p
+            roots = self.finder.find(batch, inputs, everywhere=everywhere)
+            good = roots.physical & ~roots.singular
+            doubtful = good & ~_is_plainly_stable(roots.jacobian)
+            good[doubtful] = self.finder.growth_signs(roots.where(doubtful), inputs) < 0
+            # An empty population can be stable too, and is the last resort.
+            roots = roots if good.all() else roots.where(good)
+            if everywhere:
+                roots = roots.where(np.lexsort([~roots.states.any(axis=0), roots.run]))
+                roots = roots.where(rank_within_run(roots.run) == 0)
+            for target, values in zip(found, (roots.unknowns, roots.recorded, roots.jacobian), strict=True):
+                target[..., left[roots.run]] = values
+            left = np.delete(left, roots.run[roots.states.any(axis=0)])
+            if not len(left):
+                break
+        return found[0], found[1], found[2]
+
+    def _computed(self, batch: Batch) -> dict[str, np.ndarray]:
+        p, k = self.field.inputs(batch), len(self.infected)
+        with np.errstate(all="ignore"):
+            unknowns, recorded, jacobians = self._disease_free(batch, p)
+            matrices, rest = np.split(self.split(unknowns, p), [2 * k * k])
+            (f, v), (drift, gross) = matrices.reshape(2, k, k, -1), rest.reshape(2, len(self.held), -1)
+            # V is a difference, whose zeros may come out as rounding.
+            v[np.abs(v) <= ROUNDING * np.abs(f)] = 0
+            v_inverse, v_is_sound = _inverse(v)
+            generation = (f[self.entered][:, :, None] * v_inverse).sum(axis=1)
+            r0, right = _perron(generation[:, self.entered])
+            _, left = _perron(generation[:, self.entered].transpose(1, 0, 2))
+            w, x = (left[:, None] * generation).sum(axis=0), (v_inverse[:, self.entered] * right).sum(axis=1)
+            elasticity = self._slopes(unknowns, jacobians, [p, w, x, r0[None]]) / (
+                r0 * (w[self.entered] * right).sum(axis=0)
+            )
+            agrees = (_inverse(v - f)[1] == (r0 < 1)) | (np.abs(r0 - 1) < 1e-8)
+            absent, bad = Status.NO_DISEASE_FREE_STATE, Status.BAD_SPLIT
+            drifting = np.abs(drift) > 1e-9 * gross
+            faults = [
+                (np.isnan(unknowns).any(axis=0), absent, NOT_FOUND),
+                *((drifting[i], absent, DRIFTS.format(name)) for i, name in enumerate(self.held)),
+                (~np.isfinite(matrices).all(axis=0), Status.NOT_FINITE, NO_SLOPE),
+                ((f < 0).any(axis=(0, 1)), bad, NEGATIVE_F),
+                ((v[~np.eye(k, dtype=bool)] > 0).any(axis=0), bad, POSITIVE_V),
+                (~v_is_sound, bad, NEGATIVE_INVERSE),
+                (~agrees, bad, DISAGREES),
+            ]
+        status = np.select([fault for fault, _, _ in faults], [code for _, code, _ in faults], Status.OK)
+        batch.notes.extend([text for fault, _, text in faults if fault.any()][:1])
+        values = {"r0": r0, "disease_free": recorded, "r0_elasticity": elasticity + 0.0}
+        return {name: np.where(status == Status.OK, value, np.nan) for name, value in values.items()} | {
+            "status": status
+        }
+
+    def _slopes(self, unknowns: np.ndarray, jacobians: np.ndarray, inputs: list[np.ndarray]) -> np.ndarray:
+        n = len(unknowns)
+        extended = np.vstack([*inputs, np.zeros_like(unknowns)])
+        if n:
+            usable = np.isfinite(unknowns).all(axis=0)
+            transposed = np.where(usable, jacobians, np.eye(n)[..., None]).T
+            extended[-n:] = np.linalg.solve(transposed, self.slopes(unknowns, extended)[:n].T[..., None])[
+                ..., 0
+            ].T
+        return self.slopes(unknowns, extended)[n:]

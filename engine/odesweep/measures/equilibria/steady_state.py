@@ -1,0 +1,89 @@
+"""Where a run settles: integrated until it is beside an equilibrium that holds it, then polished by Newton."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from odesweep_kernels.observers import memory
+from odesweep_kernels.status import Status
+
+from ...solvers.integrator import Integrator, Runs
+from ...solvers.no_events import without_events
+from ...solvers.roots import RootFinder
+from ...solvers.vector_field import Field
+from ..measure import Batch, Measure, Problem, Variable
+
+FIRST_LEG = 100.0  # for a model without a span
+LEG_GROWTH, LEGS = 4.0, 26
+MAX_STEPS = 300_000
+NEAR = 1e-4
+
+
+class SteadyState(Measure):
+    class Options(msgspec.Struct):
+        pass
+
+    def __init__(self, problem: Problem, options: Options) -> None:
+        problem = without_events(problem, "steady_state")
+        solver, self.record = problem.solver, problem.record
+        self.field = Field(problem, "steady_state")
+        self.finder = RootFinder(self.field, self.field.whole(), self.record)
+        self.free = [problem.system.states.index(name) for name in self.finder.reduced.free]
+        self.scratch_values = 4 * self.finder.n**2
+        span = 0 if solver.t_end is None else abs(solver.t_end - solver.t_start)
+        self.ends = solver.t_start + (span or FIRST_LEG) * LEG_GROWTH ** np.arange(LEGS)
+        # The kernels of a trajectory, with no time to save.
+        self.integrator = Integrator(
+            problem,
+            self.ends[0],
+            "trajectory",
+            memory.TRAJECTORY_MEMORY,
+            interpolates=False,
+            max_steps=MAX_STEPS,
+        )
+
+    def describe(self) -> dict[str, Any]:
+        return {}
+
+    def coordinates(self) -> dict[str, np.ndarray]:
+        return {"state": np.array(self.record, object)}
+
+    def variables(self) -> list[Variable]:
+        return [
+            Variable("steady_state", "value where the run settles", ("state",)),
+            *self.integrator.variables(),
+        ]
+
+    def compile(self, on_compile: Callable[[], None]) -> None:
+        self.integrator.compile(on_compile)
+        self.finder.compile(on_compile)
+
+    def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
+        runs, p = Runs(self.integrator, batch), self.field.inputs(batch)
+        runs.memory[memory.DUE], out["steady_state"][:] = np.inf, np.nan
+        floor = 1e-12 * np.abs(runs.states).max(axis=0, initial=0)
+        for end in self.ends:
+            before, going = runs.states.copy(), runs.status == Status.OK
+            if not going.any():
+                break
+            runs.advance(end)
+            # A run that used up its steps may have arrived all the same.
+            last = (runs.status == Status.TOO_MANY_STEPS) | (end == self.ends[-1])
+            looked = np.flatnonzero(
+                going & ((runs.status == Status.OK) | (runs.status == Status.TOO_MANY_STEPS))
+            )
+            roots = self.finder.find(batch, p[:, looked], runs.states[self.free][:, looked], everywhere=False)
+            run, growth = looked[roots.run], self.finder.growth_signs(roots, p[:, looked])
+            states, noise = runs.states[:, run], runs.noise[:, run] + floor[run]
+            near = (np.abs(states - roots.states) <= NEAR * np.abs(roots.states) + noise).all(axis=0)
+            resting = (np.abs(states - before[:, run]) <= noise).all(axis=0)
+            # A run can linger by a saddle for long. Only one that never leaves has settled there.
+            settled = near & ((growth < 0) | (resting & ((growth == 0) | last[run])))
+            out["steady_state"][run[settled]] = roots.recorded[:, settled].T
+            runs.status[run[settled]] = Status.STOPPED
+        unsettled = (runs.status == Status.OK) | (runs.status == Status.TOO_MANY_STEPS)
+        runs.status[runs.status == Status.STOPPED] = Status.OK
+        runs.status[unsettled] = Status.NOT_SETTLED
+        runs.report(out)

@@ -1,0 +1,1 @@
+"""Exact derivatives of another measure's variable, from the sensitivity equations."""

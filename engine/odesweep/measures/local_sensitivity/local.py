@@ -1,0 +1,102 @@
+"""Exact derivatives of another measure's variable. Each run is done once for each factor, side by side."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+
+from odesweep_kernels.status import Status
+
+from ...errors import InputError
+from ...solvers.integrator import WATCH, Runs
+from ...solvers.no_events import without_events
+from ..measure import Batch, Measure, Problem, Variable
+from ..summary import Summary
+from .jumps import EXTREMES, OTHER_ANALYSES
+from .variations import BASE, CHANGE, WEIGHT, with_changes, with_probe
+
+EXACT = ("trajectory", "final", "time_mean", "maximum", "minimum", "steady_state", "r0")
+
+
+class Local(Measure):
+    """It stands in for the measure that `make` makes, and gives that one's variables too."""
+
+    def __init__(
+        self, problem: Problem, make: Callable[[Problem], Measure], of: str, factors: Sequence[str]
+    ) -> None:
+        if of not in EXACT:
+            raise InputError(
+                f"[sensitivity]: local derivatives are of {', '.join(EXACT)}, and not of {of}. {OTHER_ANALYSES}"
+            )
+        problem = without_events(problem, "local sensitivity", factors)
+        self.problem, self.of, self.factors = problem, of, factors
+        plain = make(problem)
+        self.labels = plain.coordinates()
+        self.inner = make(with_probe(problem, factors) if of == "r0" else with_changes(problem, factors, of))
+        self.scratch_values = len(factors) * (self.inner.scratch_values + self.inner.values_per_run())
+
+    def describe(self) -> dict[str, Any]:
+        return self.inner.describe()
+
+    def coordinates(self) -> dict[str, np.ndarray]:
+        return {"factor": np.array(self.factors, object), **self.labels}
+
+    def variables(self) -> list[Variable]:
+        inner = [
+            # A change has the tolerance of its state.
+            replace(v, warnings={code: text.replace(CHANGE, "") for code, text in v.warnings.items()})
+            for v in self.inner.variables()
+        ]
+        dims, of = ("factor", *next(v.dims for v in inner if v.name == self.of)), {"of": self.of}
+        return [
+            Variable("derivative", "derivative by the factor", dims, attrs=of),
+            Variable("elasticity", "relative change for a relative change of the factor", dims, attrs=of),
+            *inner,
+        ]
+
+    def compile(self, on_compile: Callable[[], None]) -> None:
+        self.inner.compile(on_compile)
+
+    def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
+        k, starting = len(self.factors), self.problem.starting(batch.columns)
+        factors = np.stack([np.broadcast_to(starting[name], batch.count) for name in self.factors], axis=1)
+        # A change in proportion to the factor has the size of a state, and so suits the state's atol.
+        weights = np.where(factors == 0, 1, factors)
+        moved = self.factors if self.of == "r0" else ()
+        columns = {name + BASE * (name in moved): column.repeat(k) for name, column in batch.columns.items()}
+        columns |= {name + WEIGHT: (weights * np.eye(k)[j]).ravel() for j, name in enumerate(self.factors)}
+        each = replace(batch, count=batch.count * k, columns=columns)
+        found = self.inner.computed(each)
+        changes = self._changes(each, found).reshape(out["derivative"].shape)
+
+        # A run ends as the worst of its factors does.
+        worst = np.arange(batch.count) * k + found["status"].reshape(-1, k).argmax(axis=1)
+        for name, values in found.items():
+            out[name][:] = values[worst][tuple(map(slice, out[name].shape))]
+        inner_axes = (..., *[None] * (changes.ndim - 2))
+        value = out[self.of][:, None]
+        with np.errstate(all="ignore"):
+            out["derivative"][:] = np.where(np.isnan(value), np.nan, changes / weights[inner_axes])
+            out["elasticity"][:] = np.where(
+                value == 0, np.nan, out["derivative"] * factors[inner_axes] / value
+            )
+
+    def _changes(self, each: Batch, found: Mapping[str, np.ndarray]) -> np.ndarray:
+        n = len(self.problem.record)
+        if self.of == "r0":
+            return found["r0_elasticity"][:, len(self.problem.system.parameters)] * found["r0"]
+        if self.of not in EXTREMES:
+            return found[self.of][..., n : 2 * n]
+        # To first order an extreme changes as the quantity does at the extreme's time.
+        integrator, runs_at = cast(Summary, self.inner).integrator, np.arange(each.count)
+        times = (
+            found["time_of_maximum"][:, :n] if self.of == "maximum" else found["time_of_maximum"][:, 2 * n :]
+        )
+        times = np.nan_to_num(integrator.direction * times, nan=integrator.start)
+        runs, changes = Runs(integrator, each), np.empty_like(times)
+        for quantity in times.argsort(axis=1).T:
+            runs.advance(times[runs_at, quantity], WATCH)
+            changes[runs_at, quantity] = runs.outputs[n + quantity, runs_at]
+        found["status"][runs.failed & (found["status"] == Status.OK)] = Status.NOT_FINITE
+        return np.where(runs.failed[:, None], np.nan, changes)

@@ -1,0 +1,96 @@
+"""A model with its sensitivity equations along one direction, which each run chooses among the factors.
+
+The added names hold marks that no model's name can.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import msgspec
+
+from ...expressions.derivatives import along
+from ...expressions.graph import ZERO, symbol
+from ...model.system import Event, System
+from ..measure import Problem
+from . import jumps
+
+CHANGE, WEIGHT, BASE, MINUS, PROBE = "′", "·weight", "·base", "·minus", "·probe"
+
+
+@dataclass(frozen=True)
+class _Extended(Problem):
+    extended: System
+
+    @property
+    def system(self) -> System:
+        return self.extended
+
+
+def _extended(problem: Problem, system: System, factors: Sequence[str]) -> _Extended:
+    weights = tuple(name + WEIGHT for name in factors)
+    system = replace(system, parameters=system.parameters + weights)
+    return _Extended(**vars(replace(problem, varied=problem.varied + weights)), extended=system)
+
+
+def with_changes(problem: Problem, factors: Sequence[str], of: str) -> Problem:
+    """A state for the change of each state, with the quantities' changes recorded after the quantities."""
+    system, given = problem.system, {*problem.values, *problem.varied}
+    direction = {symbol(name): symbol(name + CHANGE) for name in system.states}
+    initial = {}
+    for name in [*system.values, *system.formulas]:
+        change = symbol(name + WEIGHT) if name in factors else ZERO
+        if name in system.formulas and name not in given:
+            change += along([system.formulas[name]], direction)[0]
+        if name in system.states:
+            initial[name + CHANGE] = change
+        else:
+            direction[symbol(name)] = change
+    quantities = {name: system.quantity(name) for name in problem.record}
+    jumps.check_recorded(system, quantities, direction, of)
+    events = [
+        Event(
+            "a switch", {name + CHANGE: symbol(name + CHANGE) + kick for name, kick in kicks.items()}, (time,)
+        )
+        for time, kicks in jumps.kicks(problem, direction, of)
+    ]
+    changes = zip(quantities, along(list(quantities.values()), direction), strict=True)
+    definitions = {name + CHANGE: change for name, change in changes if name not in system.states}
+    definitions |= {name + MINUS: -quantity for name, quantity in quantities.items()}
+    system = replace(
+        system,
+        states=(*system.states, *(name + CHANGE for name in system.states)),
+        rates=(*system.rates, *along(system.rates, direction)),
+        definitions=system.definitions | definitions,
+        events=tuple(events),
+        values=system.values | {name: 0.0 for name, change in initial.items() if change is ZERO},
+        formulas=system.formulas | {name: change for name, change in initial.items() if change is not ZERO},
+    )
+    atol = problem.solver.atol | {name + CHANGE: value for name, value in problem.solver.atol.items()}
+    record = (*problem.record, *(name + CHANGE for name in problem.record))
+    record += tuple(name + MINUS for name in problem.record if of == "minimum")
+    problem = replace(problem, record=record, solver=msgspec.structs.replace(problem.solver, atol=atol))
+    return _extended(problem, system, factors)
+
+
+def with_probe(problem: Problem, factors: Sequence[str]) -> Problem:
+    """A last parameter, equal to 1, that moves each factor by its weight. Their own values go to BASE names."""
+    system = problem.system
+
+    def moved(name: str) -> str:
+        return name + BASE if name in factors else name
+
+    values, formulas = {moved(name): value for name, value in system.values.items()} | {PROBE: 1.0}, {}
+    for name in [*system.values, *system.formulas]:
+        if name in system.formulas:
+            formulas[moved(name)] = system.formulas[name]
+        if name in factors:
+            formulas[name] = symbol(name + BASE) + symbol(name + WEIGHT) * (symbol(PROBE) - 1)
+    parameters = (*system.parameters, PROBE, *map(moved, factors))
+    problem = replace(
+        problem,
+        values={moved(name): value for name, value in problem.values.items()},
+        varied=tuple(map(moved, problem.varied)),
+    )
+    return _extended(
+        problem, replace(system, parameters=parameters, values=values, formulas=formulas), factors
+    )

@@ -1,0 +1,1 @@
+"""Pictures of Lyapunov spectra and orbit diagrams."""

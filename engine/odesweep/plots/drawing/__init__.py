@@ -1,0 +1,1 @@
+"""What all pictures share: the view of a result, the figure, scales, colours and marks."""

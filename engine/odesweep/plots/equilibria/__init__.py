@@ -1,0 +1,1 @@
+"""Pictures of equilibria, their stability, and R0."""

@@ -1,0 +1,57 @@
+"""Runs that look for an attractor, and give up on leaving for infinity.
+
+Such a run can take ever shorter steps long before it overflows: an escaping Rössler orbit needs twice the
+steps for each few units of time. With the large step limit that these measures need, one would outlast a sweep.
+"""
+
+import numpy as np
+
+from odesweep_kernels import records
+from odesweep_kernels.status import Status
+
+from ..measures.measure import Batch
+from .integrator import Integrator, Runs
+
+FIRST_LOOK = 1024  # steps; a run is looked at whenever its count has doubled
+GROWTH, PACE, LOOKS = 1.5, 1.2, 5
+
+
+class LongRuns(Runs):
+    """A run has diverged if at five looks in a row it grew by half, and had gained little more time than
+    before, so that it could not reach its end within the limit. A study's own max_steps turns that off."""
+
+    def __init__(self, integrator: Integrator, batch: Batch) -> None:
+        super().__init__(integrator, batch)
+        self.size, self.seen_at = np.full(batch.count, np.inf), self.time.copy()
+        self.gain, self.streak = np.zeros(batch.count), np.zeros(batch.count)
+
+    def _step_all(self, given: np.ndarray, out: np.ndarray) -> None:
+        if self.integrator.limit_is_given:
+            return super()._step_all(given, out)
+        most, steps, limit = (
+            self.integrator.settings[records.MAX_STEPS],
+            self.table[records.STEPS],
+            FIRST_LOOK,
+        )
+        waiting = self.status == Status.NOT_RUN
+        while waiting.any():
+            limit = self.settings[records.MAX_STEPS] = min(limit, most)
+            going = waiting & ((steps < limit) | (limit == most))
+            if going.any():
+                self.status[waiting] = np.where(going[waiting], Status.NOT_RUN, Status.TOO_MANY_STEPS)
+                super()._step_all(given, out)
+                self._look(going & (self.status == Status.TOO_MANY_STEPS), np.log2(most / limit))
+                waiting &= (self.status == Status.TOO_MANY_STEPS) & (limit < most)
+            limit *= 2
+
+    def _look(self, paused: np.ndarray, doublings_left: float) -> None:
+        size, gain = np.abs(self.states).max(axis=0, initial=0), self.time - self.seen_at
+        fleeing = (size > GROWTH * self.size) & (gain < PACE * self.gain)
+        self.streak[paused] = ((self.streak + 1) * fleeing)[paused]
+        self.size[paused], self.gain[paused], self.seen_at[paused] = (
+            size[paused],
+            gain[paused],
+            self.time[paused],
+        )
+        hopeless = gain * doublings_left < self.integrator.end - self.time
+        self.status[paused & (self.streak >= LOOKS) & hopeless] = Status.DIVERGED

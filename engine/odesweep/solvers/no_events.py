@@ -1,0 +1,34 @@
+"""For the measures that cannot treat events: refusing them, unless they are switched off."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from ..errors import InputError
+from ..expressions.graph import ZERO, Node, simplified, symbol
+from ..measures.measure import Problem
+from ..model.model import eventless
+from ..model.system import Event
+
+
+def _does_nothing(event: Event, fixed: dict[Node, Node]) -> bool:
+    if event.condition and simplified([event.condition], fixed) == [ZERO]:
+        return True
+    return not event.stop and simplified(event.changes.values(), fixed) == simplified(
+        map(symbol, event.changes), fixed
+    )
+
+
+def without_events(problem: Problem, measure: str, free: Collection[str] = ()) -> Problem:
+    """`free` names what the measure itself will change."""
+    system = problem.system
+    if not system.events:
+        return problem
+    fixed = problem.fixed(free)
+    for event in system.events:
+        if not _does_nothing(event, fixed):
+            raise InputError(
+                f"[{measure}] cannot treat events, and the model's {event.name} would change the result. Set "
+                "its parameters so that it changes nothing, or leave the events out with events=False "
+                "(events = false in a study, or --no-events)."
+            )
+    return replace(problem, model=eventless(problem.model))

@@ -1,0 +1,176 @@
+"""Finding a field's equilibria, and judging them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from odesweep_kernels.interface import START_TERMS
+
+from ..compiler.functions import Function, Newton
+from ..compiler.rewrites import finite_or_zero
+from ..compiler.slots import slots
+from ..errors import InputError
+from ..expressions.derivatives import jacobian
+from ..expressions.graph import ZERO, Node
+from ..measures.measure import Batch, CancelledError
+from .vector_field import Field, Reduced
+
+MOST_UNKNOWNS = 200
+FURTHER_STARTS = 2000  # for runs with many roots
+FIXED, GUESS, OWN, COMMON = range(START_TERMS)
+MARGINAL = 1e-13  # of the largest eigenvalue: a real part within this of zero has no sign
+SLOW = 1e-6  # of the largest eigenvalue
+NUDGES, MOST_SHIFT = 8, 0.25
+
+Bounds = Mapping[str, tuple[float, float]]
+
+
+def fewest_starts(n: int) -> int:
+    return min(32 + 8 * n, 200)
+
+
+def starts(free: Sequence[str], bounds: Bounds) -> np.ndarray:
+    """The guess, zero, and then points over many decades with some states zero and some negative.
+
+    The further ones fill a box around the roots found.
+    """
+    n, random = len(free), np.random.RandomState(0)
+    count = fewest_starts(n)
+    turn = np.arange(count)[:, None]
+    # One start in three moves all the states by the same decades, and one in six each by its own.
+    decades = np.where(turn % 3 == 2, 6 * (turn * 0.618034 % 1) - 2, 0) + random.uniform(
+        -1.5, 1.2, (count, n)
+    )
+    decades += np.where(turn % 6 == 1, random.uniform(-6, 2, (count, n)), 0)
+    zeros = (random.uniform(size=(count, n)) < 0.45) & (turn % 5 == 0) & (n > 1)
+    negative = (turn % 7 == 4) | ((turn % 7 < 2) & (random.uniform(size=(count, n)) < 0.5 + 0.2 * (n == 1)))
+    values = 10**decades * np.where(zeros, 0, np.where(negative, -1, 1))
+    table, common = np.zeros((count, START_TERMS, n)), turn % 4 >= 2
+    table[2:, OWN], table[2:, COMMON], table[0, GUESS] = (values * ~common)[2:], (values * common)[2:], 1
+    table = np.concatenate([table, np.zeros((FURTHER_STARTS, START_TERMS, n))])
+    table[count:, OWN] = random.uniform(-1, 1, (FURTHER_STARTS, n)) * random.uniform(
+        1, 3, (FURTHER_STARTS, 1)
+    )
+    for i, name in enumerate(free):
+        low, high = bounds.get(name, (-np.inf, np.inf))
+        if np.isfinite([low, high]).all():
+            inside = table[2 + count // 4 :, :, i]
+            inside[:] = 0
+            inside[:, FIXED] = low + (high - low) * random.uniform(size=len(inside))
+        elif np.isfinite([low, high]).any():
+            edge, side = (low, 1) if np.isfinite(low) else (high, -1)
+            table[1:, :, i] = side * np.abs(table[1:, :, i])
+            table[1:, FIXED, i] = edge
+    return table
+
+
+def dense(entries: Mapping[tuple[int, int], Node], rows: int, columns: int) -> list[Node]:
+    return [entries.get((i, j), ZERO) for i in range(rows) for j in range(columns)]
+
+
+class Roots(NamedTuple):
+    """Of a whole batch, with one root for each entry of the last axis."""
+
+    run: np.ndarray
+    unknowns: np.ndarray
+    singular: np.ndarray
+    states: np.ndarray
+    recorded: np.ndarray
+    jacobian: np.ndarray
+
+    def where(self, chosen: np.ndarray) -> "Roots":
+        return Roots(*(values[..., chosen] for values in self))
+
+    @property
+    def physical(self) -> np.ndarray:
+        return (self.states >= -1e-13 * np.abs(self.states).max(axis=0, initial=0)).all(axis=0)
+
+    def eigenvalues(self) -> np.ndarray:
+        """By (root, eigenvalue), from the largest real part down."""
+        values = np.linalg.eigvals(self.jacobian.transpose(2, 0, 1)).astype(complex)
+        return np.sort(values, axis=1)[:, ::-1]
+
+
+def plain_growth_signs(eigenvalues: np.ndarray) -> np.ndarray:
+    """What the eigenvalues say by themselves. `RootFinder.growth_signs` looks closer where this is 0."""
+    leading = eigenvalues.real.max(axis=1, initial=-np.inf)
+    return np.sign(leading) * (np.abs(leading) > MARGINAL * np.abs(eigenvalues).max(axis=1, initial=0))
+
+
+class RootFinder:
+    def __init__(
+        self, field: Field, reduced: Reduced, record: Sequence[str] = (), bounds: Bounds | None = None
+    ) -> None:
+        self.field, self.reduced, self.n = field, reduced, len(reduced.free)
+        if self.n > MOST_UNKNOWNS:
+            raise InputError(
+                f"Equilibria can be found for up to {MOST_UNKNOWNS} states, and the model has {self.n}."
+            )
+        self.recorded = field.at([field.system.quantity(name) for name in record], reduced.states)
+        self.starts = starts(reduced.free, bounds or {})
+
+    def compile(self, on_compile: Callable[[], None]) -> None:
+        reduced, n, inputs = self.reduced, self.n, len(self.field.names)
+        slopes = finite_or_zero(dense(jacobian(reduced.rates, slots("y", n)), n, n))
+        initial = [self.field.initial(name) for name in reduced.states]
+        self.newton = Newton(reduced.rates, inputs, on_compile)
+        self.describe = Function([*reduced.states.values(), *self.recorded, *slopes], n, inputs, on_compile)
+        self.begin = Function([*reduced.start, *initial], n, inputs, on_compile)
+
+    def guess(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The unknowns at the start, and a typical size for each: its own there, or else the largest state's."""
+        values = self.begin(0.0, p)
+        guess, largest = values[: self.n], np.abs(values[self.n :]).max(axis=0, initial=0)
+        return guess, np.where(guess != 0, np.abs(guess), np.where(largest > 0, largest, 1.0))
+
+    def find(
+        self, batch: Batch, p: np.ndarray, near: np.ndarray | None = None, everywhere: bool = True
+    ) -> Roots:
+        """From every start, or only from the initial state or from `near`. The runs come in order."""
+        guess, size = self.guess(p)
+        tried = self.starts if everywhere else self.starts[:1]
+        run, unknowns, singular = self.newton(
+            guess if near is None else near, size, p, tried, fewest_starts(self.n), batch.cancel
+        )
+        if batch.cancel[0]:
+            raise CancelledError
+        return self._described(run, unknowns, singular, p[:, run])
+
+    def growth_signs(self, roots: Roots, p: np.ndarray, eigenvalues: np.ndarray | None = None) -> np.ndarray:
+        """For each root -1 if it is stable, 1 if it is unstable, and 0 if rounding could make it either.
+
+        In a very stiff model a true slow rate is as small, beside the fastest, as rounding is elsewhere.
+        Unlike rounding, it keeps its value when the root and the parameters are nudged in their last digits.
+        """
+        eigenvalues = roots.eigenvalues() if eigenvalues is None else eigenvalues
+        signs = plain_growth_signs(eigenvalues)
+        if signs.all():
+            return signs
+        leading, random = eigenvalues[:, 0], np.random.RandomState(0)
+        slow = np.abs(leading) < SLOW * np.abs(eigenvalues).max(axis=1)
+        doubtful = np.flatnonzero((signs == 0) & slow & (leading.real != 0) & ~roots.singular)
+        for _ in range(NUDGES):
+            some = roots.where(doubtful)
+            unknowns, inputs = (
+                values * (1 + MARGINAL * random.uniform(-1, 1, (len(values), 1)))
+                for values in (some.unknowns, p[:, some.run])
+            )
+            nudged = self._described(some.run, unknowns, some.singular, inputs).eigenvalues()[:, 0]
+            doubtful = doubtful[np.abs(nudged.real / leading.real[doubtful] - 1) < MOST_SHIFT]
+        signs[doubtful] = np.sign(leading.real[doubtful])
+        return signs
+
+    def at(self, unknowns: np.ndarray, p: np.ndarray) -> Roots:
+        """Roots that were found in another way, each in a run of its own."""
+        return self._described(np.arange(p.shape[1]), unknowns, np.zeros(p.shape[1], bool), p)
+
+    def _described(self, run: np.ndarray, unknowns: np.ndarray, singular: np.ndarray, p: np.ndarray) -> Roots:
+        values, n = self.describe(unknowns, p), len(self.reduced.states)
+        states, recorded, slopes = np.split(values, [n, n + len(self.recorded)])
+        return Roots(run, unknowns, singular, states, recorded, slopes.reshape(self.n, self.n, len(run)))
+
+
+def rank_within_run(run: np.ndarray) -> np.ndarray:
+    """0, 1, 2 and so on along each stretch of equal entries of a sorted array."""
+    return np.arange(len(run)) - np.searchsorted(run, run)

@@ -1,0 +1,195 @@
+"""The integration loop. Every lane has its own time and step, and a lane that falls free is refilled at once."""
+
+from typing import Any
+
+import numpy as np
+
+from .events import crossings, firing
+from .interface import Batch, Dynamics, Variant
+from .methods import explicit, rosenbrock, states, tangents, taylor
+from .methods.method import Method
+from .methods.tableaus import TABLEAUS
+from .observers import lyapunov, orbit, summary, trajectory
+from .records import (
+    ATOL,
+    BREAK,
+    END,
+    MAX_STEP,
+    MAX_STEPS,
+    RTOL,
+    STATE,
+    STATUS,
+    STEP,
+    STEPS,
+    STIFF,
+    STIFF_STEPS,
+    SWITCHING,
+    TARGET,
+    TIME,
+)
+from .simd.jit import Part, inline
+from .simd.lanes import absolute, bits, fma, smaller, where
+from .simd.rows import Numbers, Rows, after, first_lane, integers, is_raised, rows
+from .status import NOT_FINITE, OK, RUNNING, STEP_TOO_SMALL, TOO_MANY_STEPS
+from .stepping.breaks import segment_opener
+from .stepping.control import error_measurer, step_chooser, switch_judge
+from .stepping.troughs import watch_troughs
+
+IDLE = -1.0  # the status of a lane without a run
+STRETCH = 1 + 1e-6  # a step grows by this much rather than leave a sliver
+SHORTEST_STEP = 2.0**-50  # relative to the time
+
+# Each builds a measure's part, `observe(model, batch, accepted, h, t_new, record, k, new, runs)`, which sees each
+# step before it is taken.
+OBSERVERS = {
+    "trajectory": trajectory.observer,
+    "summary": summary.observer,
+    "lyapunov": lyapunov.observer,
+    "maxima": orbit.maxima,
+    "section": orbit.section,
+    "stroboscope": orbit.stroboscope,
+}
+
+
+@inline
+def _fill(
+    model: Dynamics, batch: Batch, queue: float, lane: int, run: int, varied: Numbers, record: Rows
+) -> int:
+    """Load the first run from `run` on that waits in this queue, and return its index.
+
+    `varied` lists the rows of constants that differ between runs, and ends with 0.
+    """
+    table, count = batch.table, batch.count
+    while run < count and (table[STATUS, run] != RUNNING or table[STIFF, run] != queue):
+        run += 1
+    if run < count:
+        for row in range(model.layout.constants):
+            record[row, lane] = table[row, run]
+        entry = 0
+        while varied[entry]:
+            record[varied[entry], lane] = table[np.uint64(varied[entry]), run]
+            entry += 1
+    return run
+
+
+@inline
+def _empty(model: Dynamics, batch: Batch, queue: float, lane: int, run: int, record: Rows) -> bool:
+    """Store the lane's run, if it has one, and say whether it had. An unfinished one waits in `queue`."""
+    if record[STATUS, lane] == IDLE:
+        return False
+    if record[STATUS, lane] == RUNNING:
+        record[STIFF, lane] = queue
+    table = batch.table
+    for row in range(model.layout.constants):
+        table[row, run] = record[row, lane]
+    record[STATUS, lane] = IDLE
+    return True
+
+
+@inline
+def _load_shared(model: Dynamics, batch: Batch, varied: Numbers, record: Rows, atol: Rows) -> None:
+    layout, settings, listed = model.layout, batch.settings, 0
+    for row in range(layout.constants):
+        record[row] = 0.0
+    for row in range(layout.constants, layout.inputs):
+        record[row], varied[listed] = batch.table[row, 0], row
+        listed += int(settings[layout.flags + row])
+    varied[listed] = 0
+    for i in range(model.size):
+        atol[i] = settings[ATOL + i]
+    record[STATUS] = IDLE
+
+
+def _method(variant: Variant) -> tuple[Method, Part]:
+    """The method, and the right-hand side that it integrates."""
+    system = tangents if variant.has_tangents else states
+    if variant.method == "rodas5p":
+        return rosenbrock.method(system.rhs, system.LINEAR), system.rhs
+    if variant.method.startswith("taylor"):
+        return taylor.method(int(variant.method.removeprefix("taylor"))), system.rhs
+    return explicit.method(system.rhs, TABLEAUS[variant.method]), system.rhs
+
+
+def build(variant: Variant) -> Part:
+    """The kernel that takes the waiting runs of one method to their END, or hands them to the other method."""
+    (method, rhs), width, has_events = _method(variant), variant.width, variant.has_events
+    step, scratch, new_slope, stiff = method.step, method.scratch, method.slope, method.stiff
+    adaptive, queue, plans = method.error_order > 0, float(stiff), method.plan is not None
+    plan: Any = method.plan
+    measure = lyapunov.error_measurer(method) if variant.has_tangents else error_measurer(method)
+    observe, choose_step = OBSERVERS[variant.observer](method), step_chooser(method)
+    should_switch, open_segment = switch_judge(method), segment_opener(rhs)
+    handle_events, limit = firing.handler(rhs, adaptive), crossings.limiter(method)
+    # A model with event functions never takes Taylor's method.
+    locates_roots = has_events and not plans
+
+    @inline
+    def advance(model: Dynamics, batch: Batch, record: Rows, atol: Rows, runs: Numbers) -> int:
+        """Try one step in every lane. Returns the lanes whose runs are leaving."""
+        layout, settings, n = model.layout, batch.settings, model.size
+        y, f, p = after(record, STATE), after(record, layout.slope), after(record, layout.switches)
+        k, new, weight = rows(model, scratch(model)), rows(model, n), rows(model, n)
+        if plans:
+            plan(model, record, k, settings[RTOL], atol)
+        t, busy = record[TIME], record[STATUS] == RUNNING
+        stop = smaller(record[BREAK], record[END]) if layout.has_switches else record[END]
+        if has_events:
+            stop = smaller(smaller(record[layout.events + TARGET], record[BREAK]), stop)
+        t_new = where(stop - t <= STRETCH * record[STEP], stop, t + record[STEP])
+        h = t_new - t
+
+        error = step(model, t, h, t_new, y, f, p, k, new)
+        error += measure(model, n, h, record, k, new, settings[RTOL], atol, weight)
+        accepted = busy & (error <= 1.0)
+        choose_step(accepted, h, error, settings[MAX_STEP], record)
+        leaving = 0
+        if adaptive and settings[SWITCHING]:
+            leaving = bits(busy & should_switch(model, accepted, h, k, new, weight, record))
+        if locates_roots and model.events.functions.count:
+            accepted = limit(model, batch, accepted, h, t_new, record, k, new, runs)
+        observe(model, batch, accepted, h, t_new, record, k, new, runs)
+
+        record[TIME] = where(accepted, t_new, t)
+        for i in range(n):
+            y[i], f[i] = where(accepted, new[i], y[i]), where(accepted, k[new_slope * n + i], f[i])
+        record[STEPS] += where(accepted, 1.0, 0.0)
+        if stiff:
+            record[STIFF_STEPS] += where(accepted, 1.0, 0.0)
+        if has_events:
+            handle_events(model, accepted, record, settings[MAX_STEPS])
+        elif layout.has_switches and bits(accepted & (t_new == record[BREAK])):
+            open_segment(model, accepted & (t_new == record[BREAK]), record)
+        if model.groups.count:
+            watch_troughs(model, accepted, atol, record)
+
+        done, exhausted = record[TIME] == record[END], record[STEPS] >= settings[MAX_STEPS]
+        stuck = record[STEP] <= fma(SHORTEST_STEP, absolute(t), 1e-300)
+        ending = busy & (done | exhausted | stuck | (record[STATUS] != RUNNING))
+        if bits(ending):
+            failure = where(stuck, where(error < np.inf, STEP_TOO_SMALL, NOT_FINITE), TOO_MANY_STEPS)
+            unmarked = ending & (record[STATUS] == RUNNING)
+            record[STATUS] = where(unmarked, where(done, OK, failure), record[STATUS])
+        return leaving | bits(ending)
+
+    @inline
+    def kernel(model: Dynamics, batch: Batch) -> None:
+        record, atol = rows(model, model.layout.inputs), rows(model, model.size)
+        runs, varied = integers(model, width), integers(model, model.layout.inputs)
+        _load_shared(model, batch, varied, record, atol)
+        next_run, busy, leaving, rounds = 0, 0, (1 << width) - 1, batch.rounds
+        while True:
+            while leaving:
+                lane = first_lane(leaving)
+                leaving &= leaving - 1
+                busy -= _empty(model, batch, 1.0 - queue, lane, runs[lane], record)
+                runs[lane] = _fill(model, batch, queue, lane, next_run, varied, record)
+                busy += runs[lane] < batch.count
+                next_run = runs[lane] + 1
+            if not busy or not rounds or is_raised(batch.cancel):
+                break
+            leaving = advance(model, batch, record, atol, runs)
+            rounds -= 1
+        for lane in range(width if busy else 0):
+            _empty(model, batch, queue, lane, runs[lane], record)
+
+    return kernel

@@ -6,10 +6,10 @@ import time
 
 import pytest
 
-from matching import loosest, timed
-from releases import ROOT, Process, environment, extracted
+from harness.matching import loosest, timed
+from harness.releases import ROOT, Process, environment, extracted
+from harness.workloads import WORKLOADS
 from solvers import with_odesweep
-from workloads import WORKLOADS
 
 pytestmark = pytest.mark.usefixtures("one_core")
 
@@ -43,7 +43,7 @@ FIRST_RESULTS = {
 }
 WARM = """
 from solvers import Setting, with_odesweep
-from workloads import WORKLOADS
+from harness.workloads import WORKLOADS
 work = next(work for work in WORKLOADS if str(work) == {work!r})
 setting, values = Setting{setting}, work.spread({sets})
 with_odesweep.run(work, setting, values)
@@ -53,7 +53,7 @@ OTHER_SETUP = """
 import numpy as np
 from odesweep import *
 from examples import IN_BED, SCHOOL, SCHOOL_RANGES, case, cases
-from warmth import warmed
+from harness.warmth import warmed
 
 shared = {"workers": 1, "progress": False}
 whale = load_model("blue-whale")

@@ -4,12 +4,12 @@ from functools import partial
 
 import pytest
 
-import cold
 import figures
-from arithmetic import fma_loop
-from matching import CLOCK, loosest, timed
+from harness import cold
+from harness.arithmetic import fma_loop
+from harness.matching import CLOCK, loosest, timed
+from harness.workloads import ONE_FOR_EACH_MODEL
 from solvers import with_odesweep
-from workloads import ONE_FOR_EACH_MODEL
 
 TURNS = 20_000_000
 

@@ -11,9 +11,9 @@ from importlib.metadata import version
 import pytest
 
 import figures
-from matching import CLOCK, fastest, remembered_standing, standing
+from harness.matching import CLOCK, fastest, remembered_standing, standing
+from harness.workloads import SMALL, WORKLOADS
 from solvers import with_odesweep
-from workloads import SMALL, WORKLOADS
 
 PEERS = ("heyoka", "numbalsoda", "roadrunner", "diffrax", "scipy", "jitcode")
 # Times as fast as the fastest peer at an error of 1e-6. At 1e-10 the target is to be level.

@@ -10,7 +10,7 @@ import pytest
 from dask.system import cpu_count
 
 import odesweep
-from warmth import warmed
+from harness.warmth import warmed
 
 two_cores = pytest.mark.skipif(cpu_count() < 2, reason="needs two cores")
 

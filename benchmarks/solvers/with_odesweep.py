@@ -4,8 +4,8 @@ import warnings
 from functools import cache, partial
 
 import odesweep
+from harness.warmth import warmed
 from solvers import MAX_STEPS, Solver
-from warmth import warmed
 
 PACKAGE = "odesweep"
 

@@ -13,8 +13,7 @@ import odesweep
 from examples import brusselator, brusselator_problem
 from odesweep import InputError, Model, SweepWarning
 from odesweep.compiler import elimination
-from odesweep.expressions import derivatives
-from odesweep.expressions import graph
+from odesweep.expressions import derivatives, graph
 from odesweep.expressions.derivatives import jacobian, jacobian_diagonal
 from odesweep.expressions.graph import MINUS_ONE, ONE, ZERO, Node, apply, substitute, symbol
 from odesweep.importers.python_function import values

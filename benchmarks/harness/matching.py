@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reference import achieved_error
+from harness.reference import achieved_error
 from solvers import Setting
 
 # CPU time counts every thread, so no solver gains from a second core, and other processes disturb it less.

@@ -351,7 +351,7 @@ def suite(tmp_path_factory):
     archive = os.environ.get("ODESWEEP_TEST_SBML_SUITE", "")
     if not os.path.isfile(archive):
         pytest.skip("ODESWEEP_TEST_SBML_SUITE does not name an archive of the SBML Test Suite's cases")
-    script = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "sbml_suite.py"))
+    script = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "sbml_suite.py"))
     return script["judge"], script["find_cases"](Path(archive), tmp_path_factory.mktemp("suite"))
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 FIRST_RELEASE = "9f5d725"
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 SERVER = """
 import json, sys, time, warnings

@@ -6,10 +6,10 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 
-import arithmetic
+from harness import arithmetic
+from harness.workloads import WORKLOADS
 from odesweep.compiler.backend import cache
 from solvers import with_odesweep
-from workloads import WORKLOADS
 
 
 def _in_the_new_process(folder, function, name, *arguments):

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 import odesweep
-from warmth import warmed
+from harness.warmth import warmed
 
 TRANSIENT, DURATION, SETS = 20, 200, 1024
 SHARED = {"rtol": 1e-6, "atol": 1e-9, "workers": 1, "progress": False}

@@ -6,9 +6,8 @@ import odesweep
 from examples import OSCILLATING_WHALE, SIRS, case, words
 from odesweep import InputError, Model, SweepWarning
 from odesweep.measures.bifurcation import continuation
-from odesweep.measures.bifurcation.cycles import collocation, orbit
+from odesweep.measures.bifurcation.cycles import collocation, following, orbit
 from odesweep.measures.bifurcation.cycles import diagram as exploring
-from odesweep.measures.bifurcation.cycles import following
 from odesweep.measures.measure import CancelledError
 
 OF_CYCLES = ["cycle_fold", "period_doubling", "torus"]

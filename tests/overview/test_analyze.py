@@ -12,7 +12,7 @@ from odesweep.model import solver
 from odesweep.overview import formula_search, r0_formula, symbolic
 from odesweep.support import text_layout as layout
 
-CASES = sorted((Path(__file__).parent / "cases" / "r0").iterdir())
+CASES = sorted((Path(__file__).parents[1] / "cases" / "r0").iterdir())
 
 
 @pytest.fixture(autouse=True)

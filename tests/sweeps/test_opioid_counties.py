@@ -19,7 +19,7 @@ from odesweep import InputError
 nx = pytest.importorskip("networkx", reason="needs the extra papers")
 pytest.importorskip("sklearn", reason="needs the extra papers")
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PROGRAM = ROOT / "sweeps" / "opioid-counties"
 sys.path.append(str(PROGRAM))
 

@@ -6,7 +6,7 @@ import pytest
 
 import odesweep
 from examples import OSCILLATING_WHALE, case, cases
-from warmth import warmed
+from harness.warmth import warmed
 
 DIAGRAMS = {
     name: partial(odesweep.continuation, path, expected["parameter"], expected["range"])

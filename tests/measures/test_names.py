@@ -11,7 +11,7 @@ def test_every_name_in_a_result_is_reserved():
 
 
 def test_the_docs_list_the_reserved_names():
-    page = (Path(__file__).parents[1] / "docs" / "results.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "results.md").read_text("utf-8")
     listed = set(page.partition("### Reserved names")[2].replace("`", " ").split())
     prefixes = [f"{measure}_" for measure in names.MEASURES]
     assert {

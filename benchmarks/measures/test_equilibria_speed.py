@@ -8,9 +8,9 @@ from scipy.optimize import root
 
 import odesweep
 from examples import case, cases
+from harness.warmth import warmed
+from harness.workloads import blue_whale
 from odesweep.solvers import roots
-from warmth import warmed
-from workloads import blue_whale
 
 SHARED = {"workers": 1, "progress": False}
 

@@ -10,7 +10,7 @@ from scipy.optimize import differential_evolution
 
 import odesweep
 from examples import IN_BED, SCHOOL, SCHOOL_RANGES
-from warmth import warmed
+from harness.warmth import warmed
 
 SAMPLES, SCIPY_SAMPLES = 65536, 8
 TOLERANCES = {"rtol": 1e-6, "atol": 1e-9}

@@ -21,7 +21,7 @@ from scipy.stats import qmc
 import odesweep
 from examples import assert_has, pair, words
 
-SWEEPS = Path(__file__).parents[1] / "sweeps"
+SWEEPS = Path(__file__).parents[2] / "sweeps"
 PAPERS = runpy.run_path(str(SWEEPS / "reproduce.py"))["PAPERS"]
 STUDIES = [
     f"{path.parent.name}/{path.stem}"

@@ -5,9 +5,9 @@ from functools import partial
 import pytest
 from dask.system import cpu_count
 
-from matching import loosest
+from harness.matching import loosest
+from harness.workloads import SMALL
 from solvers import with_odesweep
-from workloads import SMALL
 
 SETS = 32768
 

@@ -1,0 +1,1 @@
+"""What the benchmarks share: workloads, references, and ways to time fairly."""

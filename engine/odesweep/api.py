@@ -1,24 +1,30 @@
-"""The functions that users call."""
+"""The functions that users call. Each measure's function is made from its class."""
 
+import inspect
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import xarray as xr
 
 from .analysis.fitting import fitted_model as fitted
 from .errors import InputError, SweepWarning
 from .execution import sweep
+from .measures import indices, registry
 from .model.loading import ModelSource, load_model
 from .model.model import Model
 from .results.dataset import open_result
 from .results.notebook import fold_attributes
 from .results.special_points import table as special_table
+from .signatures import MODEL, documented
 from .store.reading import as_path
+from .study.keywords import MeasureKeywords, measures_options
 from .study.loading import StudySource, load_study
-from .support.checking import shown
+from .study.running import Running
+from .study.sensitivity import Sensitivity
+from .support.options import Keyword, Option, keywords_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,32 +34,99 @@ fold_attributes()
 
 Result: TypeAlias = xr.Dataset | str | os.PathLike[str]
 
+STUDY = Keyword(
+    "study",
+    "Model | str | PathLike[str] | Mapping[str, Any]",
+    None,
+    Option("A study file, its tables, a result file that holds one, or a model."),
+)
 
-class Shared(TypedDict, total=False):
-    """The keywords of every function that runs a study."""
 
-    set: Mapping[str, float | str] | None
-    vary: Mapping[str, Any] | None
-    sample: Mapping[str, Any] | None
-    table: Any
-    record: str | Sequence[str] | None
-    events: bool | None
-    method: str | None
-    rtol: float | None
-    atol: float | Mapping[str, float] | None
-    t_start: float | None
-    t_end: float | None
-    step: float | None
-    max_step: float | None
-    max_steps: int | None
-    chunk_size: int | None
-    workers: int | None
-    client: Any
-    scheduler: str | None
-    cluster: str | Mapping[str, Any] | None
-    progress: bool | None
-    out: str | os.PathLike[str] | None
-    overwrite: bool
+def _run(source: StudySource, keywords: dict[str, Any]) -> xr.Dataset:
+    running, overrides = Running.split(keywords)
+    study = load_study(source, overrides)
+    if running.out is None:
+        result, report = sweep.into_memory(study, running)
+    else:
+        path = as_path(running.out, "out")
+        report = sweep.into_file(study, path, running)
+        result = open_result(path)
+    for text in report.warnings:
+        # At the line that called the public function.
+        warnings.warn(text, SweepWarning, stacklevel=3)
+    return result
+
+
+def _function_of(name: str) -> Callable[..., xr.Dataset]:
+    measure = registry.measure_class(name)
+    options = keywords_of(measure.Options)
+    required = [MODEL, *(own for own in options if own.option.is_positional)]
+    binding = inspect.Signature(
+        [
+            *(inspect.Parameter(own.name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for own in required),
+            inspect.Parameter("keywords", inspect.Parameter.VAR_KEYWORD),
+        ]
+    )
+
+    def function(*arguments: Any, **keywords: Any) -> xr.Dataset:
+        given = binding.bind(*arguments, **keywords).arguments
+        model, others = given.pop("model"), given.pop("keywords", {})
+        if "measure" in others:
+            raise InputError(f"This function computes the measure {name}. Choose measures with odesweep.run.")
+        return _run(load_model(model), {**others, "measure": name, **given})
+
+    function.__name__ = function.__qualname__ = registry.MEASURES[name].function
+    function.__module__, function.__doc__ = "odesweep", measure.__doc__
+    return documented(required, [own for own in options if own not in required], measure.VARIABLES)(function)
+
+
+FUNCTIONS = {entry.function: _function_of(name) for name, entry in registry.MEASURES.items()}
+
+
+@documented(
+    [STUDY],
+    keywords_of(MeasureKeywords),
+    overriding=measures_options(registry.classes(), with_sensitivity=True),
+)
+def run(study: StudySource, **keywords: Any) -> xr.Dataset:
+    """Run a study, with all its measures. Keywords override what it says.
+
+    Examples
+    --------
+    >>> study = {"model": "lorenz", "vary": {"rho": [10, 20]}, "summary": {}, "equilibria": {}}
+    >>> result = odesweep.run(study, t_end=5)
+    >>> result.final.dims, result.stable.dims
+    (('rho', 'state'), ('rho', 'root'))
+    """
+    return _run(study, keywords)
+
+
+@documented(
+    [MODEL],
+    keywords_of(Sensitivity.Options),
+    [variable for variables in indices.INDICES.values() for variable in variables],
+    overriding=[*keywords_of(MeasureKeywords), *measures_options(registry.combinable())],
+)
+def sensitivity(
+    model: ModelSource, ranges: Mapping[str, Any] | Sequence[str] | None = None, **keywords: Any
+) -> xr.Dataset:
+    """Find how much a variable of the result depends on each factor.
+
+    "sobol" gives `first_order` and `total_order`, "morris" `mu_star` and `sigma`, and "prcc" `prcc` and `p_value`.
+    "local" gives the exact `derivative` and `elasticity` at the model's own values. The options of the measure that
+    gives `of` are keywords too.
+
+    Examples
+    --------
+    >>> growth = odesweep.Model(parameters={"a": 1, "b": 1}, states={"y": 0}, equations={"y": "3*a + b"})
+    >>> result = odesweep.sensitivity(growth, {"a": [0, 1], "b": [0, 1]}, t_end=1)
+    >>> result.first_order.sel(state="y").values.round(2)
+    array([0.9, 0.1])
+    """
+    # Naming the analysis is what asks for one, when there are no ranges.
+    if keywords.get("analysis") is None:
+        keywords["analysis"] = Sensitivity.Options().analysis
+    return _run(load_model(model), keywords | {"ranges": ranges})
 
 
 def _opened(result: Result) -> AbstractContextManager[xr.Dataset]:
@@ -65,176 +138,27 @@ def _opened(result: Result) -> AbstractContextManager[xr.Dataset]:
     return nullcontext(result) if isinstance(result, xr.Dataset) else open_result(result)
 
 
-def _run(source: StudySource, keywords: dict[str, Any], depth: int) -> xr.Dataset:
-    out, place = (
-        keywords.pop("out", None),
-        sweep.Place(keywords.pop("workers", None), keywords.pop("client", None)),
-    )
-    overwrite, progress = keywords.pop("overwrite", False), keywords.pop("progress", None)
-    for name, value in (("overwrite", overwrite), ("progress", progress)):
-        if value not in (True, False, None):
-            raise InputError(f"{name} must be True or False, got {shown(value)}.")
-    study, progress = load_study(source, keywords), progress if progress is None else bool(progress)
-    if out is None:
-        result, report = sweep.into_memory(study, place, progress)
-    else:
-        path = as_path(out, "out")
-        report = sweep.into_file(study, path, overwrite, place, progress)
-        result = open_result(path)
-    for text in report.warnings:
-        warnings.warn(text, SweepWarning, stacklevel=depth)
-    return result
-
-
-def _measure(name: str, model: ModelSource, shared: Shared, **options: Any) -> xr.Dataset:
-    if "measure" in shared:
-        raise InputError(f"This function computes the measure {name}. Choose measures with odesweep.run.")
-    return _run(load_model(model), {**shared, "measure": name, **options}, depth=4)
-
-
-def run(study: StudySource, **keywords: Any) -> xr.Dataset:
-    """Run a study file, a study's tables, the study that a result file holds, or a model.
-
-    Keywords override the study: the shared ones, `measure` (a name or a list), and the measures' options.
-    """
-    return _run(study, keywords, depth=3)
-
-
-def solve(model: ModelSource, *, times: Any = None, **shared: Unpack[Shared]) -> xr.Dataset:
-    """Each run's `trajectory` at `times`: a list, `{"from", "to", "count"}` or `{"every"}`.
-
-    The span ends at the last time unless `t_end` is given. The default is 201 times over the span.
-    """
-    return _measure("trajectory", model, shared, times=times)
-
-
-def summarize(model: ModelSource, *, after: float | None = None, **shared: Unpack[Shared]) -> xr.Dataset:
-    """Each run's `final`, `minimum`, `maximum`, `time_of_maximum` and `time_mean`, from the time `after` on."""
-    return _measure("summary", model, shared, after=after)
-
-
-def lyapunov(
-    model: ModelSource,
-    *,
-    transient: float | None = None,
-    duration: float | None = None,
-    count: int | None = None,
-    **shared: Unpack[Shared],
-) -> xr.Dataset:
-    """Each run's Lyapunov exponents (all, or the largest `count`), their errors, `kaplan_yorke` and `regime`.
-
-    They are means over `duration`, which follows `transient`.
-    """
-    options = {"transient": transient, "duration": duration, "count": count}
-    return _measure("lyapunov", model, shared, **options)
-
-
-def orbits(
-    model: ModelSource,
-    *,
-    maxima_of: str | None = None,
-    section: str | None = None,
-    period: float | str | None = None,
-    transient: float | None = None,
-    duration: float | None = None,
-    count: int | None = None,
-    **shared: Unpack[Shared],
-) -> xr.Dataset:
-    """Each run's first `count` points after `transient`, as `orbit`. A run that settles gives its fixed point.
-
-    The points are the maxima of a quantity, the upward zeros of a `section`, or one in each `period`.
-    """
-    kind = {"maxima_of": maxima_of, "section": section, "period": period}
-    options = {"transient": transient, "duration": duration, "count": count}
-    return _measure("orbit", model, shared, **kind, **options)
-
-
-def equilibria(
-    model: ModelSource,
-    *,
-    count: int | None = None,
-    bounds: Mapping[str, Sequence[float]] | None = None,
-    **shared: Unpack[Shared],
-) -> xr.Dataset:
-    """Each run's `equilibrium` points, non-negative ones first, with their eigenvalues and `stable`.
-
-    There is room for `count`. `bounds` gives `[low, high]` for some states. A search can miss a root.
-    """
-    return _measure("equilibria", model, shared, count=count, bounds=bounds)
-
-
-def steady_state(model: ModelSource, **shared: Unpack[Shared]) -> xr.Dataset:
-    """The `steady_state` in which each run settles, or NaN if it does not."""
-    return _measure("steady_state", model, shared)
-
-
-def r0(model: ModelSource, **shared: Unpack[Shared]) -> xr.Dataset:
-    """Each run's `r0`, `disease_free` state and `r0_elasticity`, from the model's `[infection]` table."""
-    return _measure("r0", model, shared)
-
-
-def continuation(
-    model: ModelSource,
-    parameter: str,
-    span: Sequence[float],
-    *,
-    cycles: bool | None = None,
-    doublings: int | None = None,
-    second: Mapping[str, Sequence[float]] | None = None,
-    max_branches: int | None = None,
-    max_points: int | None = None,
-    **shared: Unpack[Shared],
-) -> xr.Dataset:
-    """The branches of equilibria as `parameter` goes over `span`, with their special points.
-
-    `cycles` also follows periodic orbits, through up to `doublings` period doublings. `second`, such as
-    `{"k": (0.1, 1.5)}`, follows each special point of the equilibria over the span of another parameter.
-    """
-    options: dict[str, Any] = {"parameter": parameter, "span": span}
-    options |= {"max_branches": max_branches, "max_points": max_points}
-    options |= {"cycles": cycles, "doublings": doublings, "second": second}
-    return _measure("continuation", model, shared, **options)
-
-
-def sensitivity(
-    model: ModelSource,
-    ranges: Mapping[str, Any] | Sequence[str] | None = None,
-    *,
-    of: str = "final",
-    analysis: str = "sobol",
-    samples: int = 4096,
-    seed: int = 0,
-    **keywords: Any,
-) -> xr.Dataset:
-    """How much the result variable `of` depends on each factor in `ranges`, which are written as in a sample.
-
-    "sobol" gives `first_order` and `total_order`, "morris" `mu_star` and `sigma`, and "prcc" `prcc` and
-    `p_value`. "local" gives the exact `derivative` and `elasticity` at the model's own values, and needs only
-    the factors' names. `keywords` are the shared ones, and the options of the measure that gives `of`.
-    """
-    options = {"ranges": ranges, "of": of, "analysis": analysis, "samples": samples, "seed": seed}
-    return _run(load_model(model), keywords | options, depth=3)
-
-
-def fit(
-    model: ModelSource,
-    data: Any,
-    ranges: Mapping[str, Any],
-    *,
-    likelihood: str = "normal",
-    seed: int = 0,
-    **shared: Unpack[Shared],
-) -> xr.Dataset:
-    """The `best` values within `ranges`, with 95% intervals from `lower` to `upper`, and `sum_of_squares`.
-
-    `data` is a file or a DataFrame, with a column `t` or `time` and one for each observed state or definition.
-    `likelihood` is "normal", "lognormal", "poisson" or "negative_binomial".
-    """
-    return _measure("fit", model, shared, data=data, ranges=ranges, likelihood=likelihood, seed=seed)
-
-
 def fitted_model(result: Result, *, out: str | os.PathLike[str] | None = None) -> Model:
-    """The model of a fit, or of a file that holds one, with the best values. `out` saves it as a model file."""
+    """Make the model of a fit, with the best values in it.
+
+    Parameters
+    ----------
+    result : Dataset | str | PathLike[str]
+        A fit, or the file that holds one.
+    out : str | PathLike[str]
+        Also save it as this model file. Default: it is not saved.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> decay = odesweep.Model(parameters={"k": 1}, states={"y": 1}, equations={"y": "-k*y"})
+    >>> result = odesweep.fit(decay, {"t": [1, 2, 3], "y": [0.61, 0.36, 0.23]}, {"k": [0.01, 10]})
+    >>> round(odesweep.fitted_model(result).parameters["k"], 2)
+    0.5
+    """
     with _opened(result) as opened:
         model = fitted.fitted_model(opened)
     if out is not None:
@@ -243,7 +167,24 @@ def fitted_model(result: Result, *, out: str | os.PathLike[str] | None = None) -
 
 
 def special_points(diagram: Result) -> "pd.DataFrame":
-    """A row for each special point of a diagram, or of a file that holds one."""
+    """List the special points of a bifurcation diagram.
+
+    Parameters
+    ----------
+    diagram : Dataset | str | PathLike[str]
+        What `continuation` returns, or the file that holds it.
+
+    Returns
+    -------
+    DataFrame
+        A row for each point, with its kind, the parameter and the states there.
+
+    Examples
+    --------
+    >>> fold = odesweep.Model(parameters={"r": 2}, states={"x": 1}, equations={"x": "r - 1 - x^2"})
+    >>> list(odesweep.special_points(odesweep.continuation(fold, "r", (0, 3)))["kind"])
+    ['fold']
+    """
     with _opened(diagram) as opened:
         return special_table(opened)
 
@@ -257,9 +198,32 @@ def plot(
     at: Mapping[str, float] | None = None,
     over: Result | None = None,
 ) -> "Figure":
-    """The picture that suits a result, or a result file, as a Matplotlib figure.
+    """Draw the picture that suits a result.
 
-    `over` is a sweep over a diagram's two parameters, whose stability or regimes go behind the curves.
+    Parameters
+    ----------
+    result : Dataset | str | PathLike[str]
+        A result, or the file that holds one. Only as much of it is read as the picture can show.
+    variable : str
+        What to draw. Default: the main variable of its measures.
+    state : str | Sequence[str]
+        The states to draw, with a panel for each. Default: all, up to 12.
+    phase : Sequence[str]
+        Two or three states to draw against each other.
+    at : Mapping[str, float]
+        Values to hold fixed, such as ``{"beta": 0.4, "time": 10}``. The nearest stored value is taken.
+    over : Dataset | str | PathLike[str]
+        For a diagram in two parameters, a sweep over both, whose stability or regimes go behind the curves.
+
+    Returns
+    -------
+    Figure
+        Matplotlib's.
+
+    Examples
+    --------
+    >>> figure = odesweep.plot(odesweep.solve("lorenz", t_end=20), phase=["x", "z"])
+    >>> figure.savefig("butterfly.png")
     """
     from .plots import choose
 

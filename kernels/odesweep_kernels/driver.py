@@ -7,12 +7,13 @@ import numpy as np
 from .events import crossings, firing
 from .interface import Batch, Dynamics, Variant
 from .methods import explicit, rosenbrock, states, tangents, taylor
+from .methods.catalog import METHODS, Family
 from .methods.method import Method
-from .methods.tableaus import TABLEAUS
 from .observers import lyapunov, orbit, summary, trajectory
 from .records import (
     ATOL,
     BREAK,
+    DETECTS_STIFFNESS,
     END,
     MAX_STEP,
     MAX_STEPS,
@@ -23,7 +24,6 @@ from .records import (
     STEPS,
     STIFF,
     STIFF_STEPS,
-    SWITCHING,
     TARGET,
     TIME,
 )
@@ -103,11 +103,12 @@ def _load_shared(model: Dynamics, batch: Batch, varied: Numbers, record: Rows, a
 def _method(variant: Variant) -> tuple[Method, Part]:
     """The method, and the right-hand side that it integrates."""
     system = tangents if variant.has_tangents else states
-    if variant.method == "rodas5p":
-        return rosenbrock.method(system.rhs, system.LINEAR), system.rhs
-    if variant.method.startswith("taylor"):
-        return taylor.method(int(variant.method.removeprefix("taylor"))), system.rhs
-    return explicit.method(system.rhs, TABLEAUS[variant.method]), system.rhs
+    spec = METHODS[variant.method]
+    if spec.tableau is not None:
+        return explicit.method(system.rhs, spec.tableau), system.rhs
+    if spec.family is Family.TAYLOR:
+        return taylor.method(spec.order), system.rhs
+    return rosenbrock.method(system.rhs, system.LINEAR), system.rhs
 
 
 def build(variant: Variant) -> Part:
@@ -143,7 +144,7 @@ def build(variant: Variant) -> Part:
         accepted = busy & (error <= 1.0)
         choose_step(accepted, h, error, settings[MAX_STEP], record)
         leaving = 0
-        if adaptive and settings[SWITCHING]:
+        if adaptive and settings[DETECTS_STIFFNESS]:
             leaving = bits(busy & should_switch(model, accepted, h, k, new, weight, record))
         if locates_roots and model.events.functions.count:
             accepted = limit(model, batch, accepted, h, t_new, record, k, new, runs)

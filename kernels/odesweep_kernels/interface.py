@@ -64,11 +64,6 @@ class Opcode(IntEnum):
     BINARY = 17  # the function number c of a and b
 
 
-UNARY_FUNCTIONS = ("exp", "log", "sin", "cos", "tanh", "tan", "asin", "acos", "atan", "sinh", "cosh", "log10")
-VECTOR_FUNCTIONS = (*UNARY_FUNCTIONS, "power", "library_power", "atan2")
-"""The functions of `simd.elementary` that an instruction can call, by their numbers."""
-
-
 @dataclass(frozen=True, eq=False)
 class Routine:
     """A piece of a model's own arithmetic, which a kernel calls as `routine(t, y, p, out)`.
@@ -80,7 +75,7 @@ class Routine:
     entry: Address = Address(0)
     """The code that runs it: the interpreter, or its own."""
     functions: Address = Address(0)
-    """For the interpreter, a table with the address of each of the VECTOR_FUNCTIONS."""
+    """For the interpreter, a table with the address of each function that an instruction can call."""
     constants: Floats = field(default_factory=_empty)
     y_rows: Indices = field(default_factory=_empty)
     p_rows: Indices = field(default_factory=_empty)

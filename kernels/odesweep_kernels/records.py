@@ -26,7 +26,7 @@ LAG = 12  # the part of the next change of step that follows from the error befo
 STATE = 13
 
 # Positions in `settings`. One absolute tolerance for each state follows from ATOL on, and then the flags.
-RTOL, MAX_STEP, MAX_STEPS, SWITCHING, ATOL = range(5)
+RTOL, MAX_STEP, MAX_STEPS, DETECTS_STIFFNESS, ATOL = range(5)
 
 # given[0] for the starting kernel: set a batch up, or only bring its outputs up to date.
 BEGIN, OBSERVE = 0.0, 1.0

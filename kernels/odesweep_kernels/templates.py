@@ -3,7 +3,7 @@
 It leaves `is_specialised`, `store_transposed` and each `workspace.block.<place>` for its compiler to define.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -13,12 +13,12 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from . import driver, starting
 from .algebra import evaluation, newton
-from .interface import UNARY_FUNCTIONS, VECTOR_FUNCTIONS, Batch, Dynamics, Formulas, Routine, Variant
+from .interface import Batch, Dynamics, Formulas, Routine, Variant
 from .simd import elementary
 from .simd.descriptions import BYTES, DescriptionType, described
 from .simd.interpreter import interpret
 from .simd.jit import inline
-from .simd.lanes import I32, LanesType
+from .simd.lanes import I32, LanesType, by_lane
 from .simd.pipeline import module_texts
 from .simd.rows import RowsType
 
@@ -46,21 +46,18 @@ def exported(name: str, part: Any, kinds: Sequence[Any], seen: set[Any]) -> list
     return [str(module), *module_texts(compiled.library, seen)]
 
 
-def _vector_function(name: str) -> Any:
-    function = getattr(elementary, name)
-    return inline(lambda x: function(x)) if name in UNARY_FUNCTIONS else inline(lambda x, y: function(x, y))
+def _vector_function(name: str, arity: int) -> Any:
+    function = getattr(elementary, name, None) or by_lane(name, arity)
+    return inline(lambda x: function(x)) if arity == 1 else inline(lambda x, y: function(x, y))
 
 
-def _exports(variant: Variant) -> dict[str, tuple[Any, list[Any]]]:
+def _exports(variant: Variant, functions: Mapping[str, int]) -> dict[str, tuple[Any, list[Any]]]:
     width = variant.width
     lanes, block, batch = LanesType(width), RowsType(width), described(Batch, width)
     if variant.kernel == "functions":
         return {
-            f"vector.{name}.{width}": (
-                _vector_function(name),
-                [lanes] * (1 if name in UNARY_FUNCTIONS else 2),
-            )
-            for name in VECTOR_FUNCTIONS
+            f"vector.{name}.{width}": (_vector_function(name, arity), [lanes] * arity)
+            for name, arity in functions.items()
         }
     if variant.kernel == "interpreter":
         return {"interpret": (interpret, [described(Routine, width), lanes, block, block, block])}
@@ -71,9 +68,12 @@ def _exports(variant: Variant) -> dict[str, tuple[Any, list[Any]]]:
     return {"run": (build(variant), [described(Dynamics, width), batch])}
 
 
-def modules(variant: Variant) -> list[str]:
-    """The modules that make up the template, once they are linked."""
+def modules(variant: Variant, functions: Mapping[str, int]) -> list[str]:
+    """The modules that make up the template, once they are linked.
+
+    `functions` has those of the model language, each with its number of arguments.
+    """
     with global_compiler_lock:
         seen: set[Any] = set()
-        exports = _exports(variant).items()
+        exports = _exports(variant, functions).items()
         return [text for name, (part, kinds) in exports for text in exported(name, part, kinds, seen)]

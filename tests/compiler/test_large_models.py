@@ -90,7 +90,8 @@ def test_initial_values_that_share_a_long_sum_work_it_out_once(monkeypatch):
         equations=dict.fromkeys(states, 0),
     )
     sums = []
-    monkeypatch.setitem(graph.OPERATIONS, "+", lambda a, b: sums.append(1) or a + b)
+    counting = graph.OPERATIONS["+"]._replace(numpy=lambda a, b: sums.append(1) or a + b)
+    monkeypatch.setitem(graph.OPERATIONS, "+", counting)
     assert system_of(model).starting_values(0.0)["y7"] == 1 / 1024
     assert len(sums) == 1023
 
@@ -102,7 +103,7 @@ def test_a_long_chain_of_definitions_is_walked_a_few_times(monkeypatch):
         visits.extend(order := walk(roots))
         return order
 
-    for module in (expression, system):
+    for module in (graph, system):
         monkeypatch.setattr(module, "walk", counted)
     define = {"d0": "y"} | {f"d{i}": f"d{i - 1} + y" for i in range(1, 5000)}
     Model(states={"y": 1}, define=define, equations={"y": "d4999"})

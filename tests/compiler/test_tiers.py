@@ -22,7 +22,8 @@ from odesweep.compiler.backend.tiers import Kernel, Tier
 from odesweep.compiler.functions import Function
 from odesweep.compiler.slots import slots
 from odesweep.execution.ahead import general_variants
-from odesweep.expressions.graph import ARITY, FUNCTIONS, apply, constant
+from odesweep.expressions.graph import apply, constant
+from odesweep.expressions.operations import FUNCTIONS
 
 
 @contextmanager
@@ -161,7 +162,7 @@ def test_moves_while_runs_are_under_way(monkeypatch, name):
 
 Y, P = slots("y", 2), slots("p", 1)
 OPERATORS = dict.fromkeys(("+", "-", "*", "/", "^", "<", "<=", "==", "!="), 2) | {"if": 3}
-OPERATORS |= {name: ARITY.get(name, 1) for name in FUNCTIONS if name not in OPERATORS}
+OPERATORS |= {name: function.arity for name, function in FUNCTIONS.items() if name not in OPERATORS}
 FORMULAS = st.recursive(
     st.sampled_from([*Y, *P, *map(constant, (0.0, 1.0, -1.0, 2.0, 0.3))]),
     lambda below: st.sampled_from(sorted(OPERATORS)).flatmap(

@@ -209,5 +209,5 @@ def test_two_sweeps_from_two_threads(unbroken):
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
 def test_the_default_threads_are_the_cores_allowed(python):
     code = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])\n"
-    code += "from odesweep.execution.sweep import Place; print(Place().threads)"
+    code += "from odesweep.execution import threads; print(threads.count(None))"
     assert python("-c", code).stdout == "1\n"

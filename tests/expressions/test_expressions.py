@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 
 import odesweep
 from odesweep import InputError, Model
-from odesweep.expressions.derivatives import PARTIALS, jacobian
-from odesweep.expressions.graph import FUNCTIONS, apply, constant, substitute, symbol
+from odesweep.expressions.derivatives import jacobian
+from odesweep.expressions.graph import apply, constant, substitute, symbol
+from odesweep.expressions.operations import FUNCTIONS
 from odesweep.expressions.parser import parse
 from odesweep.expressions.writing import written
 from odesweep.model.model import system_of
@@ -103,7 +104,13 @@ STEPPED = ["sign", "floor", "ceil", "step"]
 
 
 def test_no_function_is_flat_for_lack_of_a_derivative():
-    assert FUNCTIONS.keys() - PARTIALS.keys() == {*STEPPED, "if", "min", "max", "abs"}
+    assert {name for name, function in FUNCTIONS.items() if not function.partials} == {
+        *STEPPED,
+        "if",
+        "min",
+        "max",
+        "abs",
+    }
 
 
 def _joined(form, *parts):

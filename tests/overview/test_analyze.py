@@ -7,9 +7,9 @@ import pytest
 
 import odesweep
 from odesweep.expressions import graph
-from odesweep.measures.measure import Problem
 from odesweep.model import solver
 from odesweep.overview import formula_search, r0_formula, symbolic
+from odesweep.solvers.problem import Problem
 from odesweep.support import text_layout as layout
 
 CASES = sorted((Path(__file__).parents[1] / "cases" / "r0").iterdir())
@@ -123,7 +123,7 @@ def test_the_state_is_the_numeric_one_or_stays_a_symbol(growth, state, expected)
 
 
 def test_every_operation_can_be_converted():
-    assert symbolic.OPERATIONS.keys() == graph.OPERATIONS.keys()
+    assert symbolic.TO_SYMPY.keys() == graph.OPERATIONS.keys()
 
 
 def test_a_wide_table_is_split_and_keeps_every_digit():

@@ -4,20 +4,20 @@ import numpy as np
 
 from ..expressions.derivatives import jacobian
 from ..expressions.graph import evaluate, symbol
-from ..measures.measure import Problem
+from ..measures.variables import Noise
+from ..solvers.problem import Problem
 
 ROUNDING = 1e-13
 SOLVED = 1e-11  # roots and eigenvalues
-INTEGRATED = ("trajectory", "final", "minimum", "maximum", "time_mean", "state_last")
 
 
-def tolerances(problem: Problem, variable: str) -> tuple[np.ndarray | float, np.ndarray | float]:
+def tolerances(problem: Problem, noise: Noise) -> tuple[np.ndarray | float, np.ndarray | float]:
     """The relative and the absolute part, each a number or one for each recorded quantity."""
     system, solver = problem.system, problem.solver
-    if variable not in INTEGRATED:
+    if noise is Noise.ROUNDING:
         return SOLVED, 0.0
-    relative, absolute = np.full(len(problem.record), ROUNDING), np.zeros(len(problem.record))
-    slopes = jacobian(list(map(system.quantity, problem.record)), list(map(symbol, system.states)))
+    relative, absolute = np.full(len(problem.recorded), ROUNDING), np.zeros(len(problem.recorded))
+    slopes = jacobian(list(map(system.quantity, problem.recorded)), list(map(symbol, system.states)))
     for (i, j), slope in zip(slopes, evaluate(list(slopes.values()), problem.starting({})), strict=True):
         relative[i] = max(solver.rtol, ROUNDING)
         absolute[i] += abs(slope) * solver.atol[system.states[j]] if np.isfinite(slope) else 0

@@ -16,8 +16,8 @@ from ..compiler.backend import target
 from ..compiler.backend.kernels import ahead_of_time
 from ..execution.chunks import MOST_BYTES
 from ..execution.job import BATCH
-from ..measures.measure import Batch, CancelledError
 from ..measures.trajectory import Trajectory
+from ..solvers.problem import Batch, CancelledError
 from ..store.schema import Buffers
 from ..study.study import Study
 
@@ -38,11 +38,11 @@ class Trial:
 class Trials:
     def __init__(self, study: Study, pool: ThreadPoolExecutor, on_compile: Callable[[], None]) -> None:
         self.problem, self.pool, self.on_compile = study.problem, pool, on_compile
-        self.given_times = (study.tables.get("trajectory") or {}).get("times")
+        self.given_times = study.options.measures["trajectory"].times
         own = Trajectory(self.problem, Trajectory.Options(self.given_times))
         self.times, self.end = own.times, own.integrator.direction * own.integrator.end
         self.lanes = target.width(len(self.problem.system.states), series=True)
-        self.most = max(1, min(BATCH, 4 * MOST_BYTES // (8 * len(own.times) * len(own.record))))
+        self.most = max(1, min(BATCH, 4 * MOST_BYTES // (8 * len(own.times) * len(own.recorded))))
         rows = [study.design.columns(run, run + 1) for run in _picked(study.design.size, self.most)]
         self.count = len(rows)
         self.columns = {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}

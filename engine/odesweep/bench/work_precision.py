@@ -7,11 +7,12 @@ import numpy as np
 
 from odesweep_kernels.status import Status
 
+from ..model import solver
 from ..results.codes import phrase
 from ..results.outcome import ADVICE
 from .trials import Trial, Trials
 
-METHODS = ("auto", "rk45", "dop853", "rodas5p")
+METHODS = tuple(name for name in solver.METHODS if name not in solver.FIXED_STEP_METHODS)
 TOLERANCES = tuple(10.0**-digits for digits in range(2, 13))
 REFERENCE_RTOL = 1e-13
 REFERENCE_SECONDS = 15.0
@@ -65,7 +66,7 @@ class _Reference:
         overview = _solved(trials, TOLERANCES[-1], throughout)
         self.values, self.seconds = exact.trajectory, exact.seconds
         # A state that stays below atol holds nothing but noise.
-        floor = [trials.problem.solver.atol.get(name, 0) + 1e-300 for name in trials.problem.record]
+        floor = [trials.problem.solver.atol.get(name, 0) + 1e-300 for name in trials.problem.recorded]
         sizes = [np.fmax.reduce(np.abs(run.trajectory), axis=1, keepdims=True) for run in (exact, overview)]
         self.size = np.fmax(np.fmax(*sizes), floor)
         status, doubts = np.maximum(exact.status, second.status), self._errors(second)

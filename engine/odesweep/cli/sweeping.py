@@ -12,23 +12,17 @@ from ..execution import sweep
 from ..store.reading import as_path
 from ..store.schema import readable_size
 from ..study.loading import load_study
+from ..study.running import Running
 from .findings import findings
 
 
-def into_file(
-    source: str,
-    keywords: dict[str, Any],
-    out: str | None,
-    overwrite: bool,
-    workers: int | None,
-    progress: bool,
-) -> None:
+def into_file(source: str, keywords: dict[str, Any], running: Running) -> None:
     study, began = load_study(source, keywords), time.monotonic()
-    path = as_path(f"{Path(source).stem}.h5" if out is None else out, "--out")
+    path = as_path(f"{Path(source).stem}.h5" if running.out is None else running.out, "--out")
     # A queue ends a job with SIGTERM. Taken as Ctrl-C, it lets this sweep cancel its own jobs.
     usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        report = sweep.into_file(study, path, overwrite, sweep.Place(workers), progress)
+        report = sweep.into_file(study, path, running)
     except KeyboardInterrupt:
         print("Interrupted. The same command, without --overwrite, carries on from here.", file=sys.stderr)
         raise typer.Exit(130) from None

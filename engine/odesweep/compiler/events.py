@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
 
-from ..expressions.graph import COMPARISONS, ONE, TIME, ZERO, Node, apply, choose, constant, substitute, walk
+from ..expressions.graph import ONE, TIME, ZERO, Node, apply, choose, constant, substitute, walk
+from ..expressions.operations import COMPARISONS
 from ..model.system import Event
 from . import switches
 from .slots import slots

@@ -8,26 +8,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from odesweep_kernels.interface import UNARY_FUNCTIONS, VECTOR_FUNCTIONS, Opcode, Routine
+from odesweep_kernels.interface import Opcode, Routine
 
-from ..expressions.graph import COMPARISONS, LOGIC, MINUS_ONE, ONE, TIME, ZERO, Node, rewrite, walk
+from ..expressions.graph import MINUS_ONE, ONE, TIME, ZERO, Node, rewrite, walk
+from ..expressions.operations import COMPARISONS, KERNEL_FUNCTIONS, LIBRARY_POWER, LOGIC, OPERATIONS
 from .rewrites import SMOOTH, with_floors, with_reciprocals, without_small_powers
 
-DIRECT = {
-    "*": Opcode.MULTIPLY,
-    "+": Opcode.ADD,
-    "-": Opcode.SUBTRACT,
-    "/": Opcode.DIVIDE,
-    "neg": Opcode.NEGATE,
-    "if": Opcode.SELECT,
-    "<": Opcode.LESS,
-    "<=": Opcode.LESS_EQUAL,
-    "==": Opcode.EQUAL,
-    "!=": Opcode.NOT_EQUAL,
-    "abs": Opcode.ABSOLUTE,
-    "sqrt": Opcode.SQRT,
-    "floor": Opcode.FLOOR,
-}
+OPCODES = {name: own.kernel for name, own in OPERATIONS.items() if isinstance(own.kernel, Opcode)}
+FUNCTION_NUMBERS = {name: number for number, name in enumerate(KERNEL_FUNCTIONS)}
 MIRRORED = {">": Opcode.LESS, ">=": Opcode.LESS_EQUAL}
 TRUTHS = {*COMPARISONS, *LOGIC}
 REWRITES = ((("ceil", "mod"), with_floors), (("^",), without_small_powers), (("exp",), with_reciprocals))
@@ -58,9 +46,9 @@ def _fused_products(order: list[Node], roots: list[Node]) -> dict[Node, Node]:
 
 
 class _Instructions:
-    def __init__(self, leaves: list[Node], power: str) -> None:
+    def __init__(self, leaves: list[Node], has_library_power: bool) -> None:
         self.values = {leaf: number for number, leaf in enumerate(leaves)}
-        self.first, self.power = len(leaves), power
+        self.first, self.has_library_power = len(leaves), has_library_power
         self.rows: list[tuple[int, int, int, int]] = []
 
     def add(self, opcode: Opcode, a: int, b: int = 0, c: int = 0) -> int:
@@ -99,10 +87,8 @@ class _Instructions:
             return self._if_less(zero, a, one, self._if_less(a, zero, minus_one, add(Opcode.ABSOLUTE, a)))
         if op == "step":
             return add(Opcode.SELECT, add(Opcode.LESS_EQUAL, zero, a), one, self._if_less(a, zero, zero, a))
-        name = self.power if op == "^" else op
-        return add(
-            Opcode.UNARY if name in UNARY_FUNCTIONS else Opcode.BINARY, a, b, VECTOR_FUNCTIONS.index(name)
-        )
+        function = LIBRARY_POWER if op == "^" and self.has_library_power else str(OPERATIONS[op].kernel)
+        return add(Opcode.UNARY if len(node.args) == 1 else Opcode.BINARY, a, b, FUNCTION_NUMBERS[function])
 
 
 def routine(
@@ -126,7 +112,7 @@ def routine(
     numbers = list(dict.fromkeys([ZERO, ONE, MINUS_ONE, *(node for node in order if node.op == "number")]))
     read = [node for node in order if node.op == "symbol" and node is not TIME]
     of_y, of_p = ([node for node in read if (node.value.array == "y") == is_y] for is_y in (True, False))
-    code = _Instructions([TIME, *numbers, *of_y, *of_p], "library_power" if once else "power")
+    code = _Instructions([TIME, *numbers, *of_y, *of_p], has_library_power=once)
     fused = _fused_products(order, roots) if fuses and not once else {}
     values, taken_in = code.values, set(fused.values())
     for node in order:
@@ -134,7 +120,7 @@ def routine(
             values[node] = code.fused(node, fused[node])
         elif node.args and node not in taken_in:
             operands = [values[arg] for arg in node.args]
-            opcode = DIRECT.get(node.op)
+            opcode = OPCODES.get(node.op)
             values[node] = code.composite(node, *operands) if opcode is None else code.add(opcode, *operands)
     out_rows = range(len(roots)) if rows is None else rows
     return Routine(

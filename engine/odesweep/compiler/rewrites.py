@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 
-from ..expressions.graph import FUNCTIONS, ONE, ZERO, Node, apply, choose, fold
+from ..expressions.graph import ONE, ZERO, Node, apply, choose, fold
+from ..expressions.operations import OPERATIONS
 
 MOST_MULTIPLIED = 16  # the largest exponent that becomes products
 FUNCTION_SIZE = 40  # operations in one of the LONG functions, roughly
 
-LONG = {"^", *FUNCTIONS} - {"sqrt", "abs", "sign", "floor", "min", "max", "step", "if"}
+# A call of a vector function, or a floor with some arithmetic.
+LONG = {name for name, operation in OPERATIONS.items() if isinstance(operation.kernel, str)} | {"ceil", "mod"}
 POLYNOMIAL = {"number", "symbol", "+", "-", "*", "neg"}
 SMOOTH = {"+", "-", "*", "/", "neg"}
 

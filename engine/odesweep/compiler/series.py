@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..expressions.derivatives import PARTIALS, chain
+from ..expressions.derivatives import chain, partial_derivatives
 from ..expressions.graph import TIME, ZERO, Node, apply, fold, rewrite, symbol, symbols, walk
+from ..expressions.operations import Smoothness, names_with
 from .rewrites import FUNCTION_SIZE, LONG, without_small_powers
 from .slots import Slot
 
-ENTIRE = ("sin", "cos", "exp")  # the functions that are smooth wherever they are finite
+ENTIRE = names_with(Smoothness.ENTIRE)
 HIGHEST_PLAIN_DEGREE = 2
 
 
@@ -40,7 +41,8 @@ def degrees(roots: Sequence[Node]) -> dict[Node, float]:
 
 
 def _slopes(roots: Sequence[Node]) -> dict[Node, Node]:
-    return {node: PARTIALS[node.op](node, *node.args)[0] for node in walk(roots) if node.op in ENTIRE}
+    entire = [node for node in walk(roots) if node.op in ENTIRE]
+    return {node: partials[0] for node in entire if (partials := partial_derivatives(node))}
 
 
 def recurrence(rates: Sequence[Node], states: Sequence[Node]) -> Series | None:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from ..expressions.derivatives import along
 from ..expressions.graph import (
-    COMPARISONS,
     ONE,
     TIME,
     ZERO,
@@ -20,11 +19,13 @@ from ..expressions.graph import (
     symbol,
     walk,
 )
+from ..expressions.operations import COMPARISONS
 from .rewrites import with_floors
 from .slots import Slot
 
 # How a node depends on time between break points.
 FLAT, LINEAR, OTHER = range(3)
+# The jumps whose time can be worked out. ceil and mod are first spelt with floor.
 JUMPS = {*COMPARISONS, "step", "sign", "floor"}
 ROUNDING = 2.0**-52
 

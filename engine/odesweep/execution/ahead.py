@@ -3,38 +3,31 @@
 from collections.abc import Callable
 
 from odesweep_kernels.interface import Variant
+from odesweep_kernels.methods.catalog import METHODS
 
 from ..compiler.backend import cache, general, target
 from ..compiler.backend.kernels import ahead_of_time
-from ..model.solver import METHODS
-from ..solvers.methods import INTERPOLATING_PAIRS, PAIRS, SPECTRUM_PAIRS, TAYLOR_ORDERS
+from ..measures import registry
 from ..study.study import Study
 from .job import Job
-
-NAMED = [method for method in METHODS if method != "auto"]
-# For each observer: the methods that `auto` may start with, whether it allows events, and whether it has tangents.
-DRIVERS = {
-    "trajectory": ([*TAYLOR_ORDERS, *PAIRS], True, False),
-    "summary": ([*INTERPOLATING_PAIRS], True, False),
-    "lyapunov": ([*SPECTRUM_PAIRS], False, True),
-    "maxima": ([*INTERPOLATING_PAIRS], False, False),
-    "section": ([*INTERPOLATING_PAIRS], False, False),
-    "stroboscope": ([*INTERPOLATING_PAIRS], False, False),
-}
 
 
 def general_variants() -> list[Variant]:
     """Every general kernel that a study can need."""
     width = target.register_width()
     variants = [Variant(kernel, width) for kernel in ("interpreter", "functions", "evaluation", "newton")]
-    for observer, (methods, allows_events, has_tangents) in DRIVERS.items():
-        for has_events in (False, True) if allows_events else (False,):
-            starter = Variant("starting", width, has_events=has_events, has_tangents=has_tangents)
-            variants.append(starter)
-            variants += [
-                starter._replace(kernel="driver", method=method, observer=observer)
-                for method in (*methods, *NAMED)
+    for observer in (own for measure in registry.classes().values() for own in measure.OBSERVERS):
+        methods = [
+            name
+            for name, method in METHODS.items()
+            if method.is_public or method.tightest_rtol.keys() & set(observer.needs)
+        ]
+        for has_events in (False, True) if observer.treats_events else (False,):
+            starter = Variant("starting", width, has_events=has_events, has_tangents=observer.has_tangents)
+            drivers = [
+                starter._replace(kernel="driver", method=name, observer=observer.name) for name in methods
             ]
+            variants += [starter, *drivers]
     return list(dict.fromkeys(variants))
 
 

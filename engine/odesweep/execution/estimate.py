@@ -8,11 +8,13 @@ import numpy as np
 
 from ..store.schema import readable_size
 from ..study.cluster import QUEUES
+from ..study.running import Running
 from ..study.study import Study
+from . import threads
 from .chunks import MOST_BYTES
 from .job import Job
 from .progress import Progress
-from .sweep import Place, compile_job
+from .sweep import compile_job
 
 PLACES = 8  # in the design, since runs differ in cost
 FIRST_SIZE, ENOUGH_SECONDS = 16, 0.1
@@ -39,11 +41,17 @@ def _seconds_per_run(job: Job) -> tuple[float, int]:
             cancel[0] = 1
 
 
-def dry_run(study: Study, place: Place, progress: bool | None) -> str:
+def dry_run(study: Study, running: Running) -> str:
     job, spec = Job(study), study.cluster
-    compile_job(job, Progress(progress))
+    compile_job(job, Progress(running.progress))
     each, timed = _seconds_per_run(job)
-    cores = spec.jobs * spec.cores if spec.jobs else spec.cores if spec.kind in QUEUES else place.threads
+    cores = (
+        spec.jobs * spec.cores
+        if spec.jobs
+        else spec.cores
+        if spec.kind in QUEUES
+        else threads.count(running.workers)
+    )
     seconds = each * job.schema.runs / min(cores, job.schema.runs)
     wait = f"{seconds:.2g} s" if seconds < 60 else str(timedelta(seconds=min(round(seconds), 10**13)))
     lines = [

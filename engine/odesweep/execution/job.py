@@ -9,8 +9,10 @@ import numpy as np
 from odesweep_kernels.status import Status
 
 from ..analysis.sensitivity.indices import Indices
-from ..measures.measure import STATUS, Batch, Measure, Variable
-from ..store.schema import FORMAT_VERSION, Buffers, Field, Labels, Schema
+from ..measures.measure import Measure
+from ..measures.variables import COMMON, STATUS, Variable
+from ..solvers.problem import Batch
+from ..store.schema import FORMAT_VERSION, Buffers, Labels, Schema, VariableLayout
 from ..study.study import Study
 from ..support import toml_text
 from ..version import __version__
@@ -29,7 +31,9 @@ class Job:
         )
         self.stored_names: dict[str, dict[str, str]] = {}
         for name, measure in study.measures.items():
-            own = {f"{name}_{v.name}" if several and v.common else v.name: v for v in measure.variables()}
+            own = {
+                f"{name}_{v.name}" if several and v.name in COMMON else v.name: v for v in measure.variables()
+            }
             self.stored_names[name] = {variable.name: stored for stored, variable in own.items()}
             variables |= own
         system = study.problem.system
@@ -74,13 +78,13 @@ def _fill_lone(measure: Measure, batch: Batch, out: Mapping[str, np.ndarray]) ->
         values[:] = both[name][:1]
 
 
-def _field(variable: Variable) -> Field:
+def _field(variable: Variable) -> VariableLayout:
     attrs: dict[str, Any] = {"long_name": variable.description, **variable.attrs}
     if variable.flags is not None:
         attrs["flag_values"] = np.array(list(variable.flags), np.int8)
         attrs["flag_meanings"] = " ".join(variable.flags.values())
     attrs |= {f"warning_{code}": text for code, text in variable.warnings.items()}
-    return Field(variable.dims, variable.dtype, attrs)
+    return VariableLayout(variable.dims, variable.dtype, attrs)
 
 
 def _schema(study: Study, variables: dict[str, Variable], analysis: Indices | None) -> Schema:

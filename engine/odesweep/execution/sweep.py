@@ -1,6 +1,5 @@
 """Running a study, into memory or into a file, on threads or on a cluster."""
 
-import sys
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -8,15 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dask.system import cpu_count
-
-from ..errors import InputError
 from ..results.outcome import Outcome, outcome
 from ..store.file import FileStore, writing
 from ..store.reading import open_file
 from ..store.schema import Store
+from ..study.running import Running
 from ..study.study import Study
-from ..support import checking
 from . import threads
 from .chunks import Chunks
 from .job import Job
@@ -25,32 +21,7 @@ from .progress import Progress
 if TYPE_CHECKING:
     import xarray as xr
 
-MOST_WORKERS = 1024
 MOST_NOTES = 3
-
-
-@dataclass(frozen=True)
-class Place:
-    """Where the caller wants the work done. A client comes before the study's own [cluster]."""
-
-    workers: int | None = None
-    client: Any = None
-
-    def __post_init__(self) -> None:
-        if self.workers is not None:
-            checking.count(self.workers, "workers", MOST_WORKERS)
-        client_class = getattr(sys.modules.get("distributed"), "Client", ())
-        if self.client is not None and not isinstance(self.client, client_class):
-            raise InputError(
-                f"client must be a Dask Client, got {checking.shown(self.client)}. For an address, use scheduler=."
-            )
-        if self.client is not None and self.client.status != "running":
-            raise InputError(f"The client is {self.client.status}. Give one that is connected.")
-
-    @property
-    def threads(self) -> int:
-        """Dask's count honours the process's CPU affinity, and a container's quota."""
-        return cpu_count() if self.workers is None else int(self.workers)
 
 
 @dataclass(frozen=True)
@@ -74,9 +45,10 @@ def compile_job(job: Job, progress: Progress) -> None:
 class _Sweep(ExitStack):
     """It owns the cluster, if it starts one."""
 
-    def __init__(self, study: Study, place: Place, progress: bool | None) -> None:
+    def __init__(self, study: Study, running: Running) -> None:
         super().__init__()
-        self.job, self.place, self.progress, self.client = Job(study), place, Progress(progress), place.client
+        self.job, self.client, self.threads = Job(study), running.client, threads.count(running.workers)
+        self.progress = Progress(None if running.progress is None else bool(running.progress))
         self.notes: set[str] = set()
 
     def prepare(self) -> None:
@@ -85,9 +57,7 @@ class _Sweep(ExitStack):
         if self.client is None and study.cluster.is_distributed:
             from .clusters import connected
 
-            self.client = self.enter_context(
-                connected(study.cluster, study.problem.model.name, self.place.threads)
-            )
+            self.client = self.enter_context(connected(study.cluster, study.problem.model.name, self.threads))
         if self.client is None:
             compile_job(self.job, self.progress)
         else:
@@ -104,7 +74,7 @@ class _Sweep(ExitStack):
             from . import remote
 
             run, pace = partial(remote.run, client=self.client, progress=progress), remote.PACE
-        chunks = Chunks(store, self.place.threads, job.schema.run_bytes, pace, problem.solver.chunk_size)
+        chunks = Chunks(store, self.threads, job.schema.run_bytes, pace, problem.solver.chunk_size)
         if chunks.left < total:
             progress.say(f"Resuming: {total - chunks.left:,} of {total:,} runs are done.")
         with closing(progress):
@@ -121,10 +91,10 @@ class _Sweep(ExitStack):
         return Report(outcome(result), sorted(self.notes)[:MOST_NOTES], already_complete)
 
 
-def into_memory(study: Study, place: Place, progress: bool | None) -> tuple["xr.Dataset", Report]:
+def into_memory(study: Study, running: Running) -> tuple["xr.Dataset", Report]:
     from ..store.memory import MemoryStore
 
-    with _Sweep(study, place, progress) as sweep:
+    with _Sweep(study, running) as sweep:
         store = MemoryStore(sweep.job.schema)
         sweep.prepare()
         sweep.fill(store)
@@ -134,10 +104,10 @@ def into_memory(study: Study, place: Place, progress: bool | None) -> tuple["xr.
     return result, sweep.report(result.variables)
 
 
-def into_file(study: Study, path: Path, overwrite: bool, place: Place, progress: bool | None) -> Report:
+def into_file(study: Study, path: Path, running: Running) -> Report:
     with (
-        _Sweep(study, place, progress) as sweep,
-        writing(path, sweep.job.schema, overwrite, sweep.prepare, sweep.progress.say) as store,
+        _Sweep(study, running) as sweep,
+        writing(path, sweep.job.schema, running.overwrite, sweep.prepare, sweep.progress.say) as store,
     ):
         if store is not None:
             sweep.fill(store)

@@ -7,6 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import dask.threaded
 import numpy as np
+from dask.system import cpu_count
 
 from ..store.schema import Buffers, Store
 from .chunks import Chunks
@@ -52,3 +53,8 @@ def run(job: Job, store: Store, chunks: Chunks, on_chunk: Callable[[int, list[st
             dask.threaded.get(graph, list(graph), pool=pool)
         finally:
             cancel[0] = 1
+
+
+def count(workers: int | None) -> int:
+    """Dask's count honours the process's CPU affinity, and a container's quota."""
+    return cpu_count() if workers is None else int(workers)

@@ -6,7 +6,8 @@ from functools import partial, reduce
 from itertools import pairwise
 from typing import Any, TypeVar
 
-from .graph import COMPARISONS, FUNCTIONS, LOGIC, ONE, ZERO, Node, apply, choose, constant
+from .graph import ONE, ZERO, Node, apply, choose, constant
+from .operations import COMPARISONS, FUNCTIONS, LOGIC, OPERATIONS
 
 Tree = TypeVar("Tree")
 Builder = Callable[..., Node]
@@ -128,12 +129,14 @@ def _of_reciprocal(name: str) -> Builder:
     return lambda x: BUILDERS[name](ONE / x)
 
 
-def _unary(name: str) -> Builder:
-    return lambda x: apply(name, x)
+def _plain(name: str) -> Builder:
+    if OPERATIONS[name].arity == 1:
+        return lambda x: apply(name, x)
+    return lambda a, b: apply(name, a, b)
 
 
 BUILDERS: dict[str, Builder] = {
-    **{name: _unary(name) for name in (*FUNCTIONS, "not")},
+    **{name: _plain(name) for name in (*FUNCTIONS, "not")},
     **{op: partial(_chained, op) for op in COMPARISONS},
     "+": lambda *terms: reduce(Node.__add__, terms, ZERO),
     "*": lambda *factors: reduce(Node.__mul__, factors, ONE),
@@ -148,8 +151,6 @@ BUILDERS: dict[str, Builder] = {
     "piecewise": piecewise,
     "min": lambda first, *others: reduce(partial(apply, "min"), others, first),
     "max": lambda first, *others: reduce(partial(apply, "max"), others, first),
-    "atan2": lambda y, x: apply("atan2", y, x),
-    "mod": lambda a, b: apply("mod", a, b),
     "trunc": _trunc,
     "quotient": lambda a, b: _trunc(a / b),
     "fmod": lambda a, b: a - b * _trunc(a / b),

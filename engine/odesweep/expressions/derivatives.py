@@ -1,6 +1,5 @@
 """Exact derivatives. At a kink one side is taken, and a jump counts as flat."""
 
-import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -8,33 +7,17 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ..support.graphs import bits
-from .graph import MINUS_ONE, ONE, ZERO, Node, apply, choose, walk
+from .graph import ONE, ZERO, Node, apply, as_node, choose, walk
+from .operations import OPERATIONS, Smoothness, names_with
 
-# The partial derivatives of an operation, given its result and its operands.
-PARTIALS: dict[str, Callable[..., tuple[Node, ...]]] = {
-    "+": lambda f, a, b: (ONE, ONE),
-    "-": lambda f, a, b: (ONE, MINUS_ONE),
-    "neg": lambda f, a: (MINUS_ONE,),
-    "*": lambda f, a, b: (b, a),
-    "/": lambda f, a, b: (ONE / b, -(f * (ONE / b))),
-    "^": lambda f, a, b: (b * a ** (b - 1), choose(apply("==", f, 0), ZERO, f * apply("log", a))),
-    "exp": lambda f, a: (f,),
-    "log": lambda f, a: (ONE / a,),
-    "log10": lambda f, a: (ONE / (a * math.log(10)),),
-    "sqrt": lambda f, a: (ONE / (f * 2),),
-    "sin": lambda f, a: (apply("cos", a),),
-    "cos": lambda f, a: (-apply("sin", a),),
-    "tan": lambda f, a: (ONE + f * f,),
-    "asin": lambda f, a: (ONE / apply("sqrt", (ONE - a) * (ONE + a)),),
-    "acos": lambda f, a: (MINUS_ONE / apply("sqrt", (ONE - a) * (ONE + a)),),
-    "atan": lambda f, a: (ONE / (ONE + a * a),),
-    "atan2": lambda f, a, b: (b / (a * a + b * b), -a / (a * a + b * b)),
-    "sinh": lambda f, a: (apply("cosh", a),),
-    "cosh": lambda f, a: (apply("sinh", a),),
-    "tanh": lambda f, a: (ONE - f * f,),
-    "mod": lambda f, a, b: (ONE, -apply("floor", a / b)),
-}
-SELECTING = ("if", "min", "max", "abs")
+SELECTING = names_with(Smoothness.KINKS) | names_with(Smoothness.CHOOSES)
+SLOPED = SELECTING | {name for name, operation in OPERATIONS.items() if operation.partials}
+
+
+def partial_derivatives(node: Node) -> Sequence[Node] | None:
+    """By each operand, if its operation's record has them."""
+    rule = OPERATIONS[node.op].partials
+    return None if rule is None else [as_node(slope) for slope in rule(node, *node.args)]
 
 
 def _weighted(partials: Sequence[Node], changes: Sequence[Node]) -> Node:
@@ -56,14 +39,14 @@ def _selected(node: Node, changes: Sequence[Node]) -> Node:
 
 def _chain_rule(node: Node) -> Callable[[Sequence[Node]], Node]:
     """The change of a node that is not flat, as a function of those of its operands."""
-    if node.op in SELECTING:
-        return partial(_selected, node)
-    return partial(_weighted, PARTIALS[node.op](node, *node.args))
+    if partials := partial_derivatives(node):
+        return partial(_weighted, partials)
+    return partial(_selected, node)
 
 
 def chain(node: Node, changes: Sequence[Node]) -> Node:
     """The change of a node, given those of its operands."""
-    if changes.count(ZERO) == len(changes) or (node.op not in PARTIALS and node.op not in SELECTING):
+    if changes.count(ZERO) == len(changes) or node.op not in SLOPED:
         return ZERO
     return _chain_rule(node)(changes)
 
@@ -105,7 +88,7 @@ def _steps(
     reach = dict.fromkeys(order, 0) | {variable: 1 << j for j, variable in enumerate(variables)}
     steps = []
     for node in order:
-        if node.op not in PARTIALS and node.op not in SELECTING:
+        if node.op not in SLOPED:
             continue
         # The condition of an `if` has no part in its slope.
         first, last = node.args[node.op == "if"], node.args[-1]

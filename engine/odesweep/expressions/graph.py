@@ -12,55 +12,12 @@ from weakref import ref
 import numpy as np
 
 from ..errors import InputError
+from .operations import OPERATIONS
 
 Value = TypeVar("Value")
 
 MAX_OPERATIONS = 500_000
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "exp": np.exp,
-    "log": np.log,
-    "log10": np.log10,
-    "sqrt": np.sqrt,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
-    "asin": np.arcsin,
-    "acos": np.arccos,
-    "atan": np.arctan,
-    "atan2": np.arctan2,
-    "sinh": np.sinh,
-    "cosh": np.cosh,
-    "tanh": np.tanh,
-    "abs": np.abs,
-    "sign": np.sign,
-    "floor": np.floor,
-    "ceil": np.ceil,
-    "mod": lambda a, b: a - b * np.floor(a / b),
-    "min": np.minimum,
-    "max": np.maximum,
-    "step": lambda x: np.heaviside(x, 1.0),
-    "if": np.where,
-}
-ARITY = {"atan2": 2, "mod": 2, "min": 2, "max": 2, "if": 3}
-COMPARISONS = {
-    "<": np.less,
-    "<=": np.less_equal,
-    ">": np.greater,
-    ">=": np.greater_equal,
-    "==": np.equal,
-    "!=": np.not_equal,
-}
-LOGIC = {"and": np.logical_and, "or": np.logical_or, "not": np.logical_not}
-ARITHMETIC = {
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    "/": np.divide,
-    "^": np.power,
-    "neg": np.negative,
-}
-OPERATIONS: dict[str, Any] = {**FUNCTIONS, **COMPARISONS, **LOGIC, **ARITHMETIC}
 # On Python's floats these never raise, and give NumPy's bits at a tenth of the cost.
 _ON_FLOATS: dict[str, Any] = {"+": operator.add, "-": operator.sub, "*": operator.mul, "neg": operator.neg}
 
@@ -111,6 +68,24 @@ class Node:
 
     def __neg__(self) -> "Node":
         return self if self is ZERO else self.args[0] if self.op == "neg" else applied("neg", (self,))
+
+    def __radd__(self, other: float) -> "Node":
+        return constant(other) + self
+
+    def __rsub__(self, other: float) -> "Node":
+        return constant(other) - self
+
+    def __rmul__(self, other: float) -> "Node":
+        return constant(other) * self
+
+    def __rtruediv__(self, other: float) -> "Node":
+        return constant(other) / self
+
+    def apply(self, op: str, *others: "Node | float") -> "Node":
+        return apply(op, self, *others)
+
+    def choose(self, then: "Node | float", otherwise: "Node | float") -> "Node":
+        return choose(self, as_node(then), as_node(otherwise))
 
 
 class _Entry(ref[Node]):
@@ -178,7 +153,7 @@ def applied(op: str, args: tuple[Node, ...]) -> Node:
             if op in _ON_FLOATS:
                 return constant(_ON_FLOATS[op](*[arg.value for arg in args]))
             with np.errstate(all="ignore"):
-                return constant(OPERATIONS[op](*[np.float64(arg.value) for arg in args]))
+                return constant(OPERATIONS[op].numpy(*[np.float64(arg.value) for arg in args]))
     return _node(op, args, args, None)
 
 
@@ -307,7 +282,7 @@ def evaluate(
     with np.errstate(all="ignore"):
         for node in order:
             if node.args:
-                value = OPERATIONS[node.op](*[results[arg] for arg in node.args])
+                value = OPERATIONS[node.op].numpy(*[results[arg] for arg in node.args])
             elif node.op == "number":
                 value = node.value
             else:

@@ -9,7 +9,11 @@ from typing import NoReturn
 
 from ..errors import InputError, suggest
 from ..support.files import shown
-from .graph import ARITY, COMPARISONS, FUNCTIONS, LOGIC, Node, applied, check_size, constant, symbol
+from .graph import Node, applied, check_size, constant, symbol
+from .operations import COMPARISONS, FUNCTIONS, LOGIC
+
+Formula = float | str
+"""As a model's tables hold it."""
 
 MAX_NESTING = 100
 MAX_CHARACTERS = 10_000_000
@@ -227,7 +231,7 @@ class Parser:
             self.next += 1
             args.append(self.expression(0, depth))
         self.expect(")")
-        arity = ARITY.get(name, 1)
+        arity = FUNCTIONS[name].arity
         if name in ("min", "max") and len(args) > arity:
             return reduce(lambda a, b: self.operation(name, a, b), args)
         if len(args) != arity:

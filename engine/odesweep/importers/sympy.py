@@ -9,6 +9,7 @@ from sympy.core.function import AppliedUndef
 from ..errors import InputError
 from ..expressions.compound import BUILDERS, Builder, translated
 from ..expressions.graph import ONE, ZERO, Node, apply, constant, symbol
+from ..expressions.operations import OPERATIONS
 from ..expressions.parser import is_name
 from ..expressions.writing import written
 from ..support.checking import shown
@@ -29,33 +30,14 @@ def _product(*factors: Node) -> Node:
     return BUILDERS["*"](*above) / BUILDERS["*"](*below)
 
 
-PERIODIC = [f"{name}{kind}" for name in ("sin", "cos", "tan", "sec", "csc", "cot") for kind in ("", "h")]
-SAME_NAME = (
-    *PERIODIC,
-    *(f"a{name}" for name in PERIODIC),
-    "atan2",
-    "exp",
-    "log",
-    "sign",
-    "floor",
-    "factorial",
-)
+RECIPROCALS = ("sec", "csc", "cot", "sech", "csch", "coth")
+SAME_NAME = (*RECIPROCALS, *(f"a{name}" for name in RECIPROCALS), "asinh", "acosh", "atanh", "factorial")
 OUR_NAMES = {
-    "Add": "+",
-    "ceiling": "ceil",
-    "Heaviside": "heaviside",
-    "ITE": "if",
-    "Lt": "<",
-    "Le": "<=",
-    "Gt": ">",
-    "Ge": ">=",
-    "Eq": "==",
-    "Ne": "!=",
-    **{name: name.lower() for name in ("Abs", "Min", "Max", "Mod", "And", "Or", "Not", "Xor", "Implies")},
+    **{operation.sympy: name for name, operation in OPERATIONS.items() if operation.sympy},
     **{name: name for name in SAME_NAME},
-    "Piecewise": "piecewise",
+    **{name: name.lower() for name in ("Heaviside", "Xor", "Implies", "Piecewise")},
 }
-OPERATIONS: dict[type, Builder] = {
+FROM_SYMPY: dict[type, Builder] = {
     **{getattr(sympy, theirs): BUILDERS[ours] for theirs, ours in OUR_NAMES.items()},
     sympy.Mul: _product,
     sympy.Pow: _power,
@@ -76,7 +58,7 @@ def _name(part: Any) -> str | None:
 def _branches(part: Any) -> list[Any]:
     if isinstance(part, sympy.Piecewise):
         return [side for pair in part.args for side in pair.args]
-    return list(part.args) if type(part) in OPERATIONS else []
+    return list(part.args) if type(part) in FROM_SYMPY else []
 
 
 def _expression(root: Any, where: str) -> Node:
@@ -89,12 +71,12 @@ def _expression(root: Any, where: str) -> Node:
             return symbol(name)
         if isinstance(part, sympy.Number | sympy.NumberSymbol):
             return constant(float(part))
-        if type(part) not in OPERATIONS:
+        if type(part) not in FROM_SYMPY:
             raise InputError(
                 f"{where}: SymPy's {type(part).__name__} is not supported. Rewrite it with elementary functions, "
                 "and declare each name, I and E too, with sympy.symbols."
             )
-        return OPERATIONS[type(part)](*operands)
+        return FROM_SYMPY[type(part)](*operands)
 
     return translated(root, _branches, rule)
 

@@ -1,104 +1,39 @@
-"""What a measure is: it declares its variables, and fills them for a batch of runs."""
+"""What a measure is: it declares its options and variables, and fills those for a batch of runs."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar
 
 import msgspec
 import numpy as np
 
-from odesweep_kernels.status import Status
-
-from ..expressions.graph import Node, constant, simplified, symbol
-from ..model.model import Model, system_of
-from ..model.solver import Solver
-from ..model.system import System
-
-
-class CancelledError(Exception):
-    """The sweep was stopped, and this batch is incomplete."""
-
-
-@dataclass(frozen=True)
-class Problem:
-    """What the runs of a study share."""
-
-    model: Model
-    values: Mapping[str, float]
-    """The study's own parameters and initial values."""
-    varied: tuple[str, ...]
-    record: tuple[str, ...]
-    solver: Solver
-    end_is_given: bool
-    """Whether t_end is the study's own, and not the model's default."""
-
-    @property
-    def system(self) -> System:
-        return system_of(self.model)
-
-    def numbers(self, free: Collection[str] = ()) -> dict[str, float]:
-        """The parameters and initial values given as one number for all runs, apart from those set `free`."""
-        given = self.system.values | dict(self.values)
-        return {name: value for name, value in given.items() if name not in self.varied and name not in free}
-
-    def fixed(self, free: Collection[str] = ()) -> dict[Node, Node]:
-        """The value of each parameter that is the same in every run, be it a number or a formula."""
-        system, numbers = self.system, self.numbers(free)
-        known = {symbol(name): constant(numbers[name]) for name in system.parameters if name in numbers}
-        following = set(system.parameters).difference(numbers, self.varied, free)
-        for name, formula in system.formulas.items():
-            if name in following:
-                [known[symbol(name)]] = simplified([formula], known)
-        return {name: node for name, node in known.items() if node.op == "number"}
-
-    def starting(self, columns: Mapping[str, np.ndarray]) -> dict[str, Any]:
-        """t, and every parameter and initial value, at the start of the runs that have these columns."""
-        return self.system.starting_values(self.solver.t_start, {**self.values, **columns})
-
-
-@dataclass(frozen=True)
-class Batch:
-    count: int
-    columns: Mapping[str, np.ndarray]
-    """The parameters and initial values that differ between runs."""
-    cancel: np.ndarray
-    """One byte, which another thread sets to stop the kernels."""
-    notes: list[str] = field(default_factory=list)
-    """What a measure can say about a failure beyond its status."""
-
-
-@dataclass(frozen=True)
-class Variable:
-    """A value for each run, with `dims` after the design's dimensions."""
-
-    name: str
-    description: str
-    dims: tuple[str, ...] = ()
-    flags: Mapping[int, str] | None = None
-    """For a variable of codes, the word for each."""
-    warnings: Mapping[int, str] = field(default_factory=dict)
-    """For a code that users must hear of, what to say after "3 of 10 runs"."""
-    attrs: Mapping[str, str] = field(default_factory=dict)
-    common: bool = False
-    """Whether other measures have it too. Among several measures it then takes its measure's name."""
-
-    @property
-    def dtype(self) -> type:
-        return np.float64 if self.flags is None else np.int8
-
-
-STATUS = Variable(
-    "status", "how the run ended", flags={code: code.name.lower() for code in Status}, common=True
-)
+from ..solvers.integrator import Observer
+from ..solvers.problem import Batch, Problem
+from .variables import STATUS, Variable
 
 
 class Measure(ABC):
-    """The constructor takes a Problem and an instance of `Options`, and refuses what it cannot do."""
+    """The constructor takes a Problem and an instance of `Options`, and refuses what it cannot do.
+
+    A subclass's docstring is that of its public function, which adds the parameters and what it returns.
+    """
 
     Options: ClassVar[type[msgspec.Struct]]
+    """Its table in a study file. Each field with an `Option` is also a keyword and a flag."""
+    VARIABLES: ClassVar[tuple[Variable, ...]] = ()
+    """Its own, without the common ones."""
+    OBSERVERS: ClassVar[tuple[Observer, ...]] = ()
+    """Those that it integrates with, for `odesweep cache fill`."""
+    reserved_prefixes: ClassVar[tuple[str, ...]] = ()
+    """Its variables may also have any name that starts with one of these."""
+    reserved_names: ClassVar[tuple[str, ...]] = ()
+    """Beyond those that VARIABLES has."""
+    default_rtol: ClassVar[float | None] = None
+    """If it is less exact than the trajectories that give it."""
+    stands_alone: ClassVar[bool] = False
+    """Whether a study that has it can have no other measure, and no sensitivity analysis."""
     is_vectorised: ClassVar[bool] = True
     """Whether NumPy works across the runs of a batch, and not on one run after another."""
     scratch_values = 0
@@ -115,9 +50,9 @@ class Measure(ABC):
     def coordinates(self) -> dict[str, np.ndarray]:
         """The labels along each dimension that the variables use."""
 
-    @abstractmethod
     def variables(self) -> list[Variable]:
-        """STATUS among them."""
+        """Those of this problem and these options, STATUS among them."""
+        return [*self.VARIABLES, STATUS]
 
     @abstractmethod
     def compile(self, on_compile: Callable[[], None]) -> None:
@@ -126,6 +61,10 @@ class Measure(ABC):
     @abstractmethod
     def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
         """Write every value of each variable's contiguous array. Several threads may call this at once."""
+
+    def portable(self, options: Any) -> Any:
+        """Its options for a worker, which cannot read this machine's files."""
+        return options
 
     @cached_property
     def _forms(self) -> dict[str, tuple[tuple[int, ...], type]]:

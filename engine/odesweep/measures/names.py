@@ -1,50 +1,53 @@
-"""The names that a result keeps for itself, whichever measures are on. The list is part of the file format."""
+"""What follows from all measures' declarations: the variables by name, and the names that a result keeps for itself.
 
-from collections.abc import Collection
-
-DIMENSIONS = "run time state exponent point root eigenvalue parameter branch along special factor multiplier"
-VARIABLES = """
-    trajectory final minimum maximum time_of_maximum time_mean state_last
-    lyapunov kaplan_yorke regime orbit
-    equilibrium eigenvalue_real eigenvalue_imag stable steady_state r0 disease_free r0_elasticity
-    first_order total_order mu_star mean_effect prcc p_value derivative elasticity index_status
+The reserved names are part of the file format.
 """
-COMMON = ("status", "steps", "stiff_steps", "t_last", "state_last", "below_atol")
-MEASURES = (
-    "trajectory",
-    "summary",
-    "lyapunov",
-    "orbit",
-    "equilibria",
-    "steady_state",
-    "r0",
-    "continuation",
-    "fit",
-)
-PREFIXES = (
-    "lyapunov_",
-    "branch_",
-    "special_",
-    "cycle_",
-    "curve_",
-    "first_order_",
-    "total_order_",
-    "mu_star_",
-    "prcc_",
-    "fit_",
-)
-# Too usual as names of parameters to be kept from every result.
-MORRIS = ("sigma",)
-FIT = ("best", "lower", "upper", "observation", "observed", "fitted", "sum_of_squares", "log_likelihood")
 
-RESERVED = frozenset(
-    [*DIMENSIONS.split(), *VARIABLES.split(), *COMMON, *(f"{m}_{name}" for m in MEASURES for name in COMMON)]
-)
+from collections.abc import Collection, Iterable
+from functools import cache
+
+from . import indices, registry
+from .variables import COMMON, Variable
+
+
+@cache
+def declared() -> dict[str, Variable]:
+    """Of every measure and sensitivity analysis, without the common ones."""
+    groups = [*(measure.VARIABLES for measure in registry.classes().values()), *indices.INDICES.values()]
+    return {variable.name: variable for group in (*groups, [indices.INDEX_STATUS]) for variable in group}
+
+
+@cache
+def measure_of(variable: str) -> str | None:
+    for name, measure in registry.classes().items():
+        if any(own.name == variable for own in measure.VARIABLES) or variable.startswith(
+            measure.reserved_prefixes
+        ):
+            return name
+    return None
+
+
+def names_in(variables: Iterable[Variable]) -> set[str]:
+    return {name for variable in variables for name in (variable.name, *variable.dims)}
+
+
+@cache
+def reserved() -> frozenset[str]:
+    names = names_in(variable for variable in declared().values() if variable.is_reserved)
+    for name, measure in registry.classes().items():
+        names.update(measure.reserved_names, (f"{name}_{common}" for common in COMMON))
+    return frozenset({"run", *COMMON, *names})
+
+
+@cache
+def reserved_prefixes() -> tuple[str, ...]:
+    own = (prefix for measure in registry.classes().values() for prefix in measure.reserved_prefixes)
+    return (*own, *indices.RESERVED_PREFIXES)
 
 
 def in_result(name: str, others: Collection[str], taken: Collection[str] = ()) -> str:
     """What a varied name is called in a result, beside the other varied names."""
-    if name not in RESERVED and name not in taken and not name.startswith(PREFIXES):
+    if name not in reserved() and name not in taken and not name.startswith(reserved_prefixes()):
         return name
     name += "_"
     while name in others:

@@ -1,34 +1,41 @@
-"""The measures by name. Each is imported when it is used, so that a command starts quickly."""
+"""The measures by name. Each is imported when it is first needed, so that a command starts quickly."""
 
 from pkgutil import resolve_name
+from typing import TYPE_CHECKING, NamedTuple
 
-from .measure import Measure
+if TYPE_CHECKING:
+    from .measure import Measure
 
-CLASSES = {
-    "trajectory": "measures.trajectory:Trajectory",
-    "summary": "measures.summary:Summary",
-    "lyapunov": "measures.chaos.lyapunov:Lyapunov",
-    "orbit": "measures.chaos.orbit:Orbit",
-    "equilibria": "measures.equilibria.equilibria:Equilibria",
-    "steady_state": "measures.equilibria.steady_state:SteadyState",
-    "r0": "measures.equilibria.r0:R0",
-    "continuation": "measures.bifurcation.continuation:Continuation",
-    "fit": "analysis.fitting.measure:Fit",
+
+class Entry(NamedTuple):
+    home: str
+    function: str
+    """The name under which `odesweep` exports it."""
+
+
+# In the order in which a result holds them.
+MEASURES = {
+    "trajectory": Entry("measures.trajectory:Trajectory", "solve"),
+    "summary": Entry("measures.summary:Summary", "summarize"),
+    "lyapunov": Entry("measures.chaos.lyapunov:Lyapunov", "lyapunov"),
+    "orbit": Entry("measures.chaos.orbit:Orbit", "orbits"),
+    "equilibria": Entry("measures.equilibria.equilibria:Equilibria", "equilibria"),
+    "steady_state": Entry("measures.equilibria.steady_state:SteadyState", "steady_state"),
+    "r0": Entry("measures.equilibria.r0:R0", "r0"),
+    "continuation": Entry("measures.bifurcation.continuation:Continuation", "continuation"),
+    "fit": Entry("analysis.fitting.measure:Fit", "fit"),
 }
-NAMES = tuple(CLASSES)
-# What a sensitivity analysis can be of.
-VARIABLES = {
-    "trajectory": ("trajectory",),
-    "summary": ("final", "minimum", "maximum", "time_of_maximum", "time_mean"),
-    "lyapunov": ("lyapunov", "lyapunov_error", "lyapunov_divergence", "lyapunov_imbalance", "kaplan_yorke"),
-    "orbit": ("orbit",),
-    "equilibria": ("equilibrium", "eigenvalue_real", "eigenvalue_imag"),
-    "steady_state": ("steady_state",),
-    "r0": ("r0", "disease_free", "r0_elasticity"),
-    "continuation": ("branch_value", "branch_state", "special_value"),
-}
-COMMON_VARIABLES = ("steps", "stiff_steps", "t_last", "state_last")
+NAMES = tuple(MEASURES)
 
 
-def measure_class(name: str) -> type[Measure]:
-    return resolve_name(f"odesweep.{CLASSES[name]}")
+def measure_class(name: str) -> "type[Measure]":
+    return resolve_name(f"odesweep.{MEASURES[name].home}")
+
+
+def classes() -> "dict[str, type[Measure]]":
+    return {name: measure_class(name) for name in NAMES}
+
+
+def combinable() -> "dict[str, type[Measure]]":
+    """Those that can go with others, and with a sensitivity analysis."""
+    return {name: measure for name, measure in classes().items() if not measure.stands_alone}

@@ -1,7 +1,7 @@
 """The final value, the extremes and the mean of each recorded quantity."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
@@ -10,44 +10,66 @@ from odesweep_kernels.observers import memory
 from odesweep_kernels.status import Status
 
 from ..errors import InputError
-from ..solvers.integrator import WATCH, Integrator, Runs, span_end
-from .measure import Batch, Measure, Problem, Variable
+from ..solvers.integrator import Integrator, Observer, span_end
+from ..solvers.problem import Batch, Problem
+from ..solvers.runs import WATCH, Runs
+from ..support.options import Option
+from .integrating import IntegratingMeasure
+from .variables import Noise, Picture, Variable
 
-DESCRIPTIONS = {
-    "final": "value at the end",
-    "minimum": "least value",
-    "maximum": "greatest value",
-    "time_of_maximum": "when the greatest value is first reached",
-    "time_mean": "mean over time",
-}
+OBSERVER = Observer("summary", treats_events=True)
+BY_STATE = ("state",)
 
 
-class Summary(Measure):
+class Summary(IntegratingMeasure):
+    """Integrate each run, and keep only its final value, extremes and mean.
+
+    They are found on the solver's dense output, so a brief peak is not missed.
+
+    Examples
+    --------
+    >>> throw = odesweep.Model(states={"height": 0, "v": 10}, equations={"height": "v", "v": "-10"})
+    >>> result = odesweep.summarize(throw, t_end=2).sel(state="height")
+    >>> print(f"{result.maximum:.3f} at t = {result.time_of_maximum:.3f}")
+    5.000 at t = 1.000
+    """
+
     class Options(msgspec.Struct):
-        after: float | None = None
+        after: Annotated[
+            float | None, Option("Leave out what comes before this time.", default="t_start")
+        ] = None
+
+    VARIABLES = (
+        Variable("final", "value at the end", BY_STATE, noise=Noise.TOLERANCES, picture=Picture.QUANTITY),
+        Variable("minimum", "least value", BY_STATE, noise=Noise.TOLERANCES),
+        Variable(
+            "maximum", "greatest value", BY_STATE, noise=Noise.TOLERANCES, picture=Picture.FURTHER_QUANTITY
+        ),
+        Variable(
+            "time_of_maximum",
+            "when the greatest value is first reached",
+            BY_STATE,
+            picture=Picture.FURTHER_QUANTITY,
+        ),
+        Variable("time_mean", "mean over time", BY_STATE, noise=Noise.TOLERANCES),
+    )
+    OBSERVERS = (OBSERVER,)
 
     def __init__(self, problem: Problem, options: Options) -> None:
         start, end = problem.solver.t_start, span_end(problem, "A summary")
-        self.record, self.after = problem.record, start if options.after is None else options.after
+        self.recorded, self.after = problem.recorded, start if options.after is None else options.after
         if not min(start, end) <= self.after <= max(start, end):
             raise InputError(f"[summary]: after = {self.after:g} is outside the span [{start:g}, {end:g}].")
-        watched = [problem.system.quantity(name) for name in self.record]
+        watched = [problem.system.quantity(name) for name in self.recorded]
         self.integrator = Integrator(
-            problem, end, "summary", memory.SUMMARY_MEMORY * len(watched), watched=watched
+            problem, end, OBSERVER, memory.SUMMARY_MEMORY * len(watched), watched=watched
         )
 
     def describe(self) -> dict[str, Any]:
         return {"after": self.after}
 
     def coordinates(self) -> dict[str, np.ndarray]:
-        return {"state": np.array(self.record, object)}
-
-    def variables(self) -> list[Variable]:
-        own = [Variable(name, description, ("state",)) for name, description in DESCRIPTIONS.items()]
-        return [*own, *self.integrator.variables()]
-
-    def compile(self, on_compile: Callable[[], None]) -> None:
-        self.integrator.compile(on_compile)
+        return {"state": np.array(self.recorded, object)}
 
     def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
         integrator = self.integrator

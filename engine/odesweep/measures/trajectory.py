@@ -1,8 +1,8 @@
 """The recorded quantities at chosen times."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
@@ -11,28 +11,62 @@ from odesweep_kernels.observers import memory
 from odesweep_kernels.records import SAME_TIME
 
 from ..errors import InputError
-from ..solvers.integrator import Integrator, Runs, span_end
+from ..solvers.integrator import TRAJECTORY, Integrator, span_end
+from ..solvers.problem import Batch, Problem
+from ..solvers.runs import Runs
 from ..support import checking
+from ..support.options import Form, Option
 from ..support.sequences import Interval, Spaced, described, sequence
-from .measure import Batch, Measure, Problem, Variable
+from .integrating import IntegratingMeasure
+from .variables import Noise, Picture, Variable
 
 DEFAULT_COUNT = 201
 MOST_TIMES = 10**7
 WHAT = "[trajectory]: times"
 
 
-class Trajectory(Measure):
+class Trajectory(IntegratingMeasure):
+    """Integrate each run, and save it at chosen times.
+
+    The span ends at the last of the `times`, unless `t_end` is given.
+
+    Examples
+    --------
+    >>> decay = odesweep.Model(parameters={"k": 1}, states={"y": 1}, equations={"y": "-k*y"})
+    >>> result = odesweep.solve(decay, vary={"k": [1, 2]}, times=[0, 1])
+    >>> result.trajectory.sel(time=1, state="y").values.round(4)
+    array([0.3679, 0.1353])
+    """
+
     class Options(msgspec.Struct):
-        times: Any = None
+        times: Annotated[
+            Any,
+            Option(
+                "The times to save: a list, or a range with a count or a spacing.",
+                Form.VALUES,
+                f"{DEFAULT_COUNT} over the span",
+            ),
+        ] = None
+
+    VARIABLES = (
+        Variable(
+            "trajectory",
+            "value at each time",
+            ("time", "state"),
+            noise=Noise.TOLERANCES,
+            picture=Picture.TIME_COURSE,
+        ),
+    )
+    OBSERVERS = (TRAJECTORY,)
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        self.record = problem.record
+        self.recorded = problem.recorded
         self.given, end = _times_and_end(problem, options.times)
         if len(self.given) > MOST_TIMES:
             raise InputError(f"{WHAT}: {len(self.given):,} are more than the limit of {MOST_TIMES:,}.")
         self.times = self.given[np.arange(len(self.given))]
         inner = bool(np.any((self.times != problem.solver.t_start) & (self.times != end)))
-        self.integrator = Integrator(problem, end, "trajectory", memory.TRAJECTORY_MEMORY, interpolates=inner)
+        self.integrator = Integrator(problem, end, TRAJECTORY, memory.TRAJECTORY_MEMORY, interpolates=inner)
         self.due = _within_span(self.times, self.integrator)
         self.padded_due = np.append(self.due, [np.inf] * memory.LOOKAHEAD)
 
@@ -40,13 +74,7 @@ class Trajectory(Measure):
         return {"times": described(self.given, "time")}
 
     def coordinates(self) -> dict[str, np.ndarray]:
-        return {"time": self.times, "state": np.array(self.record, object)}
-
-    def variables(self) -> list[Variable]:
-        return [Variable("trajectory", "value at each time", ("time", "state")), *self.integrator.variables()]
-
-    def compile(self, on_compile: Callable[[], None]) -> None:
-        self.integrator.compile(on_compile)
+        return {"time": self.times, "state": np.array(self.recorded, object)}
 
     def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
         runs, saved = Runs(self.integrator, batch), out["trajectory"]

@@ -8,15 +8,17 @@ import numpy as np
 
 from ..errors import InputError
 from ..expressions.derivatives import along
-from ..expressions.graph import COMPARISONS, LOGIC, ONE, TIME, ZERO, Node, symbol, symbols, walk
+from ..expressions.graph import ONE, TIME, ZERO, Node, symbol, symbols, walk
+from ..expressions.operations import COMPARISONS, LOGIC
+from ..expressions.parser import Formula
 from ..support import checking
-from .system import Event, Formula, Reader, System
+from .system import Event, Reader, System
 
 MOST_EVENTS, MOST_TIMES = 200, 2000
 NEEDS_A_CONDITION = ("fire_at_start", "from_edge", "persistent")
 
 
-class Table(msgspec.Struct):
+class EventOptions(msgspec.Struct):
     at: Any = None
     every: Any = None
     when: Any = None
@@ -52,7 +54,7 @@ def _formula(value: object, what: str) -> Formula:
 
 
 def _checked(entry: object, where: str) -> dict[str, Any]:
-    given, usual = checking.options(Table, entry, where), Table()
+    given, usual = checking.options(EventOptions, entry, where), EventOptions()
     table = {
         key: value for key, value in msgspec.structs.asdict(given).items() if value is not getattr(usual, key)
     }

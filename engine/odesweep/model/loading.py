@@ -1,16 +1,19 @@
 """Finding a model by name or by path."""
 
+import math
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from statistics import median_low
 from typing import TypeAlias
 
 from ..errors import InputError, suggest
+from ..importers.toml import tables_of_toml
 from ..support.checking import shown
-from ..support.files import is_markup, read_document, read_toml
-from .model import Model, from_tables
+from ..support.files import is_markup, read_document, read_toml, reading
+from .model import Model, from_tables, system_of, with_solver
+from .solver import DEFAULT_ATOL
+from .system import System
 
 ModelSource: TypeAlias = Model | str | os.PathLike[str]
 
@@ -30,15 +33,6 @@ def builtin_path(name: str) -> Path:
 @cache
 def _builtin(name: str) -> Model:
     return from_tables(read_toml(builtin_path(name)))
-
-
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Put the file's name before any complaint about its content."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def is_builtin(source: object) -> bool:
@@ -74,13 +68,37 @@ def _sbml(path: Path) -> Model:
     text = read_document(path, limit=SIZE_LIMIT)
     with reading(path):
         document = parse_sbml(text)
-        from ..importers.sbml.conversion import model_of_sbml
+        from ..importers.sbml.conversion import tables_of_sbml
 
-        return model_of_sbml(document.getModel(), path.stem)
+        model = from_tables(tables_of_sbml(document.getModel(), path.stem))
+    atol = _fitting_atol(system_of(model))
+    return with_solver(model, {"atol": atol}) if atol < DEFAULT_ATOL else model
+
+
+def _fitting_atol(system: System) -> float:
+    """A millionth of a typical initial value. SBML's units often make whole states smaller than the default."""
+    values = system.starting_values(0.0)
+    sizes = [size for name in system.states if 0 < (size := abs(values[name])) < math.inf]
+    return float(f"1e{math.floor(math.log10(median_low(sizes))) - 6}") if sizes else DEFAULT_ATOL
 
 
 def load_model(source: ModelSource) -> Model:
-    """The built-in model of that name, or the model in that TOML or SBML file."""
+    """Load a built-in model, or the model in a file.
+
+    Parameters
+    ----------
+    source : Model | str | PathLike[str]
+        A built-in model's name, or the path of a TOML or SBML file. A Model is returned as it is.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> odesweep.load_model("lorenz")
+    <Model lorenz: states x, y, z; parameters sigma, rho, beta>
+    """
     if isinstance(source, Model):
         return source
     if is_builtin(source):
@@ -88,8 +106,6 @@ def load_model(source: ModelSource) -> Model:
     path = locate(source)
     if is_model_file(path):
         return _sbml(path)
-    tables = read_toml(path)
+    tables = tables_of_toml(path)
     with reading(path):
-        if "model" in tables:
-            raise InputError("this is a study, where a model is wanted. Name its model, or give it to `run`.")
-        return from_tables({"name": path.stem} | tables)
+        return from_tables(tables)

@@ -8,12 +8,13 @@ from typing import Any, NoReturn
 
 from ..errors import InputError, suggest
 from ..expressions.graph import check_size
-from ..expressions.parser import RESERVED, check_length, is_name
+from ..expressions.parser import RESERVED, Formula, check_length, is_name
 from ..support import checking
+from ..support.garbage import collector_paused
 from . import events as event_tables
 from . import solver as solver_table
 from . import system
-from .system import Formula, System
+from .system import System
 
 KEYS = ("name", "description", "parameters", "states", "define", "equations", "infection", "events", "solver")
 MAX_STATES = 5000
@@ -24,6 +25,32 @@ class Model:
     """An immutable system of ordinary differential equations. The arguments are the tables of a model file.
 
     SymPy's symbols and expressions may stand in place of names and formulas.
+
+    Parameters
+    ----------
+    states : Mapping[str, float | str]
+        The initial value of each state: a number, or a formula.
+    equations : Mapping[str, float | str]
+        The rate of change of each state.
+    parameters : Mapping[str, float | str]
+        What stays constant in a run. Default: none.
+    define : Mapping[str, float | str]
+        Named formulas, which equations can use and a study can record. Default: none.
+    infection : Mapping[str, Any]
+        For R0: the infected `states`, and their `new` infections. Default: none.
+    events : Sequence[Mapping[str, Any]]
+        What happens `at` a time, or `when` a condition turns true. Default: none.
+    solver : Mapping[str, Any]
+        The model's own defaults for `t_end`, `rtol` and the like. Default: none.
+    name : str
+        Default: "model".
+    description : str
+        Default: none.
+
+    Examples
+    --------
+    >>> odesweep.Model(parameters={"k": 0.5}, states={"y": 1}, equations={"y": "-k*y"}, name="decay")
+    <Model decay: states y; parameters k>
     """
 
     name: str
@@ -86,18 +113,58 @@ class Model:
         parameters: Mapping[str, Any] | None = None,
         **tables: Any,
     ) -> "Model":
-        """The model of `function(t, y, *parameters)`, as solve_ivp calls it.
+        """Make the model of a function as `scipy.integrate.solve_ivp` calls it.
 
-        `states` gives the names and initial values of y, in order. A value in either table may be an array,
-        whose entries are named S_0, S_1 and so on. Other keywords, such as `events`, go to Model.
+        Parameters
+        ----------
+        function : Callable
+            ``function(t, y, *parameters)``, which returns the rates.
+        states : Mapping[str, Any]
+            The names and initial values of y, in order. The entries of an array are named S_0, S_1 and so on.
+        parameters : Mapping[str, Any]
+            The same for the function's further arguments. Default: none.
+        **tables
+            The other arguments of Model: `define`, `infection`, `events`, `solver`, `name` and `description`.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> def decay(t, y, k):
+        ...     return -k * y
+        >>> odesweep.Model.from_function(decay, {"y": 1}, {"k": 0.5})
+        <Model decay: states y; parameters k>
         """
-        from ..importers.python_function.function import model_of_function
+        from ..importers.python_function.function import TracedFunction
 
         checking.table(tables, "from_function", [key for key in KEYS if key != "equations"])
-        return model_of_function(function, states, parameters, tables)
+        with collector_paused():
+            traced = TracedFunction(function, states, parameters, tables)
+            # The tables are checked first, so that a mistake in them is not blamed on the function.
+            from_tables(traced.tables_at_rest())
+            model = from_tables(traced.tables())
+            traced.check(model._system.rates, model._system.starting_values(0.0))
+        return model
 
     def with_values(self, values: Mapping[str, Formula]) -> "Model":
-        """A copy with other parameters or initial values, each a number or a formula."""
+        """Make a copy with other parameters or initial values.
+
+        Parameters
+        ----------
+        values : Mapping[str, float | str]
+            A number or a formula for each name that is to change.
+
+        Returns
+        -------
+        Model
+
+        Examples
+        --------
+        >>> odesweep.load_model("lorenz").with_values({"rho": 14}).parameters["rho"]
+        14.0
+        """
         tables = tables_of(self)
         for name, value in checking.table(values, "the values").items():
             name = self._system.aliases.get(name, name)
@@ -133,6 +200,7 @@ def _listed(names: Collection[str]) -> str:
 
 
 def from_tables(tables: Mapping[str, Any]) -> Model:
+    """Pickled models name this function by its module, so it must stay here."""
     return Model(**checking.table(tables, "the model", KEYS))
 
 

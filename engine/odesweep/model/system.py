@@ -20,10 +20,9 @@ from ..expressions.graph import (
     symbols,
     walk,
 )
-from ..expressions.parser import RESERVED, Parser
+from ..expressions.parser import RESERVED, Formula, Parser
 from ..support.garbage import collector_paused
 
-Formula = float | str
 Reader = Callable[[Formula, str], Node]
 """From a formula, and words for its place such as "the equation for S", to its expression."""
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any
 
 from ..expressions.graph import walk
-from ..measures.measure import Problem
+from ..solvers.problem import Problem
 
 SECONDS = 10.0
 MOST_STATES, MOST_OPERATIONS = 30, 2000

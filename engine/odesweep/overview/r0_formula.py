@@ -10,9 +10,9 @@ from ..compiler.slots import slots
 from ..expressions.derivatives import jacobian
 from ..expressions.graph import ZERO, Node, simplified, symbol, symbols
 from ..measures.equilibria import disease_free
-from ..measures.measure import Problem
 from ..model.model import tables_of
-from ..solvers.vector_field import Field
+from ..solvers.problem import Problem
+from ..solvers.vector_field import VectorField
 from .symbolic import LARGEST, ROOT, converted, number, text_of, value_of
 
 LONGEST = 200  # characters, not counting spaces
@@ -51,7 +51,7 @@ def _radius(matrix: Matrix) -> Expr | None:
 
 class _Derivation:
     def __init__(self, problem: Problem, state: Mapping[str, float]) -> None:
-        self.field = field = Field(problem, "r0")
+        self.field = field = VectorField(problem, "r0")
         system, self.table = field.system, tables_of(problem.model)["infection"]
         self.new = {name: system.expression(text, name) for name, text in self.table["new"].items()}
         self.state, numbers = state, problem.starting({})

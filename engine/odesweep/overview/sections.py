@@ -12,12 +12,12 @@ from odesweep_kernels.status import Status
 
 from .. import api
 from ..errors import InputError, SweepWarning
-from ..measures.measure import Problem
 from ..model import solver
 from ..model.model import Model, tables_of
 from ..model.structure import conservation
+from ..solvers.problem import Problem
 from ..solvers.roots import plain_growth_signs
-from ..solvers.vector_field import Field
+from ..solvers.vector_field import VectorField
 from ..support.text_layout import equalities, table, wrapped
 from .formula_search import FormulaSearch
 
@@ -84,9 +84,9 @@ def _model(problem: Problem) -> Iterator[str]:
 def _laws(problem: Problem) -> Iterator[str]:
     system, values = problem.system, problem.starting({})
     try:
-        laws = Field(problem, "equilibria").whole().laws
+        laws = VectorField(problem, "equilibria").whole().laws
     except InputError:
-        # A model that depends on t has no Field, but can still conserve a sum.
+        # A model that depends on t has no VectorField, but can still conserve a sum.
         laws = conservation.laws(system.rates)
     if not len(laws):
         yield from wrapped("No linear one was found.")
@@ -101,7 +101,7 @@ def _laws(problem: Problem) -> Iterator[str]:
 
 
 def _equilibria(model: Model) -> Iterator[str]:
-    result = _measured(api.equilibria, model)
+    result = _measured(api.FUNCTIONS["equilibria"], model)
     if isinstance(result, str):
         yield from wrapped(result)
         return
@@ -158,7 +158,7 @@ def overview(model: Model) -> Generator[str, None, None]:
         return
     with closing(FormulaSearch(problem)) as search:
         # R0 comes first, so that the formula is worked out while the equilibria are.
-        result = _measured(api.r0, model)
+        result = _measured(api.FUNCTIONS["r0"], model)
         if not isinstance(result, str):
             state = dict(zip(model.states, result["disease_free"].values.tolist(), strict=True))
             search.begin(state, float(result["r0"]))

@@ -9,6 +9,7 @@ import sympy
 from sympy import Expr
 
 from ..expressions.graph import Node, fold
+from ..expressions.operations import COMPARISONS, FUNCTIONS, OPERATIONS
 
 # Inert, since SymPy would split a root into one for each factor, and try to order the maxima.
 ROOT, LARGEST = sympy.Function("sqrt"), sympy.Function("max")
@@ -18,47 +19,21 @@ def _truth(test: Callable[..., Any]) -> Callable[..., Expr]:
     return lambda *operands: sympy.Piecewise((1, test(*operands)), (0, True))
 
 
-OPERATIONS: dict[str, Callable[..., Expr]] = {
-    "+": operator.add,
+TO_SYMPY: dict[str, Callable[..., Expr]] = {
+    **{name: getattr(sympy, operation.sympy) for name, operation in OPERATIONS.items() if operation.sympy},
+    **{name: _truth(getattr(sympy, operation.sympy)) for name, operation in COMPARISONS.items()},
     "-": operator.sub,
-    "*": operator.mul,
     "/": operator.truediv,
-    "^": operator.pow,
     "neg": operator.neg,
-    "exp": sympy.exp,
-    "log": sympy.log,
     "log10": lambda a: sympy.log(a, 10),
-    "sqrt": sympy.sqrt,
-    "sin": sympy.sin,
-    "cos": sympy.cos,
-    "tan": sympy.tan,
-    "asin": sympy.asin,
-    "acos": sympy.acos,
-    "atan": sympy.atan,
-    "atan2": sympy.atan2,
-    "sinh": sympy.sinh,
-    "cosh": sympy.cosh,
-    "tanh": sympy.tanh,
-    "abs": sympy.Abs,
-    "sign": sympy.sign,
-    "floor": sympy.floor,
-    "ceil": sympy.ceiling,
     "mod": lambda a, b: a - b * sympy.floor(a / b),
-    "min": sympy.Min,
-    "max": sympy.Max,
     "step": _truth(lambda a: a >= 0),
     "if": lambda condition, a, b: sympy.Piecewise((a, sympy.Ne(condition, 0)), (b, True)),
-    "<": _truth(sympy.Lt),
-    "<=": _truth(sympy.Le),
-    ">": _truth(sympy.Gt),
-    ">=": _truth(sympy.Ge),
-    "==": _truth(sympy.Eq),
-    "!=": _truth(sympy.Ne),
     "and": _truth(lambda a, b: sympy.Ne(a, 0) & sympy.Ne(b, 0)),
     "or": _truth(lambda a, b: sympy.Ne(a, 0) | sympy.Ne(b, 0)),
     "not": _truth(lambda a: sympy.Eq(a, 0)),
 }
-SPELLINGS = {"**": "^", "Abs(": "abs(", "Min(": "min(", "Max(": "max(", "ceiling(": "ceil("}
+SPELLINGS = {"**": "^"} | {f"{own.sympy}(": f"{name}(" for name, own in FUNCTIONS.items() if own.sympy}
 
 
 def number(value: float) -> Expr:
@@ -75,7 +50,7 @@ def converted(roots: Sequence[Node], known: Mapping[Node, Expr]) -> list[Expr]:
     def rule(node: Node, below: list[Expr]) -> Expr:
         if node in known:
             return known[node]
-        return number(node.value) if node.op == "number" else OPERATIONS[node.op](*below)
+        return number(node.value) if node.op == "number" else TO_SYMPY[node.op](*below)
 
     results = fold(roots, rule)
     return [results[root] for root in roots]

@@ -6,6 +6,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ..errors import InputError
+from ..measures import names
+from ..measures.variables import Picture
 from .bifurcation.branches import ON_CYCLES, plot_along_cycles, plot_bifurcation
 from .categories import plot_categories
 from .chaos.orbit import plot_orbit, plot_orbit_phase
@@ -21,23 +23,25 @@ from .phase import check_phase, plot_phase
 from .quantity import plot_quantity
 from .time_course import plot_time_course
 
-# The first of these that a result holds is its default. Other variables are drawn by their shape.
-PICTURES: dict[str, Callable[[View], Figure]] = {
-    "fit_curve": plot_fit,
-    "total_order": plot_indices,
-    "mu_star": plot_indices,
-    "prcc": plot_indices,
-    "elasticity": plot_indices,
-    "trajectory": plot_time_course,
-    "lyapunov": plot_spectrum,
-    "orbit": plot_orbit,
-    "branch_state": plot_bifurcation,
-    "equilibrium": plot_equilibria,
-    "r0": plot_r0,
-    "final": plot_quantity,
-    "steady_state": plot_quantity,
-    "r0_elasticity": plot_elasticity,
+PAINTERS: dict[Picture, Callable[[View], Figure]] = {
+    Picture.FIT: plot_fit,
+    Picture.INDICES: plot_indices,
+    Picture.TIME_COURSE: plot_time_course,
+    Picture.SPECTRUM: plot_spectrum,
+    Picture.ORBIT: plot_orbit,
+    Picture.BIFURCATION: plot_bifurcation,
+    Picture.EQUILIBRIA: plot_equilibria,
+    Picture.R0: plot_r0,
+    Picture.QUANTITY: plot_quantity,
+    Picture.ELASTICITY: plot_elasticity,
+    Picture.FURTHER_QUANTITY: plot_quantity,
 }
+
+
+def pictures() -> dict[str, Picture]:
+    """Of each variable that declares one, from the most important down."""
+    declared = {name: variable.picture for name, variable in names.declared().items() if variable.picture}
+    return dict(sorted(declared.items(), key=lambda item: item[1]))
 
 
 def plot(
@@ -49,22 +53,7 @@ def plot(
     at: Mapping[str, float | str] | None = None,
     over: xr.Dataset | None = None,
 ) -> Figure:
-    """Draw a result, reading only as much of it as the picture can show.
-
-    Parameters
-    ----------
-    variable
-        What to draw. By default a fit or indices, or the first there is of trajectory, lyapunov, orbit,
-        branch_state, equilibrium, r0, final and steady_state.
-    state
-        The state or states to draw, a panel for each. By default all, up to 12.
-    phase
-        Two or three states to draw against each other.
-    at
-        Values to hold fixed, such as ``{"beta": 0.4, "time": 10}``. The nearest stored value is taken.
-    over
-        For a diagram in two parameters, a sweep over both, to draw behind its curves.
-    """
+    """As `odesweep.plot`. It reads only as much of the result as the picture can show."""
     if over is not None:
         if "curve_value" not in result or variable not in (None, "branch_state") or phase or state:
             raise InputError(
@@ -80,8 +69,8 @@ def plot(
         draw = plot_orbit_phase if variable == "orbit" else plot_phase
         return draw(select(result, variable, phase, at))
     view = select(result, variable, state, at)
-    if variable in PICTURES:
-        return PICTURES[variable](view)
+    if picture := pictures().get(variable):
+        return PAINTERS[picture](view)
     if variable in ON_CYCLES and "cycle_along" in view.dims:
         return plot_along_cycles(view)
     if "factor" in result[variable].dims:
@@ -99,6 +88,6 @@ def _default_variable(result: xr.Dataset) -> str:
         # Some runs failed or are still to come, so only the runs have something to show.
         filled = [name for name in filled if "run" in result[name].dims]
     design = result["status"].dims if "status" in result else ()
-    listed = [name for name in PICTURES if name in filled]
+    listed = [name for name in pictures() if name in filled]
     measured = [name for name in filled if result[name].ndim > len(design)]
     return (listed or measured or filled)[0]

@@ -11,10 +11,11 @@ from ..errors import InputError
 from ..results.dataset import open_result
 from ..store.reading import find_result, open_file
 from ..typesetting import equations
-from ..typesetting.room import environment, size
+from ..typesetting.room import size
 from ..version import __version__
 from .section import result_section
 from .slider import has_slider
+from .templates import page_template
 
 PAGE_BYTES = 4_800_000
 MODELS_BYTES = 800_000
@@ -73,5 +74,5 @@ def page(results: Sequence[str], title: str | None = None) -> str:
             free, claimed = free - size(section), claimed - claim
             gc.collect()
     names = ", ".join(dict.fromkeys(chapter.model["name"] for chapter in chapters))
-    template = environment().get_template("page.html")
+    template = page_template()
     return template.render(title=title or names, contents=contents, sections=sections, version=__version__)

@@ -13,11 +13,12 @@ import xarray as xr
 from markupsafe import Markup
 from PIL import Image
 
+from ..measures import variables as declarations
 from ..plots import choose
 from ..plots.drawing.canvas import DPI
 from ..plots.drawing.colours import MAX_LEGEND_ENTRIES
 from ..plots.drawing.framing import ROUNDING
-from ..typesetting.room import render
+from .templates import render
 
 PHASE_STATES = 4
 LEAST_PHASE_TIMES = 20
@@ -63,12 +64,12 @@ def _portraits(result: xr.Dataset) -> list[Picture]:
 
 def pictures_of(result: xr.Dataset, has_failures: bool) -> list[Picture]:
     """In order of importance."""
-    variables = list(choose.PICTURES)
+    declared = choose.pictures()
+    variables = list(declared)
     if result["status"].size == 1:
         # One run's picture of R0 already is that of its elasticities, and its summary is a table.
-        variables = [name for name in variables if name not in ("r0_elasticity", "final", "steady_state")]
+        variables = [name for name in variables if declared[name] < declarations.Picture.QUANTITY]
     else:
-        variables += ["maximum", "time_of_maximum", "best", "log_likelihood"]
         # A grid of two names has its regimes beside its spectra.
         variables += ["regime"] * (result["status"].ndim == 1) + ["status"] * has_failures
     held = [name for name in variables if name in result.data_vars and result[name].size]

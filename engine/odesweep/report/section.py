@@ -13,11 +13,12 @@ from odesweep_kernels.status import Status
 
 from ..results.codes import phrase
 from ..results.outcome import ADVICE, Outcome, outcome
-from ..typesetting.room import Room, render
+from ..typesetting.room import Room
 from ..typesetting.words import number
 from . import design, pictures
 from .slider import has_slider, slider_data
 from .tables import tables_of
+from .templates import render
 
 SLIDER_SHARE = 0.5
 NOT_FAILURES = {

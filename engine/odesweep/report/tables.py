@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from ..measures.names import COMMON
+from ..measures.variables import COMMON
 from ..plots.drawing.framing import without_noise
 from ..plots.drawing.view import label_of
 from ..results import special_points

@@ -33,7 +33,25 @@ class _FinishedRuns(BackendArray):
 
 
 def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Open a result file without loading it. In a sweep that is not finished, the runs to come are NaN."""
+    """Open a result file without loading it.
+
+    Parameters
+    ----------
+    path : str | PathLike[str]
+        The file. In a sweep that is not finished, the runs to come are NaN.
+
+    Returns
+    -------
+    Dataset
+        It reads the file as it is needed. Close it, or use it in a ``with`` block.
+
+    Examples
+    --------
+    >>> odesweep.solve("lorenz", times=[0, 1, 2], out="lorenz.h5").close()
+    >>> with odesweep.open_result("lorenz.h5") as result:
+    ...     result.trajectory.shape
+    (3, 3)
+    """
     found = find_result(path)
     with open_file(found) as file:
         # By the status and not the name, since a sweep in progress may have been copied.

@@ -9,8 +9,9 @@ import numpy as np
 from odesweep_kernels import records
 from odesweep_kernels.status import Status
 
-from ..measures.measure import Batch
-from .integrator import Integrator, Runs
+from .integrator import Integrator
+from .problem import Batch
+from .runs import Runs
 
 FIRST_LOOK = 1024  # steps; a run is looked at whenever its count has doubled
 GROWTH, PACE, LOOKS = 1.5, 1.2, 5

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from ..errors import InputError
 from ..expressions.graph import ZERO, Node, simplified, symbol
-from ..measures.measure import Problem
 from ..model.model import eventless
 from ..model.system import Event
+from .problem import Problem
 
 
 def _does_nothing(event: Event, fixed: dict[Node, Node]) -> bool:

@@ -13,8 +13,8 @@ from ..compiler.slots import slots
 from ..errors import InputError
 from ..expressions.derivatives import jacobian
 from ..expressions.graph import ZERO, Node
-from ..measures.measure import Batch, CancelledError
-from .vector_field import Field, Reduced
+from .problem import Batch, CancelledError
+from .vector_field import Reduced, VectorField
 
 MOST_UNKNOWNS = 200
 FURTHER_STARTS = 2000  # for runs with many roots
@@ -100,7 +100,7 @@ def plain_growth_signs(eigenvalues: np.ndarray) -> np.ndarray:
 
 class RootFinder:
     def __init__(
-        self, field: Field, reduced: Reduced, record: Sequence[str] = (), bounds: Bounds | None = None
+        self, field: VectorField, reduced: Reduced, record: Sequence[str] = (), bounds: Bounds | None = None
     ) -> None:
         self.field, self.reduced, self.n = field, reduced, len(reduced.free)
         if self.n > MOST_UNKNOWNS:

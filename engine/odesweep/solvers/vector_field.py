@@ -8,12 +8,12 @@ import numpy as np
 from ..compiler.slots import slots
 from ..errors import InputError
 from ..expressions.graph import TIME, ZERO, Node, constant, fold, simplified, substitute_in_turn, symbol
-from ..measures.measure import Batch, Problem
 from ..model.structure import conservation
 from .no_events import without_events
+from .problem import Batch, Problem
 
 
-class Field:
+class VectorField:
     """Every parameter and initial value has an input slot p. One that follows a formula is the formula plus
     its slot, which holds zero, so that a derivative by a slot is the whole effect of changing that name."""
 
@@ -21,10 +21,10 @@ class Field:
         """`free` names what the measure itself will change."""
         problem = without_events(problem, measure, free)
         self.system = system = problem.system
-        self.names = [*system.parameters, *system.states]
+        defaults = problem.default_inputs(unset=0.0, free=free)
+        self.names, self.defaults = list(defaults), np.array(list(defaults.values()))
         self.slots = dict(zip(self.names, slots("p", len(self.names)), strict=True))
         numbers, self.fixed = problem.numbers(free), problem.fixed(free)
-        self.defaults = np.array([numbers.get(name, 0.0) for name in self.names])
         self.start = {symbol(name): slot for name, slot in self.slots.items()} | {
             TIME: constant(problem.solver.t_start)
         }

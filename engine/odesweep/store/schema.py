@@ -37,7 +37,7 @@ class Labels:
 
 
 @dataclass(frozen=True)
-class Field:
+class VariableLayout:
     """A variable, with `dims` after the design's dimensions."""
 
     dims: tuple[str, ...]
@@ -54,9 +54,9 @@ class Schema:
     design: tuple[str, ...]
     sizes: Mapping[str, int]
     labels: Mapping[str, Labels]
-    fields: Mapping[str, Field]
+    fields: Mapping[str, VariableLayout]
     attrs: Mapping[str, Any]
-    across: Mapping[str, Field] = field(default_factory=dict)
+    across: Mapping[str, VariableLayout] = field(default_factory=dict)
     """Variables that are worked out across the last of the design's dimensions, and so lack it."""
 
     def dims(self, name: str) -> tuple[str, ...]:

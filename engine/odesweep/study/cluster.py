@@ -1,11 +1,13 @@
 """The [cluster] table: where to run. It never changes a result."""
 
 import re
+from typing import Annotated
 
 import msgspec
 
 from ..errors import InputError
 from ..support import checking
+from ..support.options import Option, one_of
 
 QUEUES = ("slurm", "pbs", "sge", "lsf")
 KINDS = ("threads", "local", *QUEUES)
@@ -15,16 +17,22 @@ QUEUE_WORDS = ("walltime", "queue", "account", "interface", "host", "logs")
 
 
 class Cluster(msgspec.Struct, frozen=True):
-    kind: str = "threads"
+    kind: Annotated[str, Option(f"Where to run: {one_of(KINDS)}.", flags=("--cluster",), metavar="KIND")] = (
+        "threads"
+    )
     scheduler: str | None = None
-    jobs: int | None = None
-    cores: int = 1
-    memory: str = "4GB"
-    walltime: str | None = None
-    queue: str | None = None
-    account: str | None = None
-    interface: str | None = None
-    host: str | None = None
+    jobs: Annotated[int | None, Option("How many jobs, each with one worker process.")] = None
+    cores: Annotated[int, Option("Cores for each job.")] = 1
+    memory: Annotated[str, Option("Memory for each job.", metavar="SIZE")] = "4GB"
+    walltime: Annotated[str | None, Option("Time for each job, as the queue spells it.", metavar="TIME")] = (
+        None
+    )
+    queue: Annotated[str | None, Option("The queue or partition.")] = None
+    account: Annotated[str | None, Option("The account or project to charge.")] = None
+    interface: Annotated[str | None, Option("The network interface to use, such as ib0.")] = None
+    host: Annotated[
+        str | None, Option("The address at which jobs reach this machine.", metavar="ADDRESS")
+    ] = None
     logs: str | None = None
     setup: list[str] = []
     directives: list[str] = []

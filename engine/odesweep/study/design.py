@@ -10,10 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..measures import names
-from ..model.model import Model, check_settable
-from ..support import checking
-from ..support.sequences import Spaced, described, sequence
-from ..tables.reading import read_runs
+from ..support.sequences import Spaced, described
 from .sample import Sample
 from .schemes import Scheme
 
@@ -22,7 +19,7 @@ MOST_DIMENSIONS = 24  # HDF5 allows 32, and a measure needs some
 
 
 @dataclass(frozen=True)
-class Table:
+class ListedRuns:
     values: Mapping[str, np.ndarray]
 
     @property
@@ -50,29 +47,12 @@ class Coordinate(NamedTuple):
 class Design:
     def __init__(
         self,
-        model: Model,
-        vary: object,
-        sample: object,
-        table: object,
-        scheme: Scheme | None = None,
-        taken: Collection[str] = (),
+        axes: Mapping[str, Spaced | np.ndarray],
+        rows: Sample | ListedRuns | Scheme | None,
+        taken: Collection[str],
     ) -> None:
         """`taken` are names that this study's result needs, beside the reserved ones."""
-        given = checking.table(vary, "[vary]")
-        for name in given:
-            check_settable(model, name, "cannot vary")
-        self.axes = {name: sequence(values, f"[vary]: {name}") for name, values in given.items()}
-        if sample is not None and table is not None:
-            raise InputError("A study takes a [sample] or a table, not both.")
-        if scheme is not None and (sample is not None or table is not None):
-            raise InputError(
-                "[sensitivity] chooses its own runs, so it takes no [sample] or table. [vary] can cross it."
-            )
-        self.rows: Sample | Table | Scheme | None = scheme
-        if sample is not None:
-            self.rows = Sample(model, sample)
-        elif table is not None:
-            self.rows = Table(read_runs(table, model))
+        self.axes, self.rows = axes, rows
         self.row_scales = {} if self.rows is None else self.rows.scales
         self.names = [*self.axes, *self.row_scales]
         varied = set(self.names)
@@ -106,7 +86,7 @@ class Design:
             scale = values.interval.scale if isinstance(values, Spaced) else "linear"
             found[self.labels[name]] = Coordinate(self.labels[name], values.__getitem__, _attrs(name, scale))
         if self.rows is not None:
-            kind = "table" if isinstance(self.rows, Table) else "sample"
+            kind = "table" if isinstance(self.rows, ListedRuns) else "sample"
             found["run"] = Coordinate("run", np.asarray, {"design": kind})
             for name, scale in self.row_scales.items():
                 found[self.labels[name]] = Coordinate(
@@ -122,7 +102,7 @@ class Design:
             }
         if isinstance(self.rows, Sample):
             tables["sample"] = self.rows.describe()
-        elif isinstance(self.rows, Table):
+        elif isinstance(self.rows, ListedRuns):
             tables["table"] = {
                 name: described(values, self.labels[name]) for name, values in self.rows.values.items()
             }
@@ -133,5 +113,5 @@ def _attrs(name: str, scale: str) -> dict[str, str]:
     return {"long_name": name} | ({"scale": scale} if scale == "log" else {})
 
 
-def _column(rows: Sample | Table | Scheme, name: str, indices: np.ndarray) -> np.ndarray:
+def _column(rows: Sample | ListedRuns | Scheme, name: str, indices: np.ndarray) -> np.ndarray:
     return rows.columns(indices)[name] if isinstance(rows, Sample) else rows.column(name, indices)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..model.model import Model, check_settable
 from ..support import checking
+from ..support.options import Form, Option, one_of
 from ..support.sequences import Interval
 from .samplers import unit_sampler
 
@@ -69,20 +70,24 @@ def ranges(model: Model, given: object, where: str) -> dict[str, Interval | Norm
 
 class Sample:
     class Options(msgspec.Struct):
-        count: int | None = None
-        ranges: Any = None
-        method: Any = "sobol"
-        seed: int = 0
+        count: Annotated[
+            int | None, Option("How many points to sample.", Form.COUNT, flags=("--samples",))
+        ] = None
+        ranges: Annotated[Any, Option("A range to sample.", Form.NAMED_RANGES, flags=("--sample",))] = None
+        method: Annotated[
+            Any, Option(f"{one_of(METHODS)}.", Form.TEXT, flags=("--sampler",), metavar="METHOD")
+        ] = "sobol"
+        seed: Annotated[int, Option("The seed of the sample.")] = 0
 
         def __post_init__(self) -> None:
             checking.choice(self.method, METHODS, "unknown method")
             if self.count is None:
                 raise InputError("count is missing. On the command line it is --samples.")
             checking.count(self.count, "count", MOST_POINTS)
-            checking.count(self.seed, "seed", 2**63 - 1, least=0)
+            checking.count(self.seed, "seed", checking.LARGEST_SEED, least=0)
 
-    def __init__(self, model: Model, given: object) -> None:
-        self.options = options = checking.options(Sample.Options, given, "[sample]")
+    def __init__(self, model: Model, options: Options) -> None:
+        self.options = options
         self.ranges = ranges(model, options.ranges, "[sample]")
         self.scales = {name: spread.scale for name, spread in self.ranges.items()}
         self.sampler = unit_sampler(options.method, len(self.ranges), len(self), options.seed)

@@ -1,14 +1,18 @@
 """The [sensitivity] table."""
 
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 
 from ..errors import InputError
+from ..measures import names as result_names
 from ..measures import registry
+from ..measures.indices import INDICES
+from ..measures.variables import COMMON
 from ..model.model import Model, check_settable
 from ..support import checking
+from ..support.options import Form, Option, one_of
 from .sample import MOST_POINTS, ranges
 from .schemes import SCHEMES, Scheme
 
@@ -19,20 +23,28 @@ MOST_FACTORS = 500
 
 class Sensitivity:
     class Options(msgspec.Struct):
-        ranges: Any = None
-        of: Any = "final"
-        analysis: Any = "sobol"
-        samples: int = 4096
-        seed: int = 0
+        ranges: Annotated[
+            Any,
+            Option(
+                "The factors, each with its range as in a sample. Local derivatives need only the names.",
+                Form.FACTORS,
+                flags=("--range",),
+                is_positional=True,
+            ),
+        ] = None
+        of: Annotated[Any, Option("The variable to analyse.", Form.TEXT)] = "final"
+        analysis: Annotated[Any, Option(f"{one_of(tuple(INDICES))}.", Form.TEXT)] = "sobol"
+        samples: Annotated[int, Option("How many samples the analysis takes.", Form.COUNT)] = 4096
+        seed: Annotated[int, Option("The seed of the analysis.")] = 0
 
         def __post_init__(self) -> None:
-            checking.choice(self.analysis, (*SCHEMES, "local"), "unknown analysis")
+            checking.choice(self.analysis, INDICES, "unknown analysis")
             checking.count(self.samples, "samples", MOST_RANKED if self.analysis == "prcc" else MOST_POINTS)
-            checking.count(self.seed, "seed", 2**63 - 1, least=0)
+            checking.count(self.seed, "seed", checking.LARGEST_SEED, least=0)
 
-    def __init__(self, model: Model, given: object, named: Collection[str]) -> None:
+    def __init__(self, model: Model, options: Options, named: Collection[str]) -> None:
         """`named` are the measures that the study has a table for."""
-        self.options = options = checking.options(Sensitivity.Options, given, WHERE)
+        self.options = options
         self.of, self.analysis = options.of, options.analysis
         self.measure = measure_of(self.of, named)
         self.scheme: Scheme | None = None
@@ -59,14 +71,14 @@ class Sensitivity:
 
 def measure_of(variable: object, named: Collection[str]) -> str:
     """The measure that gives a variable. One that several give is taken from the first that is named."""
-    for measure, variables in registry.VARIABLES.items():
-        if isinstance(variable, str) and variable in variables:
-            return measure
-    if isinstance(variable, str) and variable.startswith(("branch_", "special_", "cycle_", "curve_")):
-        return "continuation"
-    known = [name for variables in registry.VARIABLES.values() for name in variables]
+    measures = registry.combinable()
+    declared = [*(own for measure in measures.values() for own in measure.VARIABLES), *COMMON.values()]
+    if isinstance(variable, str) and (owner := result_names.measure_of(variable)) in measures:
+        return str(owner)
     try:
-        checking.choice(variable, [*known, *registry.COMMON_VARIABLES], f"{WHERE}: `of` names no variable:")
+        checking.choice(
+            variable, [own.name for own in declared if own.flags is None], f"{WHERE}: `of` names no variable:"
+        )
     except InputError as error:
         raise InputError(f"{error} States and definitions go in `record`.") from None
     return next((name for name in registry.NAMES if name in named), "summary")

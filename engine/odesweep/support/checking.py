@@ -11,9 +11,11 @@ import msgspec
 import numpy as np
 
 from ..errors import InputError, suggest
+from .options import bare_type
 
 Options = TypeVar("Options", bound=msgspec.Struct)
 
+LARGEST_SEED = 2**63 - 1
 TYPE_WORDS = {
     "float": "a number",
     "int": "a whole number",
@@ -99,7 +101,7 @@ def plain(value: Any) -> Any:
 
 @cache
 def _field_types(kind: type) -> dict[str, Any]:
-    return {field.encode_name: field.type for field in msgspec.structs.fields(kind)}
+    return {field.encode_name: bare_type(field.type) for field in msgspec.structs.fields(kind)}
 
 
 def options(kind: type[Options], value: object, where: str) -> Options:
@@ -108,7 +110,7 @@ def options(kind: type[Options], value: object, where: str) -> Options:
     given = {key: plain(item) for key, item in table(value, where, fields).items() if item is not None}
     for key, item in given.items():
         whole = type(item) in (float, int) and number(item, f"{where}: {key}").is_integer()
-        if whole and fields[key] in (int, int | None):
+        if whole and fields[key] is int:
             given[key] = int(item)
     try:
         return msgspec.convert(given, kind)

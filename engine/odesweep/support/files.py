@@ -6,7 +6,8 @@ import re
 import sys
 import tomllib
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -244,3 +245,12 @@ def _checked(value: Any, source: str, keys: tuple[str, ...]) -> Any:
         value = readings(value)[0]
         warnings.warn(f"{source}: took {keys[-1]} to be '{shown(value)}'. {SAVE_AS_UTF8}", stacklevel=1)
     return value
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Put the file's name before any complaint about its content."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

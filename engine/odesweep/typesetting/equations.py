@@ -6,9 +6,10 @@ from typing import Any
 
 from markupsafe import Markup
 
-from ..model.system import Formula
+from ..expressions.parser import Formula
 from . import mathml
-from .room import Room, render
+from .room import Room
+from .templates import rendered
 
 Tables = Mapping[str, Any]
 VALUES = ("parameters", "states")
@@ -21,6 +22,8 @@ EVENT_OPTIONS = {
     "persistent": (None, "unless an earlier event made it false"),
     "from_edge": ("also on leaving the edge at the start", None),
 }
+
+render = partial(rendered, str(__package__), "model.html")
 
 
 def structure(model: Tables) -> dict[str, Any]:

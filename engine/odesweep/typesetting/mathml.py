@@ -8,22 +8,14 @@ from typing import NamedTuple
 from markupsafe import Markup
 
 from ..expressions.graph import Node, fold, symbol
-from ..expressions.parser import COMPARE, NOT, POWER, PRECEDENCE, Parser
-from ..model.system import Formula
+from ..expressions.operations import OPERATIONS
+from ..expressions.parser import COMPARE, NOT, POWER, PRECEDENCE, Formula, Parser
 from .words import clipped, number
 
 LONGEST_TYPESET = 3000  # characters
 SUM, PRODUCT, FRACTION, ATOM = PRECEDENCE["+"], PRECEDENCE["*"], POWER - 1, POWER + 1
-SIGNS = {"-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
+PRINTED = {name: operation.typeset or name for name, operation in OPERATIONS.items()}
 FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
-FUNCTION_NAMES = {
-    "log": "ln",
-    "log10": "log₁₀",
-    "asin": "arcsin",
-    "acos": "arccos",
-    "atan": "arctan",
-    "sign": "sgn",
-}
 DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _SPELT = {
     unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda"): letter
@@ -109,7 +101,7 @@ def _product(left: Typeset, right: Typeset) -> Typeset:
 def _joined(op: str, right: Typeset) -> Markup:
     """A sum, a comparison or a logical operation, without its left operand."""
     level = PRECEDENCE[op]
-    sign = Markup('<mo form="infix" lspace="0.25em" rspace="0.25em">{}</mo>').format(SIGNS.get(op, op))
+    sign = Markup('<mo form="infix" lspace="0.25em" rspace="0.25em">{}</mo>').format(PRINTED[op])
     return sign + _bound(right, level + 1, follows=level == SUM).markup
 
 
@@ -149,7 +141,7 @@ def _typeset(node: Node, below: list[Typeset]) -> Typeset:
         return Typeset(_fenced(rows[0], FENCES[op]))
     if op == "if":
         return _cases(*below)
-    return Typeset(_tag("mi", FUNCTION_NAMES.get(op, op)) + _fenced(_tag("mo", ",").join(rows)))
+    return Typeset(_tag("mi", PRINTED[op]) + _fenced(_tag("mo", ",").join(rows)))
 
 
 def name(text: str) -> Markup:

@@ -1,31 +1,6 @@
-"""Rendering the parts of a page, and keeping count of their bytes."""
+"""Keeping count of the bytes of a page."""
 
-from functools import cache
-from typing import Any
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
-
-from . import mathml
-from .words import clipped, counted
-
-
-@cache
-def environment() -> Environment:
-    made = Environment(
-        loader=PackageLoader("odesweep", "report/assets"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    made.filters |= {"clipped": clipped, "counted": counted, "typeset": mathml.name}
-    made.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return made
-
-
-def render(macro: str, *arguments: Any, **keywords: Any) -> Markup:
-    return getattr(environment().get_template("parts.html").module, macro)(*arguments, **keywords)
 
 
 def size(markup: str) -> int:

@@ -1,6 +1,6 @@
 """The functions that a model may use, on vectors.
 
-exp, log, power, sin, cos and tanh are vector code, within 4 ulp. The others go lane by lane.
+exp, log, power, sin, cos and tanh are vector code, within 4 ulp. The others are the C library's, lane by lane.
 """
 
 import math
@@ -27,8 +27,6 @@ from .lanes import (
     where,
 )
 
-tan, asin, acos, atan = by_lane("tan"), by_lane("asin"), by_lane("acos"), by_lane("atan")
-sinh, cosh, log10, atan2 = by_lane("sinh"), by_lane("cosh"), by_lane("log10"), by_lane("atan2", 2)
 library_power, library_sin, library_cos = by_lane("pow", 2), by_lane("sin"), by_lane("cos")
 
 INF, NAN = math.inf, math.nan

@@ -5,13 +5,14 @@ import pytest
 
 import odesweep
 from examples import TIGHT, case, cases
-from odesweep_kernels.methods.tableaus import TABLEAUS
+from odesweep_kernels.methods.catalog import METHODS
 
 # Nonlinear and forced, so that no order condition drops out. x = cos t, y = sin t.
 CURVED = odesweep.Model(
     states={"x": 1, "y": 0},
     equations={"x": "-y*(x^2 + y^2)", "y": "x + 0.5*(cos(t) - x)*exp(y)"},
 )
+TABLEAUS = {name: method.tableau for name, method in METHODS.items() if method.tableau}
 STEPS = {
     "rk4": (4, [0.04, 0.02, 0.01]),
     "rk45": (5, [0.014, 0.01, 0.007, 0.005]),
@@ -44,11 +45,9 @@ def trees(a, highest):
     return found
 
 
-@pytest.mark.parametrize(
-    ("name", "order"), [("rk4", 4), ("rk45", 5), ("tsit5", 5), ("verner7", 7), ("dop853", 8)]
-)
-def test_tableaus_meet_butchers_conditions_up_to_their_order(name, order):
-    tableau = TABLEAUS[name]
+@pytest.mark.parametrize("name", TABLEAUS)
+def test_tableaus_meet_butchers_conditions_up_to_their_order(name):
+    tableau, order = TABLEAUS[name], METHODS[name].order
     for size, some in trees(tableau.a, order + 1).items():
         worst = max(abs(tableau.a[tableau.last] @ weights - 1 / density) for weights, density in some)
         assert (worst < 1e-12) == (size <= order)

@@ -27,7 +27,9 @@ def at_any_cost(monkeypatch):
 
 
 def first_method(model, **keywords):
-    return load_study(model, {"times": [0.5, 1], **keywords}).measures["trajectory"].integrator.methods[0]
+    return (
+        load_study(model, {"times": [0.5, 1], **keywords}).measures["trajectory"].integrator.methods[0].name
+    )
 
 
 @pytest.mark.parametrize("rtol", [1e-5, 1e-8, 1e-11])

@@ -10,9 +10,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from odesweep.expressions.operations import KERNEL_FUNCTIONS
 from odesweep_kernels.interface import Elimination
 from odesweep_kernels.simd import elementary
 from odesweep_kernels.simd.jit import inline
+from odesweep_kernels.simd.lanes import by_lane
 from odesweep_kernels.simd.rows import load, store
 from parts import called
 
@@ -41,7 +43,7 @@ RANDOM = np.random.default_rng(0)
 
 @cache
 def vectorised(name, width=WIDTH):
-    function = getattr(elementary, name)
+    function = getattr(elementary, name, None) or by_lane(name, KERNEL_FUNCTIONS[name])
 
     @inline
     def unary(model, batch):

@@ -8,7 +8,7 @@ from odesweep import InputError, Model, SweepWarning
 from odesweep.measures.bifurcation import continuation
 from odesweep.measures.bifurcation.cycles import collocation, following, orbit
 from odesweep.measures.bifurcation.cycles import diagram as exploring
-from odesweep.measures.measure import CancelledError
+from odesweep.solvers.problem import CancelledError
 
 OF_CYCLES = ["cycle_fold", "period_doubling", "torus"]
 # r' = r (p - a p^2 + d + b r^2 - r^4) and angle' = 1 - c r sin(angle), with x in units of `size`.

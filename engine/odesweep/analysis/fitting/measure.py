@@ -3,7 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from enum import IntEnum
-from typing import Any
+from functools import partial
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
@@ -11,11 +12,15 @@ import numpy as np
 from odesweep_kernels.status import Status
 
 from ...errors import InputError
-from ...measures.measure import STATUS, Batch, Measure, Problem, Variable
+from ...measures.measure import Measure
 from ...measures.trajectory import Trajectory
+from ...measures.variables import STATUS, Noise, Picture, Variable, code_words
 from ...results.codes import phrase
+from ...solvers.integrator import TRAJECTORY
+from ...solvers.problem import Batch, Problem
 from ...study.sample import ranges
 from ...support import checking
+from ...support.options import Form, Option, one_of
 from ...tables.observations import read_observations
 from ..noise import tolerances
 from .bounds import Bounds
@@ -44,49 +49,85 @@ FINDINGS: dict[int, str] = {
 UNCONFIRMED = (
     "reached their best fit from few of the search's starts, so a better one may exist. Narrow the ranges."
 )
-VARIABLES = [
-    Variable("best", "value of greatest likelihood", ("parameter",)),
-    Variable("lower", "lower end of the 95% interval", ("parameter",)),
-    Variable("upper", "upper end of the 95% interval", ("parameter",)),
-    Variable(
-        "fit_finding",
-        "what the data says of each parameter",
-        ("parameter",),
-        flags={code: code.name.lower() for code in Finding},
-        warnings=FINDINGS,
-        attrs={"counts": "parameters", "named_by": "parameter"},
-    ),
-    Variable("sum_of_squares", "sum of the squared differences between the data and the fit"),
-    Variable("log_likelihood", "logarithm of the greatest likelihood"),
-    Variable("fit_scatter", "standard deviation of the errors, or the negative binomial's size", ("state",)),
-    Variable("observed", "the data", ("observation", "state")),
-    Variable("fitted", "the fit at the times of the data", ("observation", "state")),
-    Variable("fit_curve", "the fit at each time", ("time", "state")),
-    Variable("fit_curve_lower", "lower edge of the curve's 95% band", ("time", "state")),
-    Variable("fit_curve_upper", "upper edge of the curve's 95% band", ("time", "state")),
-    Variable(
-        "fit_search",
-        "how the search ended",
-        flags={0: "confirmed", 1: "unconfirmed"},
-        warnings={1: UNCONFIRMED},
-    ),
-    STATUS,
-]
+# Too usual as names of parameters to be kept from every result.
+_in_a_fit = partial(Variable, is_reserved=False)
 
 
 class Fit(Measure):
+    """Find the values that make the model most like the data, with 95% intervals.
+
+    A global search by differential evolution is polished locally. The intervals come from the model made linear there.
+
+    Examples
+    --------
+    >>> decay = odesweep.Model(parameters={"k": 1}, states={"y": 1}, equations={"y": "-k*y"})
+    >>> data = {"t": [1, 2, 3, 4], "y": [0.61, 0.36, 0.23, 0.13]}
+    >>> print(f"{odesweep.fit(decay, data, {'k': [0.01, 10]}).best[0]:.2f}")
+    0.50
+    """
+
     class Options(msgspec.Struct):
-        data: Any = None
-        ranges: Any = None
-        likelihood: Any = "normal"
-        seed: int = 0
+        data: Annotated[
+            Any,
+            Option(
+                "The data to fit: a column t or time, and one for each observed quantity.",
+                Form.SPREADSHEET,
+                is_positional=True,
+            ),
+        ] = None
+        ranges: Annotated[
+            Any,
+            Option(
+                "The values to fit, each with its range as in a sample.",
+                Form.NAMED_RANGES,
+                flags=("--range",),
+                is_positional=True,
+            ),
+        ] = None
+        likelihood: Annotated[Any, Option(f"How the data scatters: {one_of(LIKELIHOODS)}.", Form.TEXT)] = (
+            "normal"
+        )
+        seed: Annotated[int, Option("The seed of the search.")] = 0
 
         def __post_init__(self) -> None:
             checking.choice(self.likelihood, LIKELIHOODS, "unknown likelihood")
-            checking.count(self.seed, "seed", 2**63 - 1, least=0)
+            checking.count(self.seed, "seed", checking.LARGEST_SEED, least=0)
             if self.data is None:
                 raise InputError("data is missing. Name a table with a time column and the observed states.")
 
+    VARIABLES = (
+        _in_a_fit("best", "value of greatest likelihood", ("parameter",), picture=Picture.FURTHER_QUANTITY),
+        _in_a_fit("lower", "lower end of the 95% interval", ("parameter",)),
+        _in_a_fit("upper", "upper end of the 95% interval", ("parameter",)),
+        Variable(
+            "fit_finding",
+            "what the data says of each parameter",
+            ("parameter",),
+            flags=code_words(Finding),
+            warnings=FINDINGS,
+            attrs={"counts": "parameters", "named_by": "parameter"},
+        ),
+        _in_a_fit("sum_of_squares", "sum of the squared differences between the data and the fit"),
+        _in_a_fit("log_likelihood", "logarithm of the greatest likelihood", picture=Picture.FURTHER_QUANTITY),
+        Variable(
+            "fit_scatter", "standard deviation of the errors, or the negative binomial's size", ("state",)
+        ),
+        _in_a_fit("observed", "the data", ("observation", "state")),
+        _in_a_fit("fitted", "the fit at the times of the data", ("observation", "state")),
+        Variable("fit_curve", "the fit at each time", ("time", "state"), picture=Picture.FIT),
+        Variable("fit_curve_lower", "lower edge of the curve's 95% band", ("time", "state")),
+        Variable("fit_curve_upper", "upper edge of the curve's 95% band", ("time", "state")),
+        Variable(
+            "fit_search",
+            "how the search ended",
+            flags={0: "confirmed", 1: "unconfirmed"},
+            warnings={1: UNCONFIRMED},
+        ),
+    )
+    OBSERVERS = (TRAJECTORY,)
+    reserved_prefixes = ("fit_",)
+    default_rtol = 1e-8
+    stands_alone = True
     is_vectorised = False
 
     def __init__(self, problem: Problem, options: Options) -> None:
@@ -95,9 +136,9 @@ class Fit(Measure):
         self.options, self.is_alone = options, not problem.varied
         self.bounds = Bounds(ranges(problem.model, options.ranges, "[fit]"))
         self.data = data = read_observations(options.data, problem.model)
-        self.record = tuple(dict.fromkeys([*problem.record, *data.columns]))
+        self.recorded = tuple(dict.fromkeys([*problem.recorded, *data.columns]))
         gaps = np.full(len(data.times), np.nan)
-        self.observed = np.stack([data.columns.get(name, gaps) for name in self.record], axis=1)
+        self.observed = np.stack([data.columns.get(name, gaps) for name in self.recorded], axis=1)
         self.row, self.quantity = np.nonzero(~np.isnan(self.observed))
         self._check(problem)
         try:
@@ -111,13 +152,13 @@ class Fit(Measure):
         solver = msgspec.structs.replace(problem.solver, max_steps=problem.solver.max_steps or MAX_STEPS)
         loose = msgspec.structs.replace(solver, rtol=max(solver.rtol, SEARCH_RTOL))
         whole = replace(
-            problem, record=self.record, varied=(*problem.varied, *self.bounds.ranges), solver=solver
+            problem, recorded=self.recorded, varied=(*problem.varied, *self.bounds.ranges), solver=solver
         )
         observing, end = (
             replace(whole, end_is_given=False),
             solver.t_end if problem.end_is_given else times[-1],
         )
-        self.relative, self.absolute = tolerances(whole, "trajectory")
+        self.relative, self.absolute = tolerances(whole, Noise.TOLERANCES)
         self.exact = Trajectory(observing, Trajectory.Options(times))
         self.rough = Trajectory(replace(observing, solver=loose), Trajectory.Options(times))
         self.curve = Trajectory(whole, Trajectory.Options({"to": end, "count": CURVE_POINTS}))
@@ -153,12 +194,15 @@ class Fit(Measure):
             "ranges": {name: spread.describe() for name, spread in self.bounds.ranges.items()},
         }
 
+    def portable(self, options: Options) -> Options:
+        return msgspec.structs.replace(options, data=self.describe()["data"])
+
     def coordinates(self) -> dict[str, np.ndarray]:
         parameters = np.array(list(self.bounds.ranges), object)
         return {"parameter": parameters, "observation": self.data.times, **self.curve.coordinates()}
 
     def variables(self) -> list[Variable]:
-        return [*VARIABLES, *(v for v in self.curve.variables() if v.warnings)]
+        return [*self.VARIABLES, STATUS, *(v for v in self.curve.variables() if v.warnings)]
 
     def compile(self, on_compile: Callable[[], None]) -> None:
         for trajectory in (self.rough, self.exact, self.curve):
@@ -214,7 +258,7 @@ class Fit(Measure):
         column = np.unique(self.quantity, return_inverse=True)[1]
         tolerance = (self.relative * np.abs(fitted) + self.absolute)[self.row, self.quantity]
         uncertainty = Uncertainty(means, likelihood, optimum, column, tolerance)
-        half, scatter = uncertainty.half_widths(np.eye(len(point))), np.full(len(self.record), np.nan)
+        half, scatter = uncertainty.half_widths(np.eye(len(point))), np.full(len(self.recorded), np.nan)
         scatter[self.quantity] = optimum.size if likelihood.has_size else uncertainty.scatter
         walled = ((point == 0) | (point == 1)) & np.isfinite(half)
         findings = {Finding.ON_BOUND: walled, Finding.NOT_IDENTIFIABLE: half >= np.maximum(point, 1 - point)}
@@ -250,7 +294,7 @@ class Fit(Measure):
         if not impossible.any():
             return None
         first = int(np.argmax(impossible))
-        where = f"{self.record[self.quantity[first]]} at t = {self.data.times[self.row[first]]:g}"
+        where = f"{self.recorded[self.quantity[first]]} at t = {self.data.times[self.row[first]]:g}"
         if np.isfinite(best[first]):
             return (
                 f"no values were found that make {where} positive, as {self.options.likelihood} errors need"

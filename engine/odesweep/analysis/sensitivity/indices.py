@@ -1,13 +1,15 @@
 """A global sensitivity analysis of a sweep's stored runs."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from enum import IntEnum
 from typing import cast
 
 import numpy as np
 
 from ...errors import InputError, suggest
-from ...measures.measure import Variable
+from ...measures.indices import INDEX_STATUS, INDICES
+from ...measures.variables import Noise, Variable, code_words
 from ...store.schema import Store
 from ...study.schemes import Scheme
 from ...study.sensitivity import Sensitivity
@@ -55,9 +57,10 @@ class Indices:
                 f"{suggest(table.of, own)}"
             )
         self.of, self.method = own[table.of], METHODS[table.analysis]
+        self.declared = INDICES[table.analysis]
         self.stored, self.status = (stored_names[table.measure][name] for name in (table.of, "status"))
         self.error = stored_names[table.measure].get(f"{table.of}_error")
-        self.tolerances = noise.tolerances(study.problem, table.of)
+        self.tolerances = noise.tolerances(study.problem, self.of.noise)
         labels = study.measures[table.measure].coordinates()
         self.shape = tuple(len(labels[dim]) for dim in self.of.dims)
         if 0 in self.shape:
@@ -67,21 +70,13 @@ class Indices:
         return {"factor": np.array(list(self.scheme.ranges), object)}
 
     def variables(self) -> list[Variable]:
-        descriptions: dict[str, str] = {}
-        for name, description in self.method.INDICES.items():
-            ends = {f"{name}_{end}": f"{end} end of the 95% interval" for end in ("lower", "upper")}
-            descriptions |= {name: description} | ends
         dims, of = ("factor", *self.of.dims), {"of": self.of.name}
         return [
-            *(
-                Variable(name, text, dims, attrs=of)
-                for name, text in (descriptions | self.method.OTHERS).items()
-            ),
-            Variable(
-                "index_status",
-                "whether each output's indices can be trusted",
-                self.of.dims,
-                flags={code: code.name.lower() for code in Verdict},
+            *(replace(variable, dims=dims, attrs=of) for variable in self.declared),
+            replace(
+                INDEX_STATUS,
+                dims=self.of.dims,
+                flags=code_words(Verdict),
                 warnings=WARNINGS,
                 attrs={"counts": "outputs"} | ({"named_by": "state"} if dims[-1] == "state" else {}),
             ),
@@ -118,7 +113,7 @@ class Indices:
             errors = Outputs(outputs.store, self.error, outputs.first, self.scheme).mean.reshape(self.shape)
             return DEVIATIONS * errors, NEAR_ERRORS * DEVIATIONS * errors
         relative, absolute = self.tolerances
-        if self.shape and self.of.name not in noise.INTEGRATED:
+        if self.shape and self.of.noise is Noise.ROUNDING:
             # What should be zero is rounded like its largest neighbour.
             absolute = noise.ROUNDING * np.fmax.reduce(sizes, axis=-1, keepdims=True)
         floor = DEVIATIONS * (relative * sizes + absolute)

@@ -7,11 +7,6 @@ import numpy as np
 from ...study.schemes import JUMP, LEVELS, MorrisPaths
 from .outputs import Z95, Outputs, with_interval
 
-INDICES = {"mu_star": "mean size of the factor's effect, over its whole range"}
-OTHERS = {
-    "sigma": "standard deviation of the factor's effect",
-    "mean_effect": "mean of the factor's effect, with its sign",
-}
 WIDEST = 0.25  # of the largest mu_star
 LEAST_SAMPLES = 10
 

@@ -6,8 +6,6 @@ import numpy as np
 
 from .outputs import BLOCK, Z95, Outputs
 
-INDICES = {"prcc": "partial rank correlation with the factor"}
-OTHERS = {"p_value": "chance of so strong a correlation if the factor had no effect"}
 WIDEST = 0.2
 MOST_RANKED_VALUES = 1 << 22
 ROUNDING = 1e-12

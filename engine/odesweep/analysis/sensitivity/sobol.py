@@ -4,11 +4,6 @@ import numpy as np
 
 from .outputs import Z95, Outputs, with_interval
 
-INDICES = {
-    "first_order": "share of the variance that is due to the factor alone",
-    "total_order": "share of the variance in which the factor has a part",
-}
-OTHERS: dict[str, str] = {}
 WIDEST = 0.1
 LEAST_SAMPLES = 64  # with fewer, the intervals themselves cannot be trusted
 

@@ -21,6 +21,7 @@ import odesweep_kernels
 from odesweep_kernels.cpu import cpu
 
 from ...errors import InputError
+from ...expressions.operations import KERNEL_FUNCTIONS
 
 Kind = Literal["template", "general", "specialised", "work"]
 
@@ -54,7 +55,7 @@ def limit() -> int:
 
 @cache
 def _toolchain() -> bytes:
-    digest = hashlib.sha256(repr((llvmlite.__version__, cpu())).encode())
+    digest = hashlib.sha256(repr((llvmlite.__version__, cpu(), KERNEL_FUNCTIONS)).encode())
     for root in (Path(odesweep_kernels.__file__).parent, Path(__file__).parent):
         for path in sorted(root.rglob("*.py")):
             digest.update(path.read_bytes())

@@ -7,8 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from odesweep_kernels.cpu import cpu
-from odesweep_kernels.interface import UNARY_FUNCTIONS, VECTOR_FUNCTIONS, Opcode, Routine
+from odesweep_kernels.interface import Opcode, Routine
 
+from ...expressions.operations import KERNEL_FUNCTIONS
 from ..rewrites import FUNCTION_SIZE
 from . import workspace
 
@@ -55,14 +56,14 @@ def function_type(width: int) -> str:
 
 
 def vector_function_type(name: str, width: int) -> str:
-    return f"{vector(width)} ({', '.join([vector(width)] * (1 if name in UNARY_FUNCTIONS else 2))})"
+    return f"{vector(width)} ({', '.join([vector(width)] * KERNEL_FUNCTIONS[name])})"
 
 
 def declarations(width: int) -> str:
     """Of all that routines of this width call, but the work space."""
     lanes = vector(width)
     arities = {f"llvm.{name}.v{width}f64": 1 for name in BUILT_IN.values()} | {f"llvm.fma.v{width}f64": 3}
-    arities |= {f"vector.{name}.{width}": 1 if name in UNARY_FUNCTIONS else 2 for name in VECTOR_FUNCTIONS}
+    arities |= {f"vector.{name}.{width}": arity for name, arity in KERNEL_FUNCTIONS.items()}
     return "".join(
         f"declare {lanes} @{name}({', '.join([lanes] * count)})\n" for name, count in arities.items()
     )
@@ -129,7 +130,7 @@ class _Piece:
         if opcode in CALLS:
             operands = map(value, (a, b) if opcode == Opcode.BINARY else (a,))
             return self.call(
-                self.routine.callee(VECTOR_FUNCTIONS[c]), *operands, attributes=self.routine.calling
+                self.routine.callee(list(KERNEL_FUNCTIONS)[c]), *operands, attributes=self.routine.calling
             )
         if opcode == Opcode.NEGATE:
             return self.line(f"fneg {lanes} {value(a)}")

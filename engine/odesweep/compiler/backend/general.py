@@ -8,8 +8,9 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
-from odesweep_kernels.interface import VECTOR_FUNCTIONS, Variant
+from odesweep_kernels.interface import Variant
 
+from ...expressions.operations import KERNEL_FUNCTIONS
 from ...support.garbage import collector_paused
 from . import cache, llvm, workspace
 
@@ -27,7 +28,7 @@ def _key(variant: Variant) -> str:
 
 def _exported(variant: Variant) -> list[str]:
     if variant.kernel == "functions":
-        return [f"vector.{name}.{variant.width}" for name in VECTOR_FUNCTIONS]
+        return [f"vector.{name}.{variant.width}" for name in KERNEL_FUNCTIONS]
     return ["interpret" if variant.kernel == "interpreter" else "run"]
 
 
@@ -35,7 +36,7 @@ def _exported(variant: Variant) -> list[str]:
 def _from_source(variant: Variant) -> bytes:
     from odesweep_kernels.templates import modules
 
-    with llvm.linked(modules(variant)) as module:
+    with llvm.linked(modules(variant, KERNEL_FUNCTIONS)) as module:
         places = [own.name for own in module.functions if own.name.startswith(workspace.PLACE_PREFIX)]
         llvm.run_passes(module, "sroa")
         code = module.as_bitcode()
@@ -106,5 +107,5 @@ def library(variant: Variant, on_compile: Callable[[], None]) -> llvm.Library:
 def vector_functions(width: int, on_compile: Callable[[], None]) -> ctypes.Array[ctypes.c_int64]:
     """The address of each."""
     loaded = library(Variant("functions", width), on_compile)
-    addresses = [loaded.address(f"vector.{name}.{width}") for name in VECTOR_FUNCTIONS]
+    addresses = [loaded.address(f"vector.{name}.{width}") for name in KERNEL_FUNCTIONS]
     return (ctypes.c_int64 * len(addresses))(*addresses)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from odesweep_kernels.interface import MOST_SHUFFLED, VECTOR_FUNCTIONS, ArrayForm, Routine, Variant
+from odesweep_kernels.interface import MOST_SHUFFLED, ArrayForm, Routine, Variant
 
+from ...expressions.operations import KERNEL_FUNCTIONS
 from . import emitting, general, llvm, packing, target, transposing, workspace
 
 
@@ -14,7 +15,7 @@ def routines(listed: Sequence[Routine], width: int, functions: Sequence[int]) ->
     """`routine.<index>` for each, to be called by a general kernel. `functions` has the vector functions' addresses."""
 
     def callee(name: str) -> str:
-        address = functions[VECTOR_FUNCTIONS.index(name)]
+        address = functions[list(KERNEL_FUNCTIONS).index(name)]
         return f"inttoptr (i64 {address} to {emitting.vector_function_type(name, width)}*)"
 
     names = [f"routine.{index}" for index in range(len(listed))]

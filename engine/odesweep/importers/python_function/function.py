@@ -1,4 +1,4 @@
-"""A model from a Python function, by calling it with symbols."""
+"""A model's tables from a Python function, by calling it with symbols."""
 
 import dis
 import traceback
@@ -12,12 +12,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...expressions.compound import NAN
-from ...expressions.graph import OPERATIONS, Node, check_size, choose, fold, symbol, symbols, walk
+from ...expressions.graph import Node, check_size, choose, fold, symbol, symbols, walk
+from ...expressions.operations import OPERATIONS
 from ...expressions.writing import written
-from ...model.model import Model, from_tables, system_of
-from ...model.system import System
 from ...support.checking import shown
-from ...support.garbage import collector_paused
 from .arguments import Arguments
 from .stand_ins import StandIns
 from .values import Traced, Untraceable, deciding, fillable, made, node_of
@@ -28,26 +26,35 @@ ROUNDING = 1e-12  # of each operation; far above a float's, and far below any mi
 WAY_OUT = "np.where(condition, a, b), or min, max or np.clip"
 
 
-@collector_paused()
-def model_of_function(
-    function: Callable[..., Any], states: object, parameters: object, tables: Mapping[str, Any]
-) -> Model:
-    if not callable(function):
-        raise InputError(f"from_function needs a function f(t, y, *parameters), got {shown(function)}.")
-    given, function = function, getattr(function, "py_func", function)
-    name = getattr(function, "__name__", "")
-    arguments = Arguments(function, states, parameters, tables)
-    declared = {"states": arguments.states, "parameters": arguments.parameters}
-    resting = {"name": name if name.isidentifier() else "model", **tables, **declared}
-    # The tables are checked first, so that a mistake in them is not blamed on the function.
-    from_tables(resting | {"equations": dict.fromkeys(arguments.states, 0)})
-    rates = copy_context().run(_Tracer(function, arguments).rates, {})
-    model = from_tables(written(resting | {"equations": dict(zip(arguments.states, rates, strict=True))}))
-    # Under @njit the plain function is quicker to ask, but some run only when compiled.
-    for candidate in [function] if given is function else [function, given]:
-        if not (obstacle := _check_against(candidate, arguments, system_of(model))):
-            return model
-    raise InputError(f"cannot check the function at or near its initial values: {obstacle}")
+class TracedFunction:
+    """`tables` are the model's other tables, such as its events."""
+
+    def __init__(
+        self, function: Callable[..., Any], states: object, parameters: object, tables: Mapping[str, Any]
+    ) -> None:
+        if not callable(function):
+            raise InputError(f"from_function needs a function f(t, y, *parameters), got {shown(function)}.")
+        self.given, self.plain = function, getattr(function, "py_func", function)
+        self.arguments = Arguments(self.plain, states, parameters, tables)
+        name = getattr(self.plain, "__name__", "")
+        declared = {"states": self.arguments.states, "parameters": self.arguments.parameters}
+        self.others = {"name": name if name.isidentifier() else "model", **tables, **declared}
+
+    def tables_at_rest(self) -> dict[str, Any]:
+        """With rates of zero, for which the function is not called."""
+        return self.others | {"equations": dict.fromkeys(self.arguments.states, 0)}
+
+    def tables(self) -> dict[str, Any]:
+        rates = copy_context().run(_Tracer(self.plain, self.arguments).rates, {})
+        return written(self.others | {"equations": dict(zip(self.arguments.states, rates, strict=True))})
+
+    def check(self, rates: Sequence[Node], start: Mapping[str, float]) -> None:
+        """That the rates of the finished model are the function's own, at and around these values."""
+        # Under @njit the plain function is quicker to ask, but some run only when compiled.
+        for candidate in [self.plain] if self.given is self.plain else [self.plain, self.given]:
+            if not (obstacle := _check_against(candidate, self.arguments, rates, start)):
+                return
+        raise InputError(f"cannot check the function at or near its initial values: {obstacle}")
 
 
 class _Undecided(BaseException):
@@ -145,20 +152,25 @@ def _place(error: BaseException) -> str:
     return f"\n    {Path(own[-1].filename).name}, line {own[-1].lineno}, in {own[-1].name}: {own[-1].line}"
 
 
-def _check_against(function: Callable[..., Any], arguments: Arguments, system: System) -> str:
+def _check_against(
+    function: Callable[..., Any],
+    arguments: Arguments,
+    expressions: Sequence[Node],
+    start: Mapping[str, float],
+) -> str:
     """Tracing cannot see all that Python does, so the equations must give the function's own numbers.
 
     Returns the reason, if there was nothing to compare.
     """
-    random, start = np.random.default_rng(0), system.starting_values(0.0)
-    names = [*system.states, *system.parameters]
+    random, states = np.random.default_rng(0), list(arguments.states)
+    names = [*states, *arguments.parameters]
     first = np.array([start[name] for name in names], float).reshape(-1, 1)
     # The first point is the start. Further ones stray further, and away from zero.
     deviations = np.linspace(0.01, 1, len(CHECKED_TIMES) - 1)
     factors = np.exp(random.normal(0, deviations, (len(names), len(deviations))))
     points = dict(zip(names, np.hstack([first, np.where(first, first, 0.1) * factors]), strict=True))
     points["t"] = np.array(CHECKED_TIMES)
-    traced = _evaluated(system.rates, points, lambda values: values, points["t"].shape)
+    traced = _evaluated(expressions, points, lambda values: values, points["t"].shape)
     rates, failure = np.full_like(traced, np.nan), "it gives no finite rates"
     with np.errstate(all="ignore"):
         for index in range(len(CHECKED_TIMES)):
@@ -169,15 +181,15 @@ def _check_against(function: Callable[..., Any], arguments: Arguments, system: S
                 failure = f"it raises {type(error).__name__}: {error}"
         is_finite, excess = np.isfinite(rates), abs(rates - traced) - (ROUNDING * abs(traced) + 1e-290)
         doubted = np.flatnonzero((is_finite & (excess > 0)).any(axis=1))
-        excess[doubted] -= _rounding_spread([system.rates[row] for row in doubted], points, random)
+        excess[doubted] -= _rounding_spread([expressions[row] for row in doubted], points, random)
     for index, row in np.argwhere((is_finite & (~np.isfinite(traced) | (excess > 0))).T):
         raise InputError(
             f"at t = {CHECKED_TIMES[index]:g} the function gives {rates[row, index]:.10g} for the rate of "
-            f"{system.states[row]}, and its trace gives {traced[row, index]:.10g}. It must depend on its arguments "
+            f"{states[row]}, and its trace gives {traced[row, index]:.10g}. It must depend on its arguments "
             "alone, with no random numbers, memory of earlier calls, tests of type, sums of comparisons, or "
             "arrays of integers or float32."
         )
-    return failure if system.states and not is_finite.any() else ""
+    return failure if states and not is_finite.any() else ""
 
 
 def _evaluated(
@@ -191,7 +203,7 @@ def _evaluated(
     def rule(node: Node, below: list[np.ndarray]) -> np.ndarray:
         if not below:
             return points[node.value] if node.op == "symbol" else np.full(shape[-1], node.value)
-        return rounded(np.asarray(OPERATIONS[node.op](*below), float))
+        return rounded(np.asarray(OPERATIONS[node.op].numpy(*below), float))
 
     found = np.empty((len(roots), *shape))
     with np.errstate(all="ignore"):

@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import InputError
 from ...expressions.compound import BUILDERS, Builder, is_truth, root
 from ...expressions.graph import ONE, Node, apply, check_size, choose, constant
+from ...expressions.operations import OPERATIONS
 from . import matrices
 
 LARGEST_FILLED = 100_000  # entries; a larger array is data, and is not copied to be written in
@@ -51,29 +52,18 @@ def _skipping_nan(name: str) -> Builder:
     return lambda a, b: choose(apply("!=", a, a), b, choose(apply("!=", b, b), a, apply(name, a, b)))
 
 
-PERIODIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
-SAME_NAME = "exp expm1 log log10 log1p sqrt sign floor ceil trunc fmod heaviside"
 OUR_NAMES = {
-    "add": "+",
-    "subtract": "-",
+    **{own.numpy.__name__: name for name, own in OPERATIONS.items() if isinstance(own.numpy, np.ufunc)},
+    **{name: name for name in OPERATIONS if hasattr(math, name)},
+    **{name: name for name in ("expm1", "log1p", "trunc", "fmod", "heaviside")},
+    **{f"{prefix}{name}": f"a{name}" for name in ("sinh", "cosh", "tanh") for prefix in ("a", "arc")},
     "negative": "-",
     "positive": "+",
-    "multiply": "*",
-    "divide": "/",
     "remainder": "mod",
-    "minimum": "min",
-    "maximum": "max",
-    "less": "<",
-    "less_equal": "<=",
-    "greater": ">",
-    "greater_equal": ">=",
-    "equal": "==",
-    "not_equal": "!=",
-    **dict.fromkeys(("power", "float_power", "pow"), "^"),
-    **dict.fromkeys(("absolute", "fabs"), "abs"),
-    **{f"logical_{name}": name for name in ("and", "or", "xor", "not")},
-    **{name: name for name in (*PERIODIC, *SAME_NAME.split())},
-    **{f"{prefix}{name}": f"a{name}" for name in (*PERIODIC, "tan2") for prefix in ("a", "arc")},
+    "float_power": "^",
+    "pow": "^",
+    "fabs": "abs",
+    "logical_xor": "xor",
 }
 # By the names that NumPy, math and scipy.special give them.
 ELEMENTARY: dict[str, Builder] = {

@@ -8,7 +8,6 @@ import math
 import warnings
 from collections import ChainMap, defaultdict
 from collections.abc import Iterable, Iterator
-from statistics import median_low
 from typing import Any
 
 from ...errors import InputError, suggest
@@ -16,26 +15,14 @@ from ...expressions.compound import NAN, truth
 from ...expressions.graph import ONE, TIME, ZERO, Node, apply, constant, symbol, symbols
 from ...expressions.parser import RESERVED
 from ...expressions.writing import nodes_in, written
-from ...model.model import Model, from_tables, system_of, with_solver
-from ...model.solver import DEFAULT_ATOL
-from ...model.system import System
 from ...support.files import shown
 from .document import has_math, label
 from .mathml import Formulas
 
 
-def model_of_sbml(source: Any, name: str) -> Model:
+def tables_of_sbml(source: Any, name: str) -> dict[str, Any]:
     title = shown(" ".join(source.getName().split()), 200)
-    model = from_tables({"name": name, "description": title, **written(_Conversion(source).tables())})
-    atol = _fitting_atol(system_of(model))
-    return with_solver(model, {"atol": atol}) if atol < DEFAULT_ATOL else model
-
-
-def _fitting_atol(system: System) -> float:
-    """A millionth of a typical initial value. SBML's units often make whole states smaller than the default."""
-    values = system.starting_values(0.0)
-    sizes = [size for name in system.states if 0 < (size := abs(values[name])) < math.inf]
-    return float(f"1e{math.floor(math.log10(median_low(sizes))) - 6}") if sizes else DEFAULT_ATOL
+    return {"name": name, "description": title, **written(_Conversion(source).tables())}
 
 
 def _references(reaction: Any) -> Iterator[tuple[int, Any]]:

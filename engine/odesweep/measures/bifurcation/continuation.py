@@ -1,7 +1,8 @@
 """A bifurcation diagram: the branches of equilibria over a span, and on request cycles and a second parameter."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
 
 import msgspec
 import numpy as np
@@ -11,10 +12,14 @@ from odesweep_kernels.status import Status
 from ...compiler.functions import Function
 from ...errors import InputError
 from ...expressions.derivatives import jacobian
+from ...solvers.integrator import TRAJECTORY
+from ...solvers.problem import Batch, Problem
 from ...solvers.roots import RootFinder, Roots, dense
 from ...support import checking
+from ...support.options import Form, Option
 from ..equilibria.equilibria import STABILITY
-from ..measure import STATUS, Batch, Measure, Problem, Variable
+from ..measure import Measure
+from ..variables import STATUS, Picture, Variable, code_words
 from . import normal_forms
 from .curve import Curve
 from .diagram import explore, neighbours
@@ -31,34 +36,76 @@ LEAST_UNIT = 0.01  # of a state's typical size
 MOST_SPECIALS, MOST_SPECIALS_WITH_CYCLES = 64, 256
 DOUBLINGS, MOST_DOUBLINGS = 1, 8
 DIRECTION = {0: "none", 1: "forward", 2: "backward"}
+ALONG, SPECIAL = ("branch", "along"), ("special",)
 
 
 class Continuation(Measure):
-    class Options(msgspec.Struct):
-        parameter: str
-        span: Any
-        cycles: bool = False
-        doublings: int | None = None
-        second: Any = None
-        max_branches: int = 12
-        max_points: int = 2000
+    """Follow the branches of equilibria as one parameter changes, and locate their bifurcations.
 
+    Branches are followed by pseudo-arclength continuation [1]_, and periodic orbits by orthogonal collocation [2]_.
+    `cycles` adds the variables ``cycle_*``, and `second` the variables ``curve_*``.
+
+    References
+    ----------
+    .. [1] H. B. Keller (1977), in Applications of Bifurcation Theory, 359-384.
+    .. [2] E. Doedel, H. B. Keller and J. P. Kernévez (1991), International Journal of Bifurcation and Chaos 1, 745-772.
+
+    Examples
+    --------
+    >>> fold = odesweep.Model(parameters={"r": 2}, states={"x": 1}, equations={"x": "r - 1 - x^2"})
+    >>> diagram = odesweep.continuation(fold, "r", (0, 3))
+    >>> print(f"{diagram.special_value[0]:.6f}")
+    1.000000
+    """
+
+    class Options(msgspec.Struct):
+        parameter: Annotated[str, Option("The name to follow.", is_positional=True)]
+        span: Annotated[Any, Option("Its range.", Form.INTERVAL, is_positional=True)]
+        cycles: Annotated[bool, Option("Follow periodic orbits too.")] = False
+        doublings: Annotated[
+            int | None, Option("How many period doublings to follow.", default=str(DOUBLINGS))
+        ] = None
+        second: Annotated[
+            Any,
+            Option(
+                "A second parameter and its range, over which to follow each special point.",
+                Form.NAMED_INTERVALS,
+            ),
+        ] = None
+        max_branches: Annotated[int, Option("Room for branches.")] = 12
+        max_points: Annotated[int, Option("Room for points on each branch.")] = 2000
+
+    VARIABLES = (
+        Variable("branch_state", "value along each branch", (*ALONG, "state"), picture=Picture.BIFURCATION),
+        Variable("branch_value", "the parameter along each branch", ALONG),
+        Variable("branch_stable", "whether the equilibrium is stable", ALONG, STABILITY),
+        Variable("special_kind", "kind of special point", SPECIAL, code_words(Kind)),
+        Variable("special_value", "the parameter at each special point", SPECIAL),
+        Variable("special_state", "value at each special point", (*SPECIAL, "state")),
+        Variable("special_period", "period of the cycle there, or of those born there", SPECIAL),
+        Variable("special_first_lyapunov", "first Lyapunov coefficient of a Hopf point", SPECIAL),
+        Variable("special_criticality", "of a Hopf point or a threshold", SPECIAL, CRITICALITY),
+        Variable("special_direction", "of a threshold", SPECIAL, DIRECTION),
+    )
+    OBSERVERS = (TRAJECTORY,)
+    reserved_prefixes = ("branch_", "special_", "cycle_", "curve_")
+    reserved_names = ("multiplier",)
     is_vectorised = False
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        self.options, self.record, name = options, problem.record, options.parameter
+        self.options, self.recorded, name = options, problem.recorded, options.parameter
         self.span = span = checked_span(problem, name, options.span, "span")
         room = (
             checking.count(options.max_branches, "[continuation]: max_branches", 1000),
             checking.count(options.max_points, "[continuation]: max_points", 10**6, least=2),
         )
         self.setting = setting = Setting(problem, {name: span})
-        self.finder = RootFinder(setting.field, setting.reduced, self.record)
+        self.finder = RootFinder(setting.field, setting.reduced, self.recorded)
         if not setting.n:
             raise InputError(
                 "[continuation]: no state of the model changes, so there is no branch to follow."
             )
-        own = (problem.system.values | dict(problem.values)).get(name, np.nan)
+        own = problem.given.get(name, np.nan)
         self.searched = [*([span.place(own)] if span.low < own < span.high else []), *SEARCHED]
         self.own_place = span.place(own) if span.low <= own <= span.high else None
         self.most_specials = MOST_SPECIALS_WITH_CYCLES if options.cycles else MOST_SPECIALS
@@ -92,28 +139,15 @@ class Continuation(Measure):
             "along": self.options.max_points,
             "special": self.most_specials,
         }
-        own = {dim: np.arange(size) for dim, size in sizes.items()} | {"state": np.array(self.record, object)}
+        own = {dim: np.arange(size) for dim, size in sizes.items()} | {
+            "state": np.array(self.recorded, object)
+        }
         return own | {dim: labels for part in self.parts for dim, labels in part.coordinates().items()}
 
     def variables(self) -> list[Variable]:
         attrs = self.setting.attrs(self.options.parameter)
-        along, special = ("branch", "along"), ("special",)
-        return [
-            Variable("branch_state", "value along each branch", (*along, "state")),
-            Variable("branch_value", "the parameter along each branch", along, attrs=attrs),
-            Variable("branch_stable", "whether the equilibrium is stable", along, STABILITY),
-            Variable(
-                "special_kind", "kind of special point", special, {kind: kind.name.lower() for kind in Kind}
-            ),
-            Variable("special_value", "the parameter at each special point", special, attrs=attrs),
-            Variable("special_state", "value at each special point", (*special, "state")),
-            Variable("special_period", "period of the cycle there, or of those born there", special),
-            Variable("special_first_lyapunov", "first Lyapunov coefficient of a Hopf point", special),
-            Variable("special_criticality", "of a Hopf point or a threshold", special, CRITICALITY),
-            Variable("special_direction", "of a threshold", special, DIRECTION),
-            *(variable for part in self.parts for variable in part.variables()),
-            STATUS,
-        ]
+        own = [replace(v, attrs=attrs) if v.name.endswith("_value") else v for v in self.VARIABLES]
+        return [*own, *(variable for part in self.parts for variable in part.variables()), STATUS]
 
     def compile(self, on_compile: Callable[[], None]) -> None:
         setting, n, rates = self.setting, self.setting.n, self.setting.reduced.rates

@@ -12,10 +12,10 @@ from ...errors import InputError
 from ...expressions.derivatives import jacobian
 from ...expressions.graph import evaluate
 from ...model.model import check_settable
+from ...solvers.problem import Batch, CancelledError, Problem
 from ...solvers.roots import dense
-from ...solvers.vector_field import Field
+from ...solvers.vector_field import VectorField
 from ...support import checking
-from ..measure import Batch, CancelledError, Problem
 from .curve import Span
 from .following import End
 from .normal_forms import Forms, hopf, slot_values
@@ -63,12 +63,12 @@ class Setting:
     """A point is [*x, *places]: the free states, and where each parameter is in its span."""
 
     def __init__(self, problem: Problem, spans: Mapping[str, Span]) -> None:
-        self.spans, self.field = dict(spans), Field(problem, "continuation", free=spans)
+        self.spans, self.field = dict(spans), VectorField(problem, "continuation", free=spans)
         self.reduced = self.field.whole()
         self.n, self.rows = len(self.reduced.free), [self.field.names.index(name) for name in spans]
         self.variables = [*slots("y", self.n), *(self.field.slots[name] for name in spans)]
         self.recorded = self.field.at(
-            list(map(self.field.system.quantity, problem.record)), self.reduced.states
+            list(map(self.field.system.quantity, problem.recorded)), self.reduced.states
         )
         self.forms = Forms(self.reduced.rates)
         slopes = jacobian(list(self.reduced.states.values()), slots("y", self.n))

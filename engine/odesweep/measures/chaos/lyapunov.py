@@ -1,24 +1,29 @@
 """The Lyapunov spectrum, its errors, and what it says of the motion."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
 
 from odesweep_kernels import records
+from odesweep_kernels.methods.catalog import Need
 from odesweep_kernels.observers import memory
 from odesweep_kernels.status import Status
 
 from ...errors import InputError
 from ...model.structure import conservation, forms
-from ...solvers.integrator import Integrator, Runs
+from ...solvers.integrator import Integrator, Observer
 from ...solvers.long_runs import LongRuns
 from ...solvers.no_events import without_events
+from ...solvers.problem import Batch, Problem
+from ...solvers.runs import Runs
 from ...support import checking
-from ..measure import Batch, Measure, Problem, Variable
+from ...support.options import Option
+from ..integrating import IntegratingMeasure
+from ..variables import Picture, Variable, code_words
 from . import regime
-from .window import MAX_STEPS, window
+from .window import MAX_STEPS, Duration, Transient, window
 
 BLOCKS = 16
 # Uneven, so that no period of the motion can hide its swings from all of them.
@@ -26,13 +31,45 @@ BLOCK_ENDS = np.append((np.arange(1, BLOCKS) + 0.5 * (np.arange(1, BLOCKS) * 0.6
 LARGEST_IMBALANCE = 0.01  # of the sum of the exponents' sizes
 FEWEST_STEPS = 2000  # stiff vectors align by the step and not by the time, and a run at rest takes few
 MOST_TANGENT_ENTRIES = 20_000
+OBSERVER = Observer("lyapunov", (Need.SPECTRUM,), has_tangents=True)
 
 
-class Lyapunov(Measure):
+class Lyapunov(IntegratingMeasure):
+    """Compute each run's Lyapunov exponents with their errors, and name its kind of motion.
+
+    Tangent vectors follow the run by the variational equations, and are made orthonormal again after every step. The
+    exponents are their mean rates of growth over `duration`. That is the QR method of Benettin et al. [1]_.
+
+    References
+    ----------
+    .. [1] G. Benettin, L. Galgani, A. Giorgilli and J.-M. Strelcyn (1980), Meccanica 15, 9-30.
+
+    Examples
+    --------
+    >>> result = odesweep.lyapunov("lorenz", transient=100, duration=10_000)
+    >>> print(f"{result.lyapunov[0]:.1f}, with dimension {result.kaplan_yorke:.2f}")
+    0.9, with dimension 2.06
+    """
+
     class Options(msgspec.Struct):
-        transient: float | None = None
-        duration: float | None = None
-        count: int | None = None
+        transient: Transient = None
+        duration: Duration = None
+        count: Annotated[
+            int | None, Option("How many of the largest exponents to compute.", default="all")
+        ] = None
+
+    VARIABLES = (
+        Variable(
+            "lyapunov", "Lyapunov exponents, from the largest down", ("exponent",), picture=Picture.SPECTRUM
+        ),
+        Variable("lyapunov_error", "standard error of each exponent", ("exponent",)),
+        Variable("kaplan_yorke", "Kaplan-Yorke dimension"),
+        Variable("regime", "kind of motion", flags=code_words(regime.Regime)),
+        Variable("lyapunov_divergence", "mean divergence"),
+        Variable("lyapunov_imbalance", "mean divergence less the sum of the uncorrected exponents"),
+    )
+    OBSERVERS = (OBSERVER,)
+    reserved_prefixes = ("lyapunov_",)
 
     def __init__(self, problem: Problem, options: Options) -> None:
         problem = without_events(problem, "lyapunov")
@@ -54,7 +91,7 @@ class Lyapunov(Measure):
         self.integrator = Integrator(
             problem,
             self.window.end,
-            "lyapunov",
+            OBSERVER,
             memory.spectrum_memory(n, self.count),
             recorded=[forms.forcing(system), *forms.frequencies(system)],
             tangents=self.count,
@@ -67,20 +104,6 @@ class Lyapunov(Measure):
 
     def coordinates(self) -> dict[str, np.ndarray]:
         return {"exponent": np.arange(self.count)}
-
-    def variables(self) -> list[Variable]:
-        return [
-            Variable("lyapunov", "Lyapunov exponents, from the largest down", ("exponent",)),
-            Variable("lyapunov_error", "standard error of each exponent", ("exponent",)),
-            Variable("kaplan_yorke", "Kaplan-Yorke dimension"),
-            Variable("regime", "kind of motion", flags={code: code.name.lower() for code in regime.Regime}),
-            Variable("lyapunov_divergence", "mean divergence"),
-            Variable("lyapunov_imbalance", "mean divergence less the sum of the uncorrected exponents"),
-            *self.integrator.variables(),
-        ]
-
-    def compile(self, on_compile: Callable[[], None]) -> None:
-        self.integrator.compile(on_compile)
 
     def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
         runs, duration = LongRuns(self.integrator, batch), self.window.duration

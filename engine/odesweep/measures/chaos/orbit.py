@@ -1,7 +1,8 @@
 """The points of an orbit diagram: maxima, a Poincaré section, or a stroboscopic map."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
@@ -10,32 +11,60 @@ from odesweep_kernels.observers import memory
 
 from ...errors import InputError
 from ...expressions.graph import symbols
-from ...solvers.integrator import WATCH, Integrator
+from ...solvers.integrator import Integrator, Observer
 from ...solvers.long_runs import LongRuns
 from ...solvers.no_events import without_events
+from ...solvers.problem import Batch, Problem
+from ...solvers.runs import WATCH
 from ...support import checking
-from ..measure import Batch, Measure, Problem, Variable
-from .window import MAX_STEPS, window
+from ...support.options import Form, Option
+from ..integrating import IntegratingMeasure
+from ..variables import Picture, Variable
+from .window import MAX_STEPS, Duration, Transient, window
 
-OBSERVERS = {"maxima_of": "maxima", "section": "section", "period": "stroboscope"}
+OBSERVER_BY_OPTION = {
+    "maxima_of": Observer("maxima"),
+    "section": Observer("section"),
+    "period": Observer("stroboscope"),
+}
+POINTS = Variable("orbit", "value at each point, in order of time", ("point", "state"), picture=Picture.ORBIT)
 DEFAULT_COUNT, MOST_POINTS = 200, 10**7
 # A run has settled if it is in one place at each of these fractions of the duration. No period divides them.
 LOOKS = (0.8, 0.8618034, 0.9414214, 1.0)
 
 
-class Orbit(Measure):
+class Orbit(IntegratingMeasure):
+    """Collect the points of each run's orbit diagram.
+
+    Give exactly one of `maxima_of`, `section` and `period`. A run that settles gives its fixed point.
+
+    Examples
+    --------
+    >>> spring = odesweep.Model(states={"x": 0, "v": 2}, equations={"x": "v", "v": "-x"})
+    >>> result = odesweep.orbits(spring, maxima_of="x", transient=0, duration=50, count=3)
+    >>> result.orbit.sel(state="x").values.round(3)
+    array([2., 2., 2.])
+    """
+
     class Options(msgspec.Struct):
-        transient: float | None = None
-        duration: float | None = None
-        count: int = DEFAULT_COUNT
-        maxima_of: str | None = None
-        section: str | None = None
-        period: float | str | None = None
+        maxima_of: Annotated[str | None, Option("Keep the maxima of this.")] = None
+        section: Annotated[str | None, Option("Keep the upward zeros of this.", metavar="FORMULA")] = None
+        period: Annotated[
+            float | str | None, Option("Keep a point in each such period.", Form.NUMBER_OR_FORMULA)
+        ] = None
+        transient: Transient = None
+        duration: Duration = None
+        count: Annotated[int, Option("How many points to keep.")] = DEFAULT_COUNT
+
+    VARIABLES = (POINTS,)
+    OBSERVERS = tuple(OBSERVER_BY_OPTION.values())
 
     def __init__(self, problem: Problem, options: Options) -> None:
         problem = without_events(problem, "orbit")
-        system, self.record, self.origin = problem.system, problem.record, problem.solver.t_start
-        kinds = {key: getattr(options, key) for key in OBSERVERS if getattr(options, key) is not None}
+        system, self.recorded, self.origin = problem.system, problem.recorded, problem.solver.t_start
+        kinds = {
+            key: getattr(options, key) for key in OBSERVER_BY_OPTION if getattr(options, key) is not None
+        }
         if len(kinds) != 1:
             raise InputError(
                 '[orbit] needs exactly one of maxima_of = "x", section = "z - 27" and period = "2*pi/omega".'
@@ -52,10 +81,10 @@ class Orbit(Measure):
         self.integrator = Integrator(
             problem,
             self.window.end,
-            OBSERVERS[self.kind],
+            OBSERVER_BY_OPTION[self.kind],
             memory.ORBIT_MEMORY,
             watched=[watched],
-            recorded=[*map(system.quantity, self.record), watched],
+            recorded=[*map(system.quantity, self.recorded), watched],
             max_steps=MAX_STEPS,
         )
         self.rtol = problem.solver.rtol
@@ -68,15 +97,11 @@ class Orbit(Measure):
         return {**times, "count": self.count, self.kind: self.formula}
 
     def coordinates(self) -> dict[str, np.ndarray]:
-        return {"point": np.arange(self.count), "state": np.array(self.record, object)}
+        return {"point": np.arange(self.count), "state": np.array(self.recorded, object)}
 
     def variables(self) -> list[Variable]:
-        attrs = {self.kind: str(self.formula)}
-        own = Variable("orbit", "value at each point, in order of time", ("point", "state"), attrs=attrs)
-        return [own, *self.integrator.variables()]
-
-    def compile(self, on_compile: Callable[[], None]) -> None:
-        self.integrator.compile(on_compile)
+        _, *common = super().variables()
+        return [replace(POINTS, attrs={self.kind: str(self.formula)}), *common]
 
     def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
         runs, points = LongRuns(self.integrator, batch), out["orbit"]

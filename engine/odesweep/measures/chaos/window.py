@@ -1,15 +1,27 @@
 """The stretch of time over which a measure looks at a run's lasting behaviour."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 from ...errors import InputError
-from ..measure import Problem
+from ...solvers.problem import Problem
+from ...support.options import Option
 
 SPANS_BY_DEFAULT = 100
 DURATION_WITHOUT_SPAN = 1000.0
 TRANSIENT_SHARE = 0.1
 MAX_STEPS = 10**9
+
+Transient = Annotated[
+    float | None, Option("The time to leave out first.", default="a tenth of the span or the duration")
+]
+Duration = Annotated[
+    float | None,
+    Option(
+        "The time to look at after that.",
+        default=f"up to t_end, or else {SPANS_BY_DEFAULT} of the model's spans",
+    ),
+]
 
 
 class Window(NamedTuple):

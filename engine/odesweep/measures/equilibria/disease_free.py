@@ -9,12 +9,12 @@ from ...errors import InputError
 from ...expressions.derivatives import jacobian
 from ...expressions.graph import ZERO, Node, apply, fold, simplified, symbol, symbols
 from ...model.structure.conservation import at_random
-from ...solvers.vector_field import Field, Reduced
+from ...solvers.vector_field import Reduced, VectorField
 
 ASK = "Give it in [infection], as disease_free = { S = ..., R = 0 }."
 
 
-def _origins(field: Field, infected: list[str], new: Mapping[str, Node]) -> dict[str, set[str]]:
+def _origins(field: VectorField, infected: list[str], new: Mapping[str, Node]) -> dict[str, set[str]]:
     """For each infected state, the uninfected ones that its members came from.
 
     A state that others only shed into, such as virus in water, has none.
@@ -42,7 +42,7 @@ def _origins(field: Field, infected: list[str], new: Mapping[str, Node]) -> dict
     return origins
 
 
-def equations(field: Field, table: Mapping[str, Any], new: Mapping[str, Node]) -> Reduced:
+def equations(field: VectorField, table: Mapping[str, Any], new: Mapping[str, Node]) -> Reduced:
     """The uninfected states, with the infected at zero.
 
     Where a conservation law leaves the state open, as in a closed population, its total is that of the initial

@@ -1,7 +1,7 @@
 """Every equilibrium that a search finds, with its eigenvalues and stability."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
@@ -10,10 +10,13 @@ from odesweep_kernels.status import Status
 
 from ...compiler.functions import MOST_ROOTS
 from ...errors import InputError
+from ...solvers.problem import Batch, Problem
 from ...solvers.roots import Bounds, RootFinder, Roots, rank_within_run
-from ...solvers.vector_field import Field
+from ...solvers.vector_field import VectorField
 from ...support import checking
-from ..measure import STATUS, Batch, Measure, Problem, Variable
+from ...support.options import Form, Option
+from ..measure import Measure
+from ..variables import Picture, Variable
 
 DEFAULT_COUNT = 16
 CONTINUUM = 3  # singular roots in one run; fewer are taken for a bifurcation that the run sits on
@@ -34,15 +37,47 @@ def _bounds(given: object, states: tuple[str, ...]) -> Bounds:
 
 
 class Equilibria(Measure):
+    """Search for each run's equilibria, and judge their stability.
+
+    Newton's method starts from many points, in the states that conservation laws leave free. It can miss a root.
+
+    Examples
+    --------
+    >>> logistic = odesweep.Model(parameters={"K": 5}, states={"N": 1}, equations={"N": "N*(1 - N/K)"})
+    >>> result = odesweep.equilibria(logistic, count=2)
+    >>> result.equilibrium.sel(state="N").values.round(6), result.stable.values
+    (array([5., 0.]), array([1, 0], dtype=int8))
+    """
+
     class Options(msgspec.Struct):
-        count: int = DEFAULT_COUNT
-        bounds: Any = None
+        count: Annotated[int, Option("Room for equilibria.")] = DEFAULT_COUNT
+        bounds: Annotated[
+            Any,
+            Option(
+                "Where to search, for some states.",
+                Form.NAMED_INTERVALS,
+                "everywhere",
+                metavar="STATE=LOW:HIGH",
+            ),
+        ] = None
+
+    VARIABLES = (
+        Variable(
+            "equilibrium",
+            "value at each equilibrium, non-negative ones first",
+            ("root", "state"),
+            picture=Picture.EQUILIBRIA,
+        ),
+        Variable("eigenvalue_real", "real parts, from the largest down", ("root", "eigenvalue")),
+        Variable("eigenvalue_imag", "imaginary parts", ("root", "eigenvalue")),
+        Variable("stable", "whether every eigenvalue has a negative real part", ("root",), STABILITY),
+    )
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        self.field, self.record = Field(problem, "equilibria"), problem.record
+        self.field, self.recorded = VectorField(problem, "equilibria"), problem.recorded
         self.count = checking.count(options.count, "[equilibria]: count", MOST_ROOTS)
         self.bounds = _bounds(options.bounds, problem.system.states)
-        self.finder = RootFinder(self.field, self.field.whole(), self.record, self.bounds)
+        self.finder = RootFinder(self.field, self.field.whole(), self.recorded, self.bounds)
         self.scratch_values = 4 * self.count * self.finder.n**2
         if not self.finder.n:
             raise InputError("[equilibria]: no state of the model changes, so every point is an equilibrium.")
@@ -51,17 +86,8 @@ class Equilibria(Measure):
         return {"count": self.count} | ({"bounds": self.bounds} if self.bounds else {})
 
     def coordinates(self) -> dict[str, np.ndarray]:
-        states = np.array(self.record, object)
+        states = np.array(self.recorded, object)
         return {"root": np.arange(self.count), "state": states, "eigenvalue": np.arange(self.finder.n)}
-
-    def variables(self) -> list[Variable]:
-        return [
-            Variable("equilibrium", "value at each equilibrium, non-negative ones first", ("root", "state")),
-            Variable("eigenvalue_real", "real parts, from the largest down", ("root", "eigenvalue")),
-            Variable("eigenvalue_imag", "imaginary parts", ("root", "eigenvalue")),
-            Variable("stable", "whether every eigenvalue has a negative real part", ("root",), STABILITY),
-            STATUS,
-        ]
 
     def compile(self, on_compile: Callable[[], None]) -> None:
         self.finder.compile(on_compile)

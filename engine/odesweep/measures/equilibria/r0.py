@@ -17,9 +17,11 @@ from ...errors import InputError
 from ...expressions.derivatives import jacobian
 from ...expressions.graph import ZERO, substitute
 from ...model.model import tables_of
+from ...solvers.problem import Batch, Problem
 from ...solvers.roots import RootFinder, dense, rank_within_run
-from ...solvers.vector_field import Field
-from ..measure import STATUS, Batch, Measure, Problem, Variable
+from ...solvers.vector_field import VectorField
+from ..measure import Measure
+from ..variables import Picture, Variable
 from . import disease_free
 
 ROUNDING = 1e-12
@@ -69,24 +71,55 @@ def _perron(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class R0(Measure):
+    """Compute each run's basic reproduction number, from the model's [infection] table.
+
+    It is the spectral radius of the next-generation matrix [1]_ at the disease-free state.
+
+    References
+    ----------
+    .. [1] P. van den Driessche and J. Watmough (2002), Mathematical Biosciences 180, 29-48.
+
+    Examples
+    --------
+    >>> sis = odesweep.Model(
+    ...     parameters={"beta": 0.5, "gamma": 0.2},
+    ...     states={"S": 0.99, "I": 0.01},
+    ...     equations={"S": "gamma*I - beta*S*I", "I": "beta*S*I - gamma*I"},
+    ...     infection={"states": ["I"], "new": {"I": "beta*S*I"}},
+    ... )
+    >>> print(f"{odesweep.r0(sis).r0:.3f}")
+    2.500
+    """
+
     class Options(msgspec.Struct):
         pass
 
+    VARIABLES = (
+        Variable("r0", "basic reproduction number", picture=Picture.R0),
+        Variable("disease_free", "value at the disease-free state", ("state",)),
+        Variable(
+            "r0_elasticity",
+            "relative change of R0 for a relative change of each parameter",
+            ("parameter",),
+            picture=Picture.ELASTICITY,
+        ),
+    )
+
     def __init__(self, problem: Problem, options: Options) -> None:
         system, table = problem.system, tables_of(problem.model).get("infection")
-        self.field = field = Field(problem, "r0")
+        self.field = field = VectorField(problem, "r0")
         if table is None:
             raise InputError(
                 f"[r0]: the model {problem.model.name} has no [infection] table. "
                 'Add one, such as states = ["E", "I"] and new = { E = "beta*S*I" }.'
             )
-        self.record, self.infected, self.is_alone = problem.record, table["states"], not problem.varied
+        self.recorded, self.infected, self.is_alone = problem.recorded, table["states"], not problem.varied
         new = {
             name: system.expression(text, f"[infection] new.{name}") for name, text in table["new"].items()
         }
         self.entered = [self.infected.index(name) for name in new]
         reduced = disease_free.equations(field, table, new)
-        self.finder = RootFinder(field, reduced, self.record)
+        self.finder = RootFinder(field, reduced, self.recorded)
 
         n, k, inputs = len(reduced.free), len(self.infected), len(field.names)
         self.scratch_values = 8 * n**2 + 2 * k**3
@@ -123,21 +156,9 @@ class R0(Measure):
 
     def coordinates(self) -> dict[str, np.ndarray]:
         return {
-            "state": np.array(self.record, object),
+            "state": np.array(self.recorded, object),
             "parameter": np.array(self.field.system.parameters, object),
         }
-
-    def variables(self) -> list[Variable]:
-        return [
-            Variable("r0", "basic reproduction number"),
-            Variable("disease_free", "value at the disease-free state", ("state",)),
-            Variable(
-                "r0_elasticity",
-                "relative change of R0 for a relative change of each parameter",
-                ("parameter",),
-            ),
-            STATUS,
-        ]
 
     def compile(self, on_compile: Callable[[], None]) -> None:
         n, inputs = self.finder.n, len(self.field.names)
@@ -158,7 +179,7 @@ class R0(Measure):
     def _disease_free(self, batch: Batch, p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The unknowns, the recorded values and the Jacobian of the state that the uninfected settle in."""
         n = self.finder.n
-        found = [np.full((*shape, batch.count), np.nan) for shape in ((n,), (len(self.record),), (n, n))]
+        found = [np.full((*shape, batch.count), np.nan) for shape in ((n,), (len(self.recorded),), (n, n))]
         left = np.arange(batch.count)
         for everywhere in (False, True):
             inputs = p[:, left] if everywhere else p

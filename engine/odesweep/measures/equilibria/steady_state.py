@@ -9,11 +9,14 @@ import numpy as np
 from odesweep_kernels.observers import memory
 from odesweep_kernels.status import Status
 
-from ...solvers.integrator import Integrator, Runs
+from ...solvers.integrator import TRAJECTORY, Integrator
 from ...solvers.no_events import without_events
+from ...solvers.problem import Batch, Problem
 from ...solvers.roots import RootFinder
-from ...solvers.vector_field import Field
-from ..measure import Batch, Measure, Problem, Variable
+from ...solvers.runs import Runs
+from ...solvers.vector_field import VectorField
+from ..integrating import IntegratingMeasure
+from ..variables import Picture, Variable
 
 FIRST_LEG = 100.0  # for a model without a span
 LEG_GROWTH, LEGS = 4.0, 26
@@ -21,24 +24,37 @@ MAX_STEPS = 300_000
 NEAR = 1e-4
 
 
-class SteadyState(Measure):
+class SteadyState(IntegratingMeasure):
+    """Find the equilibrium in which each run settles, or NaN if it does not.
+
+    Examples
+    --------
+    >>> bistable = odesweep.Model(states={"x": 0.1}, equations={"x": "x - x^3"})
+    >>> odesweep.steady_state(bistable, vary={"x": [-0.1, 0.1]}).steady_state.values.ravel().round(6)
+    array([-1.,  1.])
+    """
+
     class Options(msgspec.Struct):
         pass
 
+    VARIABLES = (
+        Variable("steady_state", "value where the run settles", ("state",), picture=Picture.QUANTITY),
+    )
+    OBSERVERS = (TRAJECTORY,)
+
     def __init__(self, problem: Problem, options: Options) -> None:
         problem = without_events(problem, "steady_state")
-        solver, self.record = problem.solver, problem.record
-        self.field = Field(problem, "steady_state")
-        self.finder = RootFinder(self.field, self.field.whole(), self.record)
+        solver, self.recorded = problem.solver, problem.recorded
+        self.field = VectorField(problem, "steady_state")
+        self.finder = RootFinder(self.field, self.field.whole(), self.recorded)
         self.free = [problem.system.states.index(name) for name in self.finder.reduced.free]
         self.scratch_values = 4 * self.finder.n**2
         span = 0 if solver.t_end is None else abs(solver.t_end - solver.t_start)
         self.ends = solver.t_start + (span or FIRST_LEG) * LEG_GROWTH ** np.arange(LEGS)
-        # The kernels of a trajectory, with no time to save.
         self.integrator = Integrator(
             problem,
             self.ends[0],
-            "trajectory",
+            TRAJECTORY,
             memory.TRAJECTORY_MEMORY,
             interpolates=False,
             max_steps=MAX_STEPS,
@@ -48,13 +64,7 @@ class SteadyState(Measure):
         return {}
 
     def coordinates(self) -> dict[str, np.ndarray]:
-        return {"state": np.array(self.record, object)}
-
-    def variables(self) -> list[Variable]:
-        return [
-            Variable("steady_state", "value where the run settles", ("state",)),
-            *self.integrator.variables(),
-        ]
+        return {"state": np.array(self.recorded, object)}
 
     def compile(self, on_compile: Callable[[], None]) -> None:
         self.integrator.compile(on_compile)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 from ...errors import InputError
 from ...expressions.derivatives import along
 from ...expressions.graph import (
-    COMPARISONS,
     ONE,
     TIME,
     ZERO,
@@ -20,12 +19,12 @@ from ...expressions.graph import (
     symbols,
     walk,
 )
-from ...model.structure.forms import JUMPS, spelt
+from ...expressions.operations import COMPARISONS
+from ...model.structure.forms import JUMPS, KINKS, spelt
 from ...model.system import System
-from ..measure import Problem
+from ...solvers.problem import Problem
 
 EXTREMES = ("maximum", "minimum")
-KINKS = ("abs", "min", "max")
 SWITCHES = ("<", "<=", ">", ">=", "step", "sign")
 MOST_SWITCHES = 50
 OTHER_ANALYSES = "Choose the analysis morris, sobol or prcc."

@@ -9,10 +9,13 @@ import numpy as np
 from odesweep_kernels.status import Status
 
 from ...errors import InputError
-from ...solvers.integrator import WATCH, Runs
 from ...solvers.no_events import without_events
-from ..measure import Batch, Measure, Problem, Variable
+from ...solvers.problem import Batch, Problem
+from ...solvers.runs import WATCH, Runs
+from ..indices import INDICES
+from ..measure import Measure
 from ..summary import Summary
+from ..variables import Variable
 from .jumps import EXTREMES, OTHER_ANALYSES
 from .variations import BASE, CHANGE, WEIGHT, with_changes, with_probe
 
@@ -21,6 +24,8 @@ EXACT = ("trajectory", "final", "time_mean", "maximum", "minimum", "steady_state
 
 class Local(Measure):
     """It stands in for the measure that `make` makes, and gives that one's variables too."""
+
+    default_rtol = 1e-10
 
     def __init__(
         self, problem: Problem, make: Callable[[Problem], Measure], of: str, factors: Sequence[str]
@@ -49,11 +54,7 @@ class Local(Measure):
             for v in self.inner.variables()
         ]
         dims, of = ("factor", *next(v.dims for v in inner if v.name == self.of)), {"of": self.of}
-        return [
-            Variable("derivative", "derivative by the factor", dims, attrs=of),
-            Variable("elasticity", "relative change for a relative change of the factor", dims, attrs=of),
-            *inner,
-        ]
+        return [*(replace(v, dims=dims, attrs=of) for v in INDICES["local"]), *inner]
 
     def compile(self, on_compile: Callable[[], None]) -> None:
         self.inner.compile(on_compile)
@@ -83,7 +84,7 @@ class Local(Measure):
             )
 
     def _changes(self, each: Batch, found: Mapping[str, np.ndarray]) -> np.ndarray:
-        n = len(self.problem.record)
+        n = len(self.problem.recorded)
         if self.of == "r0":
             return found["r0_elasticity"][:, len(self.problem.system.parameters)] * found["r0"]
         if self.of not in EXTREMES:

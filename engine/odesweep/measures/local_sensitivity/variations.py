@@ -11,7 +11,7 @@ import msgspec
 from ...expressions.derivatives import along
 from ...expressions.graph import ZERO, symbol
 from ...model.system import Event, System
-from ..measure import Problem
+from ...solvers.problem import Problem
 from . import jumps
 
 CHANGE, WEIGHT, BASE, MINUS, PROBE = "′", "·weight", "·base", "·minus", "·probe"
@@ -45,7 +45,7 @@ def with_changes(problem: Problem, factors: Sequence[str], of: str) -> Problem:
             initial[name + CHANGE] = change
         else:
             direction[symbol(name)] = change
-    quantities = {name: system.quantity(name) for name in problem.record}
+    quantities = {name: system.quantity(name) for name in problem.recorded}
     jumps.check_recorded(system, quantities, direction, of)
     events = [
         Event(
@@ -66,9 +66,9 @@ def with_changes(problem: Problem, factors: Sequence[str], of: str) -> Problem:
         formulas=system.formulas | {name: change for name, change in initial.items() if change is not ZERO},
     )
     atol = problem.solver.atol | {name + CHANGE: value for name, value in problem.solver.atol.items()}
-    record = (*problem.record, *(name + CHANGE for name in problem.record))
-    record += tuple(name + MINUS for name in problem.record if of == "minimum")
-    problem = replace(problem, record=record, solver=msgspec.structs.replace(problem.solver, atol=atol))
+    record = (*problem.recorded, *(name + CHANGE for name in problem.recorded))
+    record += tuple(name + MINUS for name in problem.recorded if of == "minimum")
+    problem = replace(problem, recorded=record, solver=msgspec.structs.replace(problem.solver, atol=atol))
     return _extended(problem, system, factors)
 
 

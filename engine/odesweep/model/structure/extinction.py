@@ -10,9 +10,10 @@ from heapq import heappop, heappush
 import numpy as np
 
 from ...expressions.graph import ZERO, Node, walk
+from ...expressions.operations import OPERATIONS
 from ...support.graphs import bits, strong_components
 
-ZERO_AT_ZERO = {"neg", "sqrt", "abs", "sin", "tan", "sinh", "tanh", "asin", "atan", "/", "^"}
+ZERO_AT_ZERO = {name for name, operation in OPERATIONS.items() if operation.keeps_zero}
 ZERO_WITH_EITHER = {"*", "min"}
 ZERO_WITH_BOTH = {"+", "-", "max", "if"}
 

@@ -3,10 +3,11 @@
 from functools import reduce
 
 from ...expressions.derivatives import along
-from ...expressions.graph import COMPARISONS, ONE, TIME, ZERO, Node, apply, fold, symbol, walk
+from ...expressions.graph import ONE, TIME, ZERO, Node, apply, fold, symbol, walk
+from ...expressions.operations import COMPARISONS, Smoothness, names_with
 from ..system import System
 
-JUMPS = {*COMPARISONS, "step", "sign", "floor", "ceil", "mod", "and", "or", "not"}
+JUMPS, KINKS = names_with(Smoothness.JUMPS), names_with(Smoothness.KINKS)
 
 
 def spelt(node: Node) -> str:

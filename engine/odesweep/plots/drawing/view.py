@@ -10,13 +10,11 @@ import xarray as xr
 
 from odesweep_kernels.status import Status
 
-from ...measures import registry
+from ...measures import names as result_names
 
 # Matplotlib's tick arithmetic overflows on values near the largest float.
 LARGEST_DRAWN = 1e300
 NOT_RUN, OK, STOPPED, FIRST_FAILURE = Status.NOT_RUN, Status.OK, Status.STOPPED, Status.DIVERGED
-MEASURE_OF = {name: measure for measure, names in registry.VARIABLES.items() for name in names}
-MEASURE_OF |= {"regime": "lyapunov", "stable": "equilibria", "branch_stable": "continuation"}
 
 
 @dataclass(frozen=True)
@@ -139,7 +137,7 @@ class View:
 
     def read_status(self) -> np.ndarray:
         """The status of the runs in view, by the variable's own measure where it has one."""
-        measure = MEASURE_OF.get(self.variable, self.variable.removesuffix("_status"))
+        measure = result_names.measure_of(self.variable) or self.variable.removesuffix("_status")
         for name in (f"{measure}_status", "status"):
             if name in self.data and self.data[name].dims == self.design:
                 return self.data[name].values

@@ -8,8 +8,9 @@ import numpy as np
 from ....compiler.functions import Function
 from ....errors import InputError
 from ....solvers.no_events import without_events
+from ....solvers.problem import Batch, Problem
 from ...equilibria.equilibria import STABILITY
-from ...measure import Batch, Problem, Variable
+from ...variables import Variable
 from ..curve import Curve, nearest_pair
 from ..following import End, Kind, Special, status_of
 from ..setting import ENDS, SIDES, Found, Setting, stopper, store_rows

@@ -7,12 +7,14 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from odesweep_kernels import records
+from odesweep_kernels.methods.catalog import STIFF
 from odesweep_kernels.observers import memory
 from odesweep_kernels.status import Status
 
 from ....model.solver import Solver
-from ....solvers.integrator import Integrator, Runs
-from ...measure import Batch, Problem
+from ....solvers.integrator import TRAJECTORY, Integrator
+from ....solvers.problem import Batch, Problem
+from ....solvers.runs import Runs
 from .collocation import Cycle, Flow, along_span, corrected, nearest, refitted
 from .orbit import FEWEST_PIECES, Orbit, node_times
 
@@ -26,13 +28,12 @@ MOST_TRIES = 4
 class Settler:
     def __init__(self, problem: Problem, parameter: str, free: Sequence[str]) -> None:
         # The stiff method alone serves every model, and is one kernel less to compile.
-        solver = Solver("rodas5p", atol=problem.solver.atol, t_start=problem.solver.t_start)
+        solver = Solver(STIFF.name, atol=problem.solver.atol, t_start=problem.solver.t_start)
         self.parameter, self.free = parameter, [problem.system.states.index(name) for name in free]
-        # The kernels of a trajectory, with no time to save.
         self.integrator = Integrator(
             replace(problem, solver=solver),
             FOR_EVER,
-            "trajectory",
+            TRAJECTORY,
             memory.TRAJECTORY_MEMORY,
         )
 

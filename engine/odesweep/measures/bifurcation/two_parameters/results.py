@@ -11,9 +11,10 @@ from ....compiler.functions import Function
 from ....errors import InputError
 from ....expressions.derivatives import jacobian
 from ....expressions.graph import evaluate
+from ....solvers.problem import Batch, Problem
 from ....solvers.roots import dense
 from ....support import checking
-from ...measure import Batch, Problem, Variable
+from ...variables import Variable
 from ..following import End, Kind, status_of
 from ..normal_forms import slot_values
 from ..setting import (
@@ -44,7 +45,7 @@ class Plane:
             )
         [(self.name, ends)] = given.items()
         self.span = span = checked_span(problem, self.name, ends, f"the span of {self.name}")
-        own = (problem.system.values | dict(problem.values)).get(self.name, span.low)
+        own = problem.given.get(self.name, span.low)
         if not span.low <= own <= span.high:
             raise InputError(
                 f"[continuation]: the curves start from {self.name} = {own:g}, which is outside its span. "

@@ -21,10 +21,11 @@ from ..equilibria.equilibria import STABILITY
 from ..measure import Measure
 from ..variables import STATUS, Picture, Variable, code_words
 from . import normal_forms
+from .codes import Kind
 from .curve import Curve
 from .diagram import explore, neighbours
-from .following import Kind, Special
 from .setting import CODE_OF_SIGN, CRITICALITY, Facts, Found, Setting, checked_span, stopper, store_rows
+from .special_points import Special
 
 if TYPE_CHECKING:
     from .cycles.results import Cycles
@@ -93,7 +94,9 @@ class Continuation(Measure):
     is_vectorised = False
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        self.options, self.recorded, name = options, problem.recorded, options.parameter
+        self.options = options
+        self.recorded = problem.recorded
+        name = options.parameter
         self.span = span = checked_span(problem, name, options.span, "span")
         room = (
             checking.count(options.max_branches, "[continuation]: max_branches", 1000),
@@ -106,11 +109,13 @@ class Continuation(Measure):
                 "[continuation]: no state of the model changes, so there is no branch to follow."
             )
         own = problem.given.get(name, np.nan)
-        self.searched = [*([span.place(own)] if span.low < own < span.high else []), *SEARCHED]
+        self.searched = list(SEARCHED)
+        if span.low < own < span.high:
+            self.searched.insert(0, span.place(own))
         self.own_place = span.place(own) if span.low <= own <= span.high else None
         self.most_specials = MOST_SPECIALS_WITH_CYCLES if options.cycles else MOST_SPECIALS
         self.cycles: Cycles | None = None
-        self.plane: Plane | None = None
+        self.curves: Plane | None = None
         if options.cycles:
             from .cycles import results as cycles
 
@@ -120,17 +125,17 @@ class Continuation(Measure):
         elif options.doublings is not None:
             raise InputError("[continuation]: doublings is about cycles. Switch on cycles, or leave it out.")
         if options.second is not None:
-            from .two_parameters import results as plane
+            from .two_parameters import results as two_parameters
 
-            self.plane = plane.Plane(problem, setting, options.second, room)
-        self.parts = [part for part in (self.cycles, self.plane) if part]
+            self.curves = two_parameters.Plane(problem, setting, options.second, room)
+        self.parts = [part for part in (self.cycles, self.curves) if part]
 
     def describe(self) -> dict[str, Any]:
         options = msgspec.structs.asdict(self.options) | {"span": [self.span.low, self.span.high]}
         if self.cycles:
             options["doublings"] = self.cycles.doublings
-        if self.plane:
-            options["second"] = {self.plane.name: [self.plane.span.low, self.plane.span.high]}
+        if self.curves:
+            options["second"] = {self.curves.name: [self.curves.span.low, self.curves.span.high]}
         return {key: value for key, value in options.items() if value is not None}
 
     def coordinates(self) -> dict[str, np.ndarray]:
@@ -139,9 +144,8 @@ class Continuation(Measure):
             "along": self.options.max_points,
             "special": self.most_specials,
         }
-        own = {dim: np.arange(size) for dim, size in sizes.items()} | {
-            "state": np.array(self.recorded, object)
-        }
+        own = {dim: np.arange(size) for dim, size in sizes.items()}
+        own["state"] = np.array(self.recorded, object)
         return own | {dim: labels for part in self.parts for dim, labels in part.coordinates().items()}
 
     def variables(self) -> list[Variable]:
@@ -150,14 +154,16 @@ class Continuation(Measure):
         return [*own, *(variable for part in self.parts for variable in part.variables()), STATUS]
 
     def compile(self, on_compile: Callable[[], None]) -> None:
-        setting, n, rates = self.setting, self.setting.n, self.setting.reduced.rates
+        setting = self.setting
+        n = setting.n
+        rates = setting.reduced.rates
         self.finder.compile(on_compile)
         slopes = dense(jacobian(rates, setting.variables), n, n + 1)
         self.function = Function([*rates, *slopes], n, len(setting.field.names), on_compile)
         if self.cycles:
             self.cycles.compile(self.function, on_compile)
-        if self.plane:
-            self.plane.compile(on_compile)
+        if self.curves:
+            self.curves.compile(on_compile)
 
     def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
         for values in out.values():
@@ -187,11 +193,13 @@ class Continuation(Measure):
         found = [Found(starts, Status.NOT_ISOLATED if is_continuum else diagram.status)]
         if self.cycles:
             found.append(self.cycles.fill(batch, run, curve, specials, self.own_place, SEARCHED, out))
-        if self.plane:
-            for facts in (facts for part in found for facts in part.specials):
-                facts["second_value"] = self.plane.own_value(p, facts["value"])
+        if self.curves:
+            for part in found:
+                for facts in part.specials:
+                    facts["second_value"] = self.curves.own_value(p, facts["value"])
             floor = np.abs(self.setting.lift) @ curve.floor
-            found.append(self.plane.fill(batch, run, starts, np.where(floor, floor, floor.max()), out))
+            floor = np.where(floor != 0, floor, floor.max())
+            found.append(self.curves.fill(batch, run, starts, floor, out))
         listed = sorted(
             (facts for part in found for facts in part.specials), key=lambda facts: facts["value"]
         )
@@ -203,7 +211,7 @@ class Continuation(Measure):
         return next((part.status for part in found if part.status is not Status.OK), Status.OK)
 
     def _search(self, batch: Batch, p: np.ndarray) -> tuple[Curve, np.ndarray, bool]:
-        """The curve of equilibria, some points on it, and whether the equilibria form a continuum."""
+        """The curve of equilibria, some points z on it by rows, and whether the equilibria form a continuum."""
         inputs = self.setting.inputs(p, np.array(self.searched)[:, None])
         found = self.finder.find(batch, inputs)
         # A continuum at most values, and not at the one where a bifurcation happens to sit.
@@ -216,12 +224,14 @@ class Continuation(Measure):
         ]
         function = self.function.of_head(p, self.setting.rows[0])
         curve = Curve(function, self.span, LEAST_UNIT * np.array(typical), stopper(batch))
-        return curve, np.vstack([roots.unknowns, np.take(self.searched, roots.run)]).T, continuum
+        seeds = np.vstack([roots.unknowns, np.take(self.searched, roots.run)]).T
+        return curve, seeds, continuum
 
     def _facts(self, special: Special, curve: Curve, p: np.ndarray) -> Facts:
         """With all the `states`, which are not stored."""
         root, _ = self._described(p, special.z[None])
-        value, [states], [recorded] = self.span.value(special.z[-1]), root.states.T, root.recorded.T
+        value = self.span.value(special.z[-1])
+        states, recorded = root.states[:, 0], root.recorded[:, 0]
         facts = {"kind": special.kind, "value": value, "state": recorded, "states": states}
         if special.kind is Kind.HOPF:
             period, coefficient, sign = self.setting.hopf(

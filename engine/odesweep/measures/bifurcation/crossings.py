@@ -8,7 +8,10 @@ from typing import TypeVar
 import numpy as np
 from scipy.optimize import brentq
 
-Found = TypeVar("Found")
+Solution = TypeVar("Solution")
+
+FRACTION_TOLERANCE = 1e-11
+MOST_ITERATIONS = 50
 
 
 def sign_changes(values: np.ndarray, signs: np.ndarray) -> Iterator[tuple[int, int, int]]:
@@ -22,27 +25,35 @@ def sign_changes(values: np.ndarray, signs: np.ndarray) -> Iterator[tuple[int, i
 
 
 def zero_within(
-    point: Callable[[float], Found | None],
-    test: Callable[[Found], float],
+    point: Callable[[float], Solution | None],
+    test: Callable[[Solution], float],
     before: float,
     after: float,
     enough: float,
-) -> tuple[float, Found] | None:
+) -> tuple[float, Solution] | None:
     """The fraction of a step and the point there at which `test` is least, as it goes from `before` to `after`.
 
-    It may be a pole or a jump, which the caller can tell from the size of the test.
+    It uses Brent's method (Brent 1973, Algorithms for Minimization without Derivatives, chapter 4), and stops once
+    |test| <= `enough`. The sign may change by a pole or a jump, which the caller can tell from the size of the test.
     """
-    tried: list[tuple[float, float, Found]] = []
+    tried: list[tuple[float, float, Solution]] = []
 
     def value(fraction: float) -> float:
         if fraction in (0, 1):
             return after if fraction else before
-        if (found := point(fraction)) is None or not np.isfinite(result := test(found)):
+        found = point(fraction)
+        if found is None:
+            raise ValueError
+        result = test(found)
+        if not np.isfinite(result):
             raise ValueError
         tried.append((abs(result), fraction, found))
         return result if abs(result) > enough else 0.0
 
     # Beside a singular point the corrector may fail, and then the best so far must do.
     with suppress(ValueError):
-        brentq(value, 0, 1, xtol=1e-11, maxiter=50, disp=False)
-    return min(tried, key=lambda each: each[0])[1:] if tried else None
+        brentq(value, 0, 1, xtol=FRACTION_TOLERANCE, maxiter=MOST_ITERATIONS, disp=False)
+    if not tried:
+        return None
+    _, fraction, found = min(tried, key=lambda each: each[0])
+    return fraction, found

@@ -1,4 +1,12 @@
-"""The curve f(x, s) = 0, and how to move along it. A point is z = [*x, s], with s from 0 to 1 over the span."""
+"""The curve f(x, s) = 0, and the corrector of pseudo-arclength continuation.
+
+A point is z = [*x, s], with n unknowns x and the place s. From a guess g and a direction d, Newton's method solves
+
+    f(z) = 0,    d · (z - g) = 0
+
+(Keller 1977, in Applications of Bifurcation Theory, 359-384; Kuznetsov 2004, section 10.2). Lengths and angles are
+not Euclidean in z: each entry is first divided by its unit, which follows the size of the state.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,13 +18,25 @@ from scipy.linalg.lapack import dgesv
 
 LOG_RATIO = 50  # a span whose ends differ by more than this factor is followed in the logarithm
 MOST_ITERATIONS = 12
-CONVERGED, NOISY = 1e-10, 1e-7
+CONVERGED = 1e-10  # length of a Newton step
+NOISY = 1e-7  # a Newton step this short that no longer halves has reached the rounding of f
 ROUNDING = 1e-14
+TINY = 1e-300  # added to a divisor that may be zero
+LARGEST_LOG = 700  # exp overflows at 709
 CLEAR = 1e8  # times its rounding: a real part this large needs no closer look
+UNIT_IN_SIZES = 4  # a state's change by this many times its size is as long as the whole span
+OVERSHOOT = 0.5  # how far beyond a logarithmic span a Newton iterate may move the parameter
+# These shares of an eigenvalue's frequency and of the largest eigenvalue let a real part pass through zero.
+FREQUENCY_SHARE, SPECTRUM_SHARE = 0.01, 1e-4
+# A point may be on a step if it is this near, in chords: along it from its middle, and squared across it.
+NEAR_ALONG, NEAR_ACROSS_SQUARED = 0.55, 0.1
+ON_CURVE = 1e-6  # distance
 
 
 @dataclass(frozen=True)
 class Span:
+    """A parameter's range. `value` maps a place to the parameter, `place` is its inverse and `slope` its derivative."""
+
     low: float
     high: float
 
@@ -28,7 +48,7 @@ class Span:
         if s == 1:
             return self.high
         if self.is_log:
-            return self.low * (self.high / self.low) ** min(max(s, -0.5), 1.5)
+            return self.low * (self.high / self.low) ** min(max(s, -OVERSHOOT), 1 + OVERSHOOT)
         return self.low + s * (self.high - self.low)
 
     def slope(self, s: float) -> float:
@@ -43,9 +63,9 @@ class Span:
 @dataclass(frozen=True)
 class Point:
     z: np.ndarray
-    matrix: np.ndarray  # df/dz
-    tangent: np.ndarray
-    determinant: float  # of the matrix with the tangent below it, scaled; it changes sign where curves cross
+    matrix: np.ndarray  # df/dz, of shape (n, n + 1)
+    tangent: np.ndarray  # of length 1 in the curve's units
+    determinant: float  # of the matrix with the tangent below it, scaled: the test function for branch points
 
     @cached_property
     def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
@@ -57,7 +77,10 @@ class Point:
 
     @cached_property
     def signature(self) -> tuple[int, bool, bool]:
-        """It changes at every special point."""
+        """The number of unstable eigenvalues, and the signs of the test functions for folds and branch points.
+
+        It changes at every special point.
+        """
         values, rounding = self.spectrum
         return (
             int((values.real > CONVERGED * np.abs(values) + rounding).sum()),
@@ -70,7 +93,8 @@ def _spectrum(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The eigenvalues, and how far rounding may have moved each.
 
     LAPACK's error is a share of the largest, which on a stiff model hides the slow ones as they cross the axis.
-    A quotient of both eigenvectors carries only the rounding of the entries that its own eigenvalue rests on.
+    The two-sided Rayleigh quotient w A v, with w v = 1, carries only the rounding of the entries that its own
+    eigenvalue rests on.
     """
     values = np.linalg.eigvals(matrix)
     rough = np.full(len(values), ROUNDING * np.abs(values).max())
@@ -94,15 +118,24 @@ def nearest_pair(values: np.ndarray) -> int:
 
 
 def cubic(a: np.ndarray, b: np.ndarray, first: np.ndarray, second: np.ndarray, u: float) -> np.ndarray:
-    """At the fraction u of the way from a to b, with the slopes `first` and `second` at those ends."""
+    """Cubic Hermite interpolation, at the fraction u from a to b, with the slopes `first` and `second` there."""
     chord = b - a
     return a + u * chord + u * (1 - u) * ((1 - u) * (first - chord) - u * (second - chord))
 
 
-class Curve:
-    """`function([*x, value])` gives f, then df/d[x, value] by rows. `floor` is the least unit of each x.
+def _determinant(pivots: np.ndarray, swaps: np.ndarray, row_sizes: np.ndarray, units: np.ndarray) -> float:
+    """From the LU factors of the scaled matrix. The rows' sizes are put back, since one may be what vanishes."""
+    swap_sign = (-1) ** int((swaps != np.arange(len(swaps))).sum())
+    sign = swap_sign * np.prod(np.sign(pivots))
+    log_size = np.log(np.abs(pivots * np.append(row_sizes, 1) / units)).sum()
+    return float(sign * np.exp(np.clip(log_size, -LARGEST_LOG, LARGEST_LOG)))
 
-    `check` is called often, and may raise to stop the work.
+
+class Curve:
+    """The solutions of n equations in n + 1 unknowns.
+
+    `function([*x, value])` gives f, then df/d[x, value] by rows, in one flat array. `floor` is the least size of
+    each x. `check` is called often, and may raise to stop the work.
     """
 
     spans = 1
@@ -115,7 +148,11 @@ class Curve:
         floor: np.ndarray,
         check: Callable[[], None],
     ) -> None:
-        self.function, self.span, self.n, self.floor, self.check = function, span, len(floor), floor, check
+        self.function = function
+        self.span = span
+        self.n = len(floor)
+        self.floor = floor
+        self.check = check
 
     def margin(self, z: np.ndarray) -> float:
         """How far inside the spans a point is."""
@@ -129,20 +166,24 @@ class Curve:
         """How far the real parts moved, against their distance from zero. A large move could hide two crossings."""
         before, after = (np.sort(point.eigenvalues) for point in (a, b))
         room = (
-            np.abs(before.real) + np.abs(after.real) + 0.01 * np.abs(before.imag) + 1e-4 * np.abs(after).max()
+            np.abs(before.real)
+            + np.abs(after.real)
+            + FREQUENCY_SHARE * np.abs(before.imag)
+            + SPECTRUM_SHARE * np.abs(after).max()
         )
-        return float(np.max(np.abs(after.real - before.real) / (room + 1e-300)))
+        return float(np.max(np.abs(after.real - before.real) / (room + TINY)))
 
     def units(self, z: np.ndarray) -> np.ndarray:
         """Lengths are relative for the states, so that a curve can cross many decades."""
         units = np.ones_like(z)
-        units[..., :-1] = 4 * (np.abs(z[..., :-1]) + self.floor)
+        units[..., :-1] = UNIT_IN_SIZES * (np.abs(z[..., :-1]) + self.floor)
         return units
 
     def distance(self, a: np.ndarray, b: np.ndarray) -> float:
         return math.hypot(*((b - a) / self.units(a)))
 
     def linearised(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """f of shape (n,), and df/dz of shape (n, n + 1)."""
         argument = z.copy()
         argument[-1] = self.span.value(z[-1])
         values = self.function(argument)
@@ -151,50 +192,58 @@ class Curve:
         return values[: self.n], matrix
 
     def corrected(self, guess: np.ndarray, direction: np.ndarray) -> Point | None:
-        """The point on the plane through `guess` across `direction`, with its tangent on that side."""
+        """Newton's method in the hyperplane through `guess` normal to `direction`. None if it does not converge.
+
+        The same bordered matrix gives the tangent, which points to the side of `direction`.
+        """
         self.check()
-        z, units, n = guess.copy(), self.units(guess), self.n
-        system, sides, previous = np.empty((n + 1, n + 1)), np.zeros((n + 1, 2)), math.inf
-        system[n], sides[n, 1] = direction / units / math.hypot(*(direction / units)), 1
+        n = self.n
+        z = guess.copy()
+        units = self.units(guess)
+        bordered = np.empty((n + 1, n + 1))
+        bordered[n] = direction / units / math.hypot(*(direction / units))
+        right_sides = np.zeros((n + 1, 2))  # for the Newton step, and for the tangent
+        right_sides[n, 1] = 1
+        previous = math.inf
         for _ in range(MOST_ITERATIONS):
             f, matrix = self.linearised(z)
             scaled = matrix * units
-            sizes = np.abs(scaled).max(axis=1) + 1e-300
-            system[:n], sides[:n, 0] = scaled / sizes[:, None], -f / sizes
-            factors, swaps, solution, failed = dgesv(system, sides)
+            row_sizes = np.abs(scaled).max(axis=1) + TINY
+            bordered[:n] = scaled / row_sizes[:, None]
+            right_sides[:n, 0] = -f / row_sizes
+            factors, swaps, solution, failed = dgesv(bordered, right_sides)
             length = math.hypot(*solution[:, 0])
             if failed or not length < 1:
                 return None
             z += solution[:, 0] * units
             if length < CONVERGED or previous / 2 < length < NOISY:
-                # The rows' sizes are put back, since near a crossing one of them may be what vanishes.
-                sign = (-1) ** int((swaps != np.arange(n + 1)).sum())
-                determinant = sign * np.prod(np.sign(factors.diagonal()))
-                size = np.exp(
-                    np.clip(np.log(np.abs(factors.diagonal() * np.append(sizes, 1) / units)).sum(), -700, 700)
-                )
                 tangent = solution[:, 1] / math.hypot(*solution[:, 1]) * units
-                return Point(z, matrix, tangent, float(determinant * size))
+                return Point(z, matrix, tangent, _determinant(factors.diagonal(), swaps, row_sizes, units))
             previous = length
         return None
 
     def between(self, a: Point, b: Point, fraction: float) -> np.ndarray:
         """On the cubic through two points and their tangents. Near a crossing, a chord could meet the other curve."""
-        length, units = self.distance(a.z, b.z), self.units(a.z)
+        length = self.distance(a.z, b.z)
+        units = self.units(a.z)
         first, second = (point.tangent * length / math.hypot(*(point.tangent / units)) for point in (a, b))
         return cubic(a.z, b.z, first, second, fraction)
 
     def passes(self, points: list[Point], z: np.ndarray) -> bool:
         """Whether z is on the stretch of the curve that runs through these points."""
-        path, units = np.array([point.z for point in points]), self.units(z)
-        chords, offsets = np.diff(path, axis=0) / units, (z - path[:-1]) / units
+        path = np.array([point.z for point in points])
+        units = self.units(z)
+        chords = np.diff(path, axis=0) / units
+        offsets = (z - path[:-1]) / units
         squares = (chords**2).sum(axis=1)
         fractions = (chords * offsets).sum(axis=1) / squares
         misses = ((offsets - fractions[:, None] * chords) ** 2).sum(axis=1)
-        for i in np.flatnonzero((np.abs(fractions - 0.5) <= 0.55) & (misses <= 0.1 * squares)):
-            guess, direction = self.between(points[i], points[i + 1], fractions[i]), chords[i] * units
+        is_near = (np.abs(fractions - 0.5) <= NEAR_ALONG) & (misses <= NEAR_ACROSS_SQUARED * squares)
+        for i in np.flatnonzero(is_near):
+            guess = self.between(points[i], points[i + 1], fractions[i])
+            direction = chords[i] * units
             guess += direction * (((z - guess) / units) @ chords[i]) / squares[i]
             found = self.corrected(guess, direction)
-            if found is not None and self.distance(z, found.z) < 1e-6:
+            if found is not None and self.distance(z, found.z) < ON_CURVE:
                 return True
         return False

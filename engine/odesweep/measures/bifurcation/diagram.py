@@ -1,4 +1,4 @@
-"""All the branches that can be reached from some equilibria, switching wherever two cross."""
+"""All the branches of equilibria that can be reached from some seeds, with branch switching wherever two cross."""
 
 from collections import deque
 from collections.abc import Iterable
@@ -9,12 +9,15 @@ import numpy as np
 
 from odesweep_kernels.status import Status
 
-from .curve import Curve, Point
-from .following import End, Kind, Special, both_ways, first_point, specials, status_of
+from .codes import End, Kind, status_of
+from .curve import TINY, Curve, Point
+from .following import both_ways, first_point
+from .special_points import Special, specials
 
-SAME_POINT = 1e-5
-SWITCH_STEP = 1e-4
-NULL = 1e-4  # of the largest singular value
+SAME_POINT = 1e-5  # distance
+SWITCH_STEP = 1e-4  # from a branch point to the first point on another branch
+SIZING_STEP = 1e-2
+NULL = 1e-4  # of the largest singular value: a smaller one counts as zero
 
 
 @dataclass
@@ -26,32 +29,43 @@ class Diagram:
 
 
 def neighbours(curve: Curve, crossing: Special) -> list[Point]:
-    """Points just to either side of a branch point, on its own branch first and then on those that cross it."""
+    """Points just to either side of a branch point, on its own branch first and then on those that cross it.
+
+    Branch switching steps along each null vector of df/dz that is orthogonal to the known tangent, and corrects
+    in the hyperplane normal to it (Keller 1977). The algebraic branching equation is not solved.
+    """
     units = curve.units(crossing.z)
     along = crossing.tangent / units / np.linalg.norm(crossing.tangent / units)
     # Rows are sized a little way off, since at the point itself a whole row may vanish.
-    nearby = np.abs(curve.linearised(crossing.z + 1e-2 * along * units)[1] * units).max(axis=1)
+    nearby = np.abs(curve.linearised(crossing.z + SIZING_STEP * along * units)[1] * units).max(axis=1)
     matrix = curve.linearised(crossing.z)[1] * units
-    matrix /= np.fmax(nearby, np.abs(matrix).max(axis=1))[:, None] + 1e-300
+    matrix /= np.fmax(nearby, np.abs(matrix).max(axis=1))[:, None] + TINY
     if not np.isfinite(matrix).all():
         return []
     _, sizes, directions = np.linalg.svd(np.vstack([matrix, along]))
     across = directions[sizes <= max(NULL * sizes[0], sizes[-1])]
-    steps = [side * SWITCH_STEP * direction * units for direction in (along, *across) for side in (1, -1)]
-    return [point for step in steps if (point := curve.corrected(crossing.z + step, step)) is not None]
+    points = []
+    for direction in (along, *across):
+        for side in (1, -1):
+            step = side * SWITCH_STEP * direction * units
+            point = curve.corrected(crossing.z + step, step)
+            if point is not None:
+                points.append(point)
+    return points
 
 
 def explore(curve: Curve, seeds: Iterable[np.ndarray], most_branches: int, most_points: int) -> Diagram:
-    diagram, waiting = Diagram(), deque(seeds)
+    """Follow the branch through each seed z that is not on a known one."""
+    diagram = Diagram()
+    waiting = deque(seeds)
     paths: list[list[Point]] = []
     endings: list[End] = []
     while waiting:
         z = waiting.popleft()
-        if (
-            not 0 < z[-1] < 1
-            or any(curve.passes(path, z) for path in paths)
-            or not (first := first_point(curve, z))
-        ):
+        if not 0 < z[-1] < 1 or any(curve.passes(path, z) for path in paths):
+            continue
+        first = first_point(curve, z)
+        if first is None:
             continue
         if len(paths) == most_branches:
             endings.append(End.OUT_OF_ROOM)
@@ -68,7 +82,9 @@ def explore(curve: Curve, seeds: Iterable[np.ndarray], most_branches: int, most_
                         waiting.extendleft(point.z for point in neighbours(curve, special))
             branch.append((b.z, False))
         diagram.branches.append(branch[:most_points])
-        endings += [*ends, *[End.OUT_OF_ROOM] * (len(branch) > most_points)]
+        endings += ends
+        if len(branch) > most_points:
+            endings.append(End.OUT_OF_ROOM)
     diagram.status = status_of(endings)
     crossings = [special for special in diagram.specials if special.kind is Kind.BRANCH]
     # The curved branch of a pitchfork turns back at the crossing, which is no fold.

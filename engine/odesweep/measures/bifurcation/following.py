@@ -1,75 +1,42 @@
-"""Following one branch by pseudo-arclength steps, and locating where its character changes."""
+"""Following one branch by predictor-corrector steps along its tangent.
+
+A step is halved if the corrector fails, the tangent turns too far, or the eigenvalues move far enough to hide two
+crossings. It grows while the branch is nearly straight.
+"""
 
 import math
-from collections.abc import Collection, Iterator
 from dataclasses import replace
-from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 
-from odesweep_kernels.status import Status
-
-from .curve import Curve, Point, nearest_pair
+from .codes import End
+from .curve import TINY, Curve, Point
 
 FIRST_STEP, SHORTEST_STEP, LONGEST_STEP = 1e-3, 1e-9, 0.02
-LONGEST_IN_SPAN = 0.008
+LONGEST_IN_SPAN = 0.008  # the most that a step may change a place
+LEAST_PACE = 1e-9
+STEP_GROWTH = 1.6
 LARGEST_TURN = 0.2  # radians in a step
+LARGEST_SHIFT = 0.5  # of Curve.eigenvalue_shift
+WATCHFUL_STEP = LONGEST_STEP / 16  # moving eigenvalues shorten the step down to this
 CORNER_STEP = 1e-6  # a turn that is still sharp at this step is a kink of the equations
-VERTICAL, VERTICAL_POINTS = 1e-12, 10
-BISECTIONS = 12
-REMOTE = 1e4  # least units of a state: beyond it, moving eigenvalues no longer shorten the step
-FAR = 1e9  # least units of a state: the branch is leaving for infinity
-
-
-class Kind(IntEnum):
-    NONE = 0
-    FOLD = 1
-    HOPF = 2
-    BRANCH = 3
-    CYCLE_FOLD = 4
-    PERIOD_DOUBLING = 5
-    TORUS = 6
-    CUSP = 7
-    BOGDANOV_TAKENS = 8
-    GENERALIZED_HOPF = 9
-
-
-class End(IntEnum):
-    """Why a branch stops. The numbers, like those of the kinds, are part of the result file's format."""
-
-    NONE = 0
-    EDGE_OF_SPAN = 1
-    EDGE_OF_DOMAIN = 2
-    UNBOUNDED = 3
-    CLOSED = 4
-    HOPF = 5
-    PERIOD_DOUBLING = 6
-    INFINITE_PERIOD = 7
-    BOGDANOV_TAKENS = 8
-    DEGENERATE = 9
-    NOT_CONVERGED = 10
-    OUT_OF_ROOM = 11
-    OUT_OF_EFFORT = 12
-
-
-def status_of(ends: Collection[End]) -> Status:
-    if End.OUT_OF_ROOM in ends or End.OUT_OF_EFFORT in ends:
-        return Status.OUT_OF_ROOM
-    return Status.NOT_CONVERGED if End.NOT_CONVERGED in ends else Status.OK
-
-
-class Special(NamedTuple):
-    kind: Kind
-    z: np.ndarray
-    tangent: np.ndarray
+BEYOND_CORNER, AWAY_FROM_CORNER = 4 * CORNER_STEP, 100 * CORNER_STEP
+STRAIGHT = 0.99  # cosine of a turn that is too slight for a corner
+AT_BOUND = 1e-6  # a branch that is stuck this near the end of a span has reached it
+DOMAIN_PROBE = 1e-5  # how far ahead of a stuck branch to test whether f is defined
+VERTICAL = 1e-12  # a pace below this is rounding
+VERTICAL_POINTS = 10  # so many vertical points in a row are an asymptote
+SHORTEST_LOOP = 3  # points: until there are more, a branch is near its start without having closed
+REMOTE = 1e4  # least sizes of a state: beyond it, moving eigenvalues no longer shorten the step
+FAR = 1e9  # least sizes of a state: the branch is leaving for infinity
 
 
 def _pace(curve: Curve, point: Point) -> float:
+    """How fast the fastest parameter moves along the branch."""
     return max(map(abs, point.tangent[-curve.spans :]))
 
 
-def _is_vertical(curve: Curve, point: Point) -> bool:
+def is_vertical(curve: Curve, point: Point) -> bool:
     """On an asymptote the parameter stops changing, and only rounding decides which way the curve leans."""
     return _pace(curve, point) < VERTICAL
 
@@ -88,43 +55,55 @@ def _next(curve: Curve, point: Point, step: float) -> Point | None:
     beyond = guess if found is None else found.z
     if curve.margin(beyond) >= 0:
         return found
-    fraction, index, edge = min(
-        ((edge - point.z[i]) / (beyond[i] - point.z[i]), i, edge)
-        for i in range(-curve.spans, 0)
-        if (edge := min(max(beyond[i], 0), 1)) != beyond[i]
-    )
-    guess, across = point.z + (beyond - point.z) * fraction, np.zeros_like(guess)
-    guess[index], across[index] = edge, 2 * edge - 1
+    exits = []
+    for i in range(-curve.spans, 0):
+        bound = min(max(beyond[i], 0), 1)
+        if bound != beyond[i]:
+            exits.append(((bound - point.z[i]) / (beyond[i] - point.z[i]), i, bound))
+    fraction, index, bound = min(exits)
+    guess = point.z + (beyond - point.z) * fraction
+    guess[index] = bound
+    across = np.zeros_like(guess)
+    across[index] = 2 * bound - 1  # outward
     if (found := curve.corrected(guess, across)) is None:
         return None
-    found.z[index] = edge
+    found.z[index] = bound
     return found if curve.margin(found.z) >= 0 else None
 
 
+def _may_hide_crossings(curve: Curve, a: Point, b: Point, step: float) -> bool:
+    is_watchful = step > WATCHFUL_STEP and (np.abs(a.z[:-1]) < REMOTE * curve.floor).all()
+    return bool(is_watchful and curve.drift(a, b) > LARGEST_SHIFT)
+
+
+def _why_stuck(curve: Curve, point: Point) -> End:
+    if curve.margin(point.z) < AT_BOUND:
+        return End.EDGE_OF_SPAN
+    rates_ahead, _ = curve.linearised(point.z + DOMAIN_PROBE * point.tangent)
+    return End.NOT_CONVERGED if np.isfinite(rates_ahead).all() else End.EDGE_OF_DOMAIN
+
+
 def follow(curve: Curve, first: Point, room: int) -> tuple[list[Point], End]:
-    """The points from `first` on, in the direction of its tangent."""
-    points, step = [first], FIRST_STEP
+    """At most `room` points from `first` on, in the direction of its tangent, and why they end."""
+    points = [first]
+    step = FIRST_STEP
     if curve.margin(first.z + SHORTEST_STEP * first.tangent) < 0:
         return points, End.EDGE_OF_SPAN
     while len(points) < room:
         point = points[-1]
-        step = min(step, LONGEST_STEP, LONGEST_IN_SPAN / max(_pace(curve, point), 1e-9))
+        step = min(step, LONGEST_STEP, LONGEST_IN_SPAN / max(_pace(curve, point), LEAST_PACE))
         found = _next(curve, point, step)
         turn = math.inf if found is None else _turn(curve, point, found)
         if found is None and step < CORNER_STEP:
             found = _around_corner(curve, point)
         sharp = step >= CORNER_STEP and turn > LARGEST_TURN
-        watchful = step > LONGEST_STEP / 16 and (np.abs(point.z[:-1]) < REMOTE * curve.floor).all()
-        if found is None or sharp or (watchful and curve.drift(point, found) > 0.5):
+        if found is None or sharp or _may_hide_crossings(curve, point, found, step):
             step /= 2
             if step >= SHORTEST_STEP:
                 continue
-            if curve.margin(point.z) < 1e-6:
-                return points, End.EDGE_OF_SPAN
-            inside = np.isfinite(curve.linearised(point.z + 1e-5 * point.tangent)[0]).all()
-            return points, End.NOT_CONVERGED if inside else End.EDGE_OF_DOMAIN
+            return points, _why_stuck(curve, point)
         if (
-            len(points) > 3
+            len(points) > SHORTEST_LOOP
             and curve.distance(found.z, first.z) < 2 * step
             and curve.passes([point, found], first.z)
         ):
@@ -132,13 +111,14 @@ def follow(curve: Curve, first: Point, room: int) -> tuple[list[Point], End]:
         points.append(found)
         if curve.is_spent(found.z):
             return points, End.DEGENERATE
-        if not curve.margin(found.z):
+        if curve.margin(found.z) == 0:
             return points, End.EDGE_OF_SPAN
         last = points[-VERTICAL_POINTS:]
-        upright = len(points) > VERTICAL_POINTS and all(_is_vertical(curve, each) for each in last)
+        upright = len(points) > VERTICAL_POINTS and all(is_vertical(curve, each) for each in last)
         if upright or (np.abs(found.z[:-1]) > FAR * curve.floor).any():
             return points, End.UNBOUNDED
-        step *= 1.6 if turn < LARGEST_TURN / 2 else 1
+        if turn < LARGEST_TURN / 2:
+            step *= STEP_GROWTH
     return points, End.OUT_OF_ROOM
 
 
@@ -155,60 +135,31 @@ def _reversed(point: Point) -> Point:
     return replace(point, tangent=-point.tangent, determinant=-point.determinant)
 
 
+def _null_vector(matrix: np.ndarray) -> np.ndarray:
+    _, _, right = np.linalg.svd(matrix)
+    return right[-1]
+
+
 def first_point(curve: Curve, z: np.ndarray) -> Point | None:
+    """The point of the curve beside z. Its direction is the null vector of df/dz, toward a rising last place."""
     units = curve.units(z)
     matrix = curve.linearised(z)[1] * units
     if not np.isfinite(matrix).all():
         return None
-    direction = np.linalg.svd(matrix / (np.abs(matrix).max(axis=1)[:, None] + 1e-300))[2][-1]
+    direction = _null_vector(matrix / (np.abs(matrix).max(axis=1)[:, None] + TINY))
     return curve.corrected(z, np.copysign(1, direction[-1]) * direction * units)
 
 
 def _around_corner(curve: Curve, point: Point) -> Point | None:
     """At a kink the curve may turn by more than a right angle. Its new direction keeps the orientation."""
-    beyond, units = point.z + 4 * CORNER_STEP * point.tangent, curve.units(point.z)
+    beyond = point.z + BEYOND_CORNER * point.tangent
+    units = curve.units(point.z)
     matrix = curve.linearised(beyond)[1] * units
     if not np.isfinite(matrix).all():
         return None
-    direction = np.linalg.svd(matrix)[2][-1]
-    if abs(direction @ (point.tangent / units)) > 0.99:
+    direction = _null_vector(matrix)
+    if abs(direction @ (point.tangent / units)) > STRAIGHT:
         return None
     direction *= np.sign(np.linalg.slogdet(np.vstack([matrix, direction]))[0] * point.determinant)
-    found = curve.corrected(beyond + 100 * CORNER_STEP * direction * units, direction * units)
+    found = curve.corrected(beyond + AWAY_FROM_CORNER * direction * units, direction * units)
     return found if found is not None and curve.margin(found.z) >= 0 else None
-
-
-def specials(curve: Curve, a: Point, b: Point, depth: int = 0, usual: float = 0.0) -> Iterator[Special]:
-    """The special points between two neighbours, in order. `usual` is the determinant's size nearby."""
-    if a.signature == b.signature or (not depth and _is_vertical(curve, a) and _is_vertical(curve, b)):
-        return
-    size = max(abs(a.determinant), abs(b.determinant))
-    if depth < BISECTIONS:
-        # Off centre, so as not to land on a special point at a round number.
-        for fraction in (0.4937, 0.37):
-            if middle := curve.corrected(curve.between(a, b, fraction), b.z - a.z):
-                yield from specials(curve, a, middle, depth + 1, usual or size)
-                yield from specials(curve, middle, b, depth + 1, usual or size)
-                return
-
-    def where(kind: Kind, before: float, after: float) -> Special:
-        fraction = before / (before - after) if before != after else 0.5
-        return Special(kind, a.z + min(max(fraction, -1), 2) * (b.z - a.z), b.z - a.z)
-
-    gained, turned, crossed = (y - x for x, y in zip(a.signature, b.signature, strict=True))
-    pairs = [point.eigenvalues[nearest_pair(point.eigenvalues)] for point in (a, b)]
-    # At a kink of the equations the determinant jumps, where at a crossing it passes through zero.
-    kink = crossed and depth > BISECTIONS / 2 and size > 0.1 * usual
-    if crossed and not kink:
-        yield where(Kind.BRANCH, a.determinant, b.determinant)
-    elif (turned or kink) and gained % 2:
-        yield where(Kind.FOLD, a.tangent[-1], b.tangent[-1])
-    if abs(gained) < 2:
-        return
-    if all(pair.imag and abs(pair.real) < 1e-2 * pair.imag for pair in pairs):
-        yield where(Kind.HOPF, pairs[0].real, pairs[1].real)
-    elif not crossed:
-        # With a symmetry, two real eigenvalues cross together and no determinant changes sign.
-        before, after = (min(point.eigenvalues, key=abs) for point in (a, b))
-        if before.real * after.real <= 0:
-            yield where(Kind.BRANCH, before.real, after.real)

@@ -13,6 +13,8 @@ from ...expressions.graph import Node, evaluate, substitute
 from .curve import Point, nearest_pair
 
 DEGENERATE = 1e-8  # of the sizes of its terms: a coefficient this small has no sign
+# In a state's units: below ABSENT it is zero at a branch point, and within ON_BOUNDARY it stays zero beside one.
+ABSENT, ON_BOUNDARY = 1e-7, 1e-9
 
 
 def slot_values(x: np.ndarray, p: np.ndarray) -> dict[Slot, np.ndarray]:
@@ -21,14 +23,19 @@ def slot_values(x: np.ndarray, p: np.ndarray) -> dict[Slot, np.ndarray]:
 
 
 class Forms:
-    """The exact second and third derivatives of some rates. Compiling them pays only along a curve of Hopf points."""
+    """The multilinear forms B(u, v) and C(u, v, w): the exact second and third derivatives of f along vectors.
+
+    They are interpreted until `compile` is called, which pays only along a curve of Hopf points.
+    """
 
     def __init__(self, rates: Sequence[Node]) -> None:
-        self.rates, self.n = rates, len(rates)
+        self.rates = rates
+        self.n = len(rates)
         self.function: Function | None = None
 
     @cached_property
     def derivatives(self) -> list[Sequence[Node]]:
+        """Entry k is the k-th derivative of the rates, along the vectors in the slots d0 to d(k-1)."""
         found = [self.rates]
         for order in range(3):
             found.append(
@@ -47,14 +54,15 @@ class Forms:
         order, _, count = directions.shape
         if self.function:
             inputs = np.zeros((len(p) + 3 * self.n, count))
-            inputs[: len(p)], inputs[len(p) :][: order * self.n] = p[:, None], directions.reshape(-1, count)
+            inputs[: len(p)] = p[:, None]
+            inputs[len(p) : len(p) + order * self.n] = directions.reshape(-1, count)
             return self.function(x[:, None], inputs).reshape(2, self.n, count)[order - 2]
         values = {Slot(f"d{k}", i): row for k, rows in enumerate(directions) for i, row in enumerate(rows)}
         parts = evaluate(self.derivatives[order], slot_values(x, p) | values)
         return np.array([np.broadcast_to(part, count) for part in parts])
 
     def at(self, x: np.ndarray, p: np.ndarray) -> Callable[..., np.ndarray]:
-        """The derivative there along two or three complex vectors."""
+        """The form at the states x and inputs p: B if given two complex vectors, and C if given three."""
 
         def form(*vectors: np.ndarray) -> np.ndarray:
             # It is linear in each vector, so it is a sum over their real and imaginary parts.
@@ -67,42 +75,52 @@ class Forms:
 
 
 def hopf(jacobian: np.ndarray, form: Callable[..., np.ndarray], lift: np.ndarray) -> tuple[float, float, int]:
-    """The period, the first Lyapunov coefficient and its sign, by Kuznetsov's formula.
+    """The period 2π/ω, the first Lyapunov coefficient, and its sign, which is 0 if the point is degenerate.
 
-    The coefficient is Re c1 for an eigenvector of length 1 in all the states, to which `lift` maps the free ones.
+    With A q = iω q, p A = iω p and p q = 1, the projection formula (Kuznetsov 2004, section 5.4) is
+
+        c1 = p [C(q, q, q*) - 2 B(q, A⁻¹ B(q, q*)) + B(q*, (2iω - A)⁻¹ B(q, q))] / 2.
+
+    The coefficient here is Re c1, which is ω times Kuznetsov's l1. q has length 1 in all the states, to which `lift`,
+    of shape (states, n), maps the free ones.
     """
     values, vectors = np.linalg.eig(jacobian)
     index = nearest_pair(values)
-    omega, q = values[index].imag, vectors[:, index] / np.linalg.norm(lift @ vectors[:, index])
+    omega = values[index].imag
+    period = 2 * np.pi / omega
+    q = vectors[:, index] / np.linalg.norm(lift @ vectors[:, index])
     duals, covectors = np.linalg.eig(jacobian.T)
     p = covectors[:, np.argmin(np.abs(duals - values[index]))]
     try:
-        mean = np.linalg.solve(jacobian, form(q, q.conj()))
-        doubled = np.linalg.solve(2j * omega * np.eye(len(q)) - jacobian, form(q, q))
+        zeroth_harmonic = np.linalg.solve(jacobian, form(q, q.conj()))
+        second_harmonic = np.linalg.solve(2j * omega * np.eye(len(q)) - jacobian, form(q, q))
     except np.linalg.LinAlgError:
-        return 2 * np.pi / omega, np.nan, 0
-    terms = np.array([form(q, q, q.conj()), -2 * form(q, mean), form(q.conj(), doubled)]) @ p / (2 * p @ q)
-    coefficient = terms.sum().real
-    return (
-        2 * np.pi / omega,
-        coefficient,
-        int(np.sign(coefficient)) if abs(coefficient) > DEGENERATE * np.abs(terms).sum() else 0,
+        return period, np.nan, 0
+    terms = (
+        np.array([form(q, q, q.conj()), -2 * form(q, zeroth_harmonic), form(q.conj(), second_harmonic)])
+        @ p
+        / (2 * p @ q)
     )
+    coefficient = terms.sum().real
+    has_sign = abs(coefficient) > DEGENERATE * np.abs(terms).sum()
+    return period, coefficient, int(np.sign(coefficient)) if has_sign else 0
 
 
 def threshold(at: np.ndarray, around: Sequence[tuple[np.ndarray, Point]], units: np.ndarray) -> int:
     """-1 for a forward threshold, 1 for a backward one, and 0 for a crossing that is none.
 
-    At a threshold a branch leaves the states' boundary, with positive values on one side only. It is forward if
-    that side has gained the stability which the boundary loses. `at` and `around` hold all the states.
+    A threshold is a transcritical bifurcation at which a branch leaves the states' boundary, with positive values on
+    one side only, as at R0 = 1. It is forward if that side has gained the stability which the boundary loses. That is
+    read from the critical eigenvalue at the points `around`, and not from a normal form's coefficients.
+    `at`, `units` and the arrays in `around` hold all the states.
     """
-    absent = np.abs(at) < 1e-7 * units
+    absent = np.abs(at) < ABSENT * units
     if (at[~absent] < 0).any():
         return 0
     changes = [(states[absent] / units[absent], point) for states, point in around]
-    inside = [point for change, point in changes if (change > -1e-9).all() and (change > 1e-7).any()]
-    on_boundary = [change for change, _ in changes if (np.abs(change) < 1e-9).all()]
-    outside = [point for change, point in changes if (change < -1e-7).any()]
+    inside = [point for change, point in changes if (change > -ON_BOUNDARY).all() and (change > ABSENT).any()]
+    on_boundary = [change for change, _ in changes if (np.abs(change) < ON_BOUNDARY).all()]
+    outside = [point for change, point in changes if (change < -ABSENT).any()]
     if len(inside) != 1 or len(outside) != 1 or not on_boundary:
         return 0
     signs = [np.sign(min(point.eigenvalues, key=abs).real) for point in (*inside, *outside)]

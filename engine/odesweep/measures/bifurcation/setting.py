@@ -16,8 +16,8 @@ from ...solvers.problem import Batch, CancelledError, Problem
 from ...solvers.roots import dense
 from ...solvers.vector_field import VectorField
 from ...support import checking
+from .codes import End
 from .curve import Span
-from .following import End
 from .normal_forms import Forms, hopf, slot_values
 
 CRITICALITY = {0: "none", 1: "supercritical", 2: "subcritical"}
@@ -30,6 +30,8 @@ Facts = dict[str, Any]
 
 
 class Found(NamedTuple):
+    """What the equilibria, the cycles or the two-parameter curves add to a run's result."""
+
     specials: list[Facts]
     status: Status
 
@@ -45,6 +47,8 @@ def checked_span(problem: Problem, name: str, ends: object, what: str) -> Span:
 
 
 def stopper(batch: Batch) -> Callable[[], None]:
+    """A function that raises once the sweep is cancelled."""
+
     def check() -> None:
         if batch.cancel[0]:
             raise CancelledError
@@ -63,9 +67,12 @@ class Setting:
     """A point is [*x, *places]: the free states, and where each parameter is in its span."""
 
     def __init__(self, problem: Problem, spans: Mapping[str, Span]) -> None:
-        self.spans, self.field = dict(spans), VectorField(problem, "continuation", free=spans)
+        self.spans = dict(spans)
+        self.field = VectorField(problem, "continuation", free=spans)
         self.reduced = self.field.whole()
-        self.n, self.rows = len(self.reduced.free), [self.field.names.index(name) for name in spans]
+        self.n = len(self.reduced.free)
+        self.rows = [self.field.names.index(name) for name in spans]
+        """Where the free parameters are among the inputs."""
         self.variables = [*slots("y", self.n), *(self.field.slots[name] for name in spans)]
         self.recorded = self.field.at(
             list(map(self.field.system.quantity, problem.recorded)), self.reduced.states
@@ -74,12 +81,13 @@ class Setting:
         slopes = jacobian(list(self.reduced.states.values()), slots("y", self.n))
         lift = dense(slopes, len(problem.system.states), self.n)
         self.lift = np.array([node.value for node in lift]).reshape(len(problem.system.states), self.n)
+        """The derivative of all the states by the free ones. It is constant, since the conservation laws are linear."""
 
     def attrs(self, name: str) -> dict[str, str]:
         return {"parameter": name, "scale": "log" if self.spans[name].is_log else "linear"}
 
     def inputs(self, p: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """A column for each row of `points`, of which only the places are read."""
+        """The inputs p, with a column for each row of `points`, of which only the places are read."""
         inputs = np.repeat(p[:, None], len(points), axis=1)
         for row, span, places in zip(
             self.rows, self.spans.values(), points.T[-len(self.rows) :], strict=True
@@ -88,7 +96,7 @@ class Setting:
         return inputs
 
     def record(self, x: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-        """The recorded values, with a row for each row of free states."""
+        """By (point, recorded quantity), for the free states x by (point, state)."""
         values = evaluate(self.recorded, slot_values(x.T, inputs))
         return np.transpose([np.broadcast_to(column, len(x)) for column in values])
 

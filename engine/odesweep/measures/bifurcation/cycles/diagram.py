@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..following import End, Kind
+from ..codes import End, Kind
 from .collocation import SINGULAR, Cycle, Flow, Linearised, corrected, length, refitted
 from .following import SAME_CYCLE, Crossing, Step, crossings, follow
 from .orbit import FEWEST_PIECES, Orbit, joined, node_times

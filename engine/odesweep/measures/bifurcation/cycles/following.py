@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..codes import End, Kind
 from ..crossings import sign_changes, zero_within
 from ..curve import cubic
-from ..following import FAR, End, Kind
+from ..following import FAR
 from .collocation import Cycle, along_span, corrected, length, measured, nearest, refitted
 from .orbit import Orbit, closed
 

@@ -11,9 +11,10 @@ from ....solvers.no_events import without_events
 from ....solvers.problem import Batch, Problem
 from ...equilibria.equilibria import STABILITY
 from ...variables import Variable
+from ..codes import End, Kind, status_of
 from ..curve import Curve, nearest_pair
-from ..following import End, Kind, Special, status_of
 from ..setting import ENDS, SIDES, Found, Setting, stopper, store_rows
+from ..special_points import Special
 from .collocation import Flow
 from .diagram import Doubled, Entry, Explorer, Hopf
 from .floquet import LARGEST_LOG, TRUSTED

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg import schur
 from scipy.linalg.lapack import dtrsen, dtrsyl
 
+from ..codes import Kind
 from ..curve import Curve, Point, Span, nearest_pair
-from ..following import Kind
 
 LEAST_SQUARED_FREQUENCY = 1e-3  # of the first one: below it the square is measured absolutely
 PERSISTS = 1e-8

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..codes import End, Kind
 from ..crossings import sign_changes, zero_within
 from ..curve import Point
-from ..following import End, Kind, both_ways, first_point
+from ..following import both_ways, first_point
 from .defining_systems import Family, Folds, Hopfs, Locus, Thresholds, product_of_pair
 
 SAME_POINT = 1e-5

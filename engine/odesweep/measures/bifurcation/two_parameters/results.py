@@ -15,7 +15,7 @@ from ....solvers.problem import Batch, Problem
 from ....solvers.roots import dense
 from ....support import checking
 from ...variables import Variable
-from ..following import End, Kind, status_of
+from ..codes import End, Kind, status_of
 from ..normal_forms import slot_values
 from ..setting import (
     CODE_OF_SIGN,

@@ -29,7 +29,7 @@ from .special_points import Special
 
 if TYPE_CHECKING:
     from .cycles.results import Cycles
-    from .two_parameters.results import Plane
+    from .two_parameters.results import TwoParameterCurves
 
 # Where in the span equilibria are searched for. None is a round number, where a bifurcation might sit.
 SEARCHED = (0.4871, 0.0013, 0.9987, 0.0631, 0.1279, 0.2417, 0.3659, 0.6143, 0.7393, 0.8627, 0.9341)
@@ -115,7 +115,7 @@ class Continuation(Measure):
         self.own_place = span.place(own) if span.low <= own <= span.high else None
         self.most_specials = MOST_SPECIALS_WITH_CYCLES if options.cycles else MOST_SPECIALS
         self.cycles: Cycles | None = None
-        self.curves: Plane | None = None
+        self.curves: TwoParameterCurves | None = None
         if options.cycles:
             from .cycles import results as cycles
 
@@ -127,7 +127,7 @@ class Continuation(Measure):
         if options.second is not None:
             from .two_parameters import results as two_parameters
 
-            self.curves = two_parameters.Plane(problem, setting, options.second, room)
+            self.curves = two_parameters.TwoParameterCurves(problem, setting, options.second, room)
         self.parts = [part for part in (self.cycles, self.curves) if part]
 
     def describe(self) -> dict[str, Any]:

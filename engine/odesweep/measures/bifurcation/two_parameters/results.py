@@ -29,16 +29,22 @@ from ..setting import (
     stopper,
     store_rows,
 )
-from .defining_systems import Family
-from .diagram import Explorer, Marked, Path
+from .defining_systems import TwoParameterSystem
+from .diagram import CurveExplorer, FollowedCurve, MarkedPoint
 
 KINDS: Mapping[int, str] = {kind: kind.name.lower() for kind in Kind if kind <= Kind.BRANCH}
 
 
-class Plane:
-    def __init__(self, problem: Problem, line: Setting, second: object, room: tuple[int, int]) -> None:
-        given, self.line, self.room = checking.table(second, "[continuation]: second"), line, room
-        if len(given) != 1 or given.keys() & line.spans.keys():
+class TwoParameterCurves:
+    """The two-parameter part of a diagram. `one_parameter` is the setting of the diagram that it starts from."""
+
+    def __init__(
+        self, problem: Problem, one_parameter: Setting, second: object, room: tuple[int, int]
+    ) -> None:
+        self.one_parameter = one_parameter
+        self.room = room
+        given = checking.table(second, "[continuation]: second")
+        if len(given) != 1 or given.keys() & one_parameter.spans.keys():
             raise InputError(
                 f"[continuation]: second must name one other parameter and its span, such as "
                 f"{{ k = [0.1, 1.5] }}, got {checking.shown(second)}."
@@ -51,7 +57,7 @@ class Plane:
                 f"[continuation]: the curves start from {self.name} = {own:g}, which is outside its span. "
                 f"Widen the span, or set {self.name} to a value from {span.low:g} to {span.high:g}."
             )
-        self.setting = Setting(problem, line.spans | {self.name: span})
+        self.setting = Setting(problem, one_parameter.spans | {self.name: span})
         self.free = [problem.system.states.index(name) for name in self.setting.reduced.free]
 
     def coordinates(self) -> dict[str, np.ndarray]:
@@ -62,7 +68,8 @@ class Plane:
         }
 
     def variables(self) -> list[Variable]:
-        along, (first, second) = ("curve_branch", "curve_along"), map(self.setting.attrs, self.setting.spans)
+        along = ("curve_branch", "curve_along")
+        first, second = map(self.setting.attrs, self.setting.spans)
         return [
             Variable("curve_value", "the parameter along each curve", along, attrs=first),
             Variable("curve_second_value", "the second parameter along each curve", along, attrs=second),
@@ -80,22 +87,29 @@ class Plane:
         ]
 
     def compile(self, on_compile: Callable[[], None]) -> None:
-        setting, n = self.setting, self.setting.n
-        rates, inputs = setting.reduced.rates, len(setting.field.names)
+        setting = self.setting
+        n = setting.n
+        rates = setting.reduced.rates
+        inputs = len(setting.field.names)
         slopes = jacobian(rates, setting.variables)
-        bent = [place for place in slopes if place[1] <= n]
-        curvatures = jacobian([slopes[place] for place in bent], setting.variables)
-        self.pattern = np.array([(*bent[entry], k) for entry, k in curvatures], int).reshape(-1, 3).T
+        # No defining system differentiates the slopes by the second parameter again.
+        needed = [(i, j) for i, j in slopes if j <= n]
+        second_derivatives = jacobian([slopes[entry] for entry in needed], setting.variables)
+        self.pattern = (
+            np.array([(*needed[entry], k) for entry, k in second_derivatives], int).reshape(-1, 3).T
+        )
         self.function = Function(
-            [*rates, *dense(slopes, n, n + 2), *curvatures.values()], n, inputs, on_compile
+            [*rates, *dense(slopes, n, n + 2), *second_derivatives.values()], n, inputs, on_compile
         )
         setting.forms.compile(inputs, on_compile)
 
     def own_value(self, p: np.ndarray, value: float) -> float:
         """The second parameter in the diagram of the first. It may be a formula of that."""
         inputs = p.copy()
-        inputs[self.line.rows] = value
-        return float(evaluate([self.line.field.initial(self.name)], slot_values(np.empty(0), inputs))[0])
+        inputs[self.one_parameter.rows] = value
+        return float(
+            evaluate([self.one_parameter.field.initial(self.name)], slot_values(np.empty(0), inputs))[0]
+        )
 
     def fill(
         self,
@@ -106,28 +120,30 @@ class Plane:
         out: Mapping[str, np.ndarray],
     ) -> Found:
         """`starts` are the special points of the equilibria, and `floor` has an entry for every state."""
-        setting, (first, second) = self.setting, self.setting.spans.values()
+        setting = self.setting
+        first, second = setting.spans.values()
         p = setting.field.inputs(batch)[:, run]
         function = self.function.of_head(p, np.array(setting.rows))
-        family = Family(function, self.pattern, (first, second), floor[self.free], stopper(batch))
+        system = TwoParameterSystem(function, self.pattern, (first, second), floor[self.free], stopper(batch))
 
         def coefficient(point: np.ndarray) -> tuple[float, float, int]:
-            return setting.hopf(p, point, family.at(point).jacobian)
+            return setting.hopf(p, point, system.at(point).jacobian)
 
         inside = [facts for facts in starts if second.low <= facts["second_value"] <= second.high]
-        explorer = Explorer(family, coefficient, *self.room)
-        explorer.explore(
-            Marked(
-                f["kind"],
-                np.append(f["states"][self.free], [first.place(f["value"]), second.place(f["second_value"])]),
-            )
-            for f in inside
-        )
-        ends = [End.OUT_OF_ROOM] * explorer.is_full
+        seeds = []
+        for facts in inside:
+            places = [first.place(facts["value"]), second.place(facts["second_value"])]
+            seeds.append(MarkedPoint(facts["kind"], np.append(facts["states"][self.free], places)))
+        explorer = CurveExplorer(system, coefficient, *self.room)
+        explorer.explore(seeds)
+        ends = [End.OUT_OF_ROOM] if explorer.is_full else []
         for index, path in enumerate(explorer.paths):
             self._store(p, path, coefficient, partial(store_rows, out, "curve", index))
-            out["curve_kind"][index], out["curve_end"][index] = path.locus.kind, path.ends
-            ends += [*path.ends, *[End.OUT_OF_ROOM] * (len(path.rows) > self.room[1])]
+            out["curve_kind"][index] = path.curve.kind
+            out["curve_end"][index] = path.ends
+            ends += path.ends
+            if len(path.rows) > self.room[1]:
+                ends.append(End.OUT_OF_ROOM)
         specials = []
         for kind, point in explorer.specials:
             facts = {name: values[0] for name, values in self._described(p, point[None]).items()}
@@ -146,21 +162,17 @@ class Plane:
     def _store(
         self,
         p: np.ndarray,
-        path: Path,
+        path: FollowedCurve,
         coefficient: Callable[..., tuple[float, float, int]],
         store: Callable[..., None],
     ) -> None:
         if not path.rows:
             return
         store(self._described(p, np.array(path.rows)))
-        if path.locus.kind is Kind.HOPF:
+        if path.curve.kind is Kind.HOPF:
             facts = list(map(coefficient, path.rows))
             for side in (0, -1):
                 if path.ends[side] is End.BOGDANOV_TAKENS:
                     facts[side] = np.inf, np.nan, 0
-            store(
-                {
-                    "period": [each[0] for each in facts],
-                    "criticality": [CODE_OF_SIGN[each[2]] for each in facts],
-                }
-            )
+            periods, _, signs = zip(*facts, strict=True)
+            store({"period": periods, "criticality": [CODE_OF_SIGN[sign] for sign in signs]})

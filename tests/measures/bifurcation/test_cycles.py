@@ -174,7 +174,7 @@ def test_a_broken_symmetry_is_no_fold_and_its_cycles_are_followed():
 
 def test_a_coarse_mesh_is_marked(monkeypatch):
     monkeypatch.setattr(orbit, "TOLERANCE", 1.0)
-    monkeypatch.setattr(following, "GOOD", np.inf)
+    monkeypatch.setattr(following, "ACCEPTED_ERROR", np.inf)
     with pytest.warns(SweepWarning, match="trivial multiplier"):
         [branch], _ = rings((-1, 1.99), b=-1, c=1)
     assert words(branch.cycle_accuracy) == "inaccurate"

@@ -25,7 +25,7 @@ from .codes import Kind
 from .curve import Curve
 from .diagram import explore, neighbours
 from .setting import CODE_OF_SIGN, CRITICALITY, Facts, Found, Setting, checked_span, stopper, store_rows
-from .special_points import Special
+from .special_points import SpecialPoint
 
 if TYPE_CHECKING:
     from .cycles.results import Cycles
@@ -227,7 +227,7 @@ class Continuation(Measure):
         seeds = np.vstack([roots.unknowns, np.take(self.searched, roots.run)]).T
         return curve, seeds, continuum
 
-    def _facts(self, special: Special, curve: Curve, p: np.ndarray) -> Facts:
+    def _facts(self, special: SpecialPoint, curve: Curve, p: np.ndarray) -> Facts:
         """With all the `states`, which are not stored."""
         root, _ = self._described(p, special.z[None])
         value = self.span.value(special.z[-1])

@@ -61,7 +61,7 @@ class Span:
 
 
 @dataclass(frozen=True)
-class Point:
+class CurvePoint:
     z: np.ndarray
     matrix: np.ndarray  # df/dz, of shape (n, n + 1)
     tangent: np.ndarray  # of length 1 in the curve's units
@@ -162,7 +162,7 @@ class Curve:
         """Whether the equations' solutions have stopped meaning what they should."""
         return False
 
-    def drift(self, a: Point, b: Point) -> float:
+    def eigenvalue_shift(self, a: CurvePoint, b: CurvePoint) -> float:
         """How far the real parts moved, against their distance from zero. A large move could hide two crossings."""
         before, after = (np.sort(point.eigenvalues) for point in (a, b))
         room = (
@@ -191,7 +191,7 @@ class Curve:
         matrix[:, -1] *= self.span.slope(z[-1])
         return values[: self.n], matrix
 
-    def corrected(self, guess: np.ndarray, direction: np.ndarray) -> Point | None:
+    def corrected(self, guess: np.ndarray, direction: np.ndarray) -> CurvePoint | None:
         """Newton's method in the hyperplane through `guess` normal to `direction`. None if it does not converge.
 
         The same bordered matrix gives the tangent, which points to the side of `direction`.
@@ -218,18 +218,20 @@ class Curve:
             z += solution[:, 0] * units
             if length < CONVERGED or previous / 2 < length < NOISY:
                 tangent = solution[:, 1] / math.hypot(*solution[:, 1]) * units
-                return Point(z, matrix, tangent, _determinant(factors.diagonal(), swaps, row_sizes, units))
+                return CurvePoint(
+                    z, matrix, tangent, _determinant(factors.diagonal(), swaps, row_sizes, units)
+                )
             previous = length
         return None
 
-    def between(self, a: Point, b: Point, fraction: float) -> np.ndarray:
+    def between(self, a: CurvePoint, b: CurvePoint, fraction: float) -> np.ndarray:
         """On the cubic through two points and their tangents. Near a crossing, a chord could meet the other curve."""
         length = self.distance(a.z, b.z)
         units = self.units(a.z)
         first, second = (point.tangent * length / math.hypot(*(point.tangent / units)) for point in (a, b))
         return cubic(a.z, b.z, first, second, fraction)
 
-    def passes(self, points: list[Point], z: np.ndarray) -> bool:
+    def passes(self, points: list[CurvePoint], z: np.ndarray) -> bool:
         """Whether z is on the stretch of the curve that runs through these points."""
         path = np.array([point.z for point in points])
         units = self.units(z)

@@ -10,9 +10,9 @@ import numpy as np
 from odesweep_kernels.status import Status
 
 from .codes import End, Kind, status_of
-from .curve import TINY, Curve, Point
+from .curve import TINY, Curve, CurvePoint
 from .following import both_ways, first_point
-from .special_points import Special, specials
+from .special_points import SpecialPoint, specials
 
 SAME_POINT = 1e-5  # distance
 SWITCH_STEP = 1e-4  # from a branch point to the first point on another branch
@@ -24,11 +24,11 @@ NULL = 1e-4  # of the largest singular value: a smaller one counts as zero
 class Diagram:
     branches: list[list[tuple[np.ndarray, bool]]] = field(default_factory=list)
     """Each point, and whether it is a special one."""
-    specials: list[Special] = field(default_factory=list)
+    specials: list[SpecialPoint] = field(default_factory=list)
     status: Status = Status.OK
 
 
-def neighbours(curve: Curve, crossing: Special) -> list[Point]:
+def neighbours(curve: Curve, crossing: SpecialPoint) -> list[CurvePoint]:
     """Points just to either side of a branch point, on its own branch first and then on those that cross it.
 
     Branch switching steps along each null vector of df/dz that is orthogonal to the known tangent, and corrects
@@ -58,7 +58,7 @@ def explore(curve: Curve, seeds: Iterable[np.ndarray], most_branches: int, most_
     """Follow the branch through each seed z that is not on a known one."""
     diagram = Diagram()
     waiting = deque(seeds)
-    paths: list[list[Point]] = []
+    paths: list[list[CurvePoint]] = []
     endings: list[End] = []
     while waiting:
         z = waiting.popleft()
@@ -96,7 +96,7 @@ def explore(curve: Curve, seeds: Iterable[np.ndarray], most_branches: int, most_
     return diagram
 
 
-def _is_new(curve: Curve, special: Special, known: list[Special]) -> bool:
+def _is_new(curve: Curve, special: SpecialPoint, known: list[SpecialPoint]) -> bool:
     return all(
         other.kind is not special.kind or curve.distance(special.z, other.z) > SAME_POINT for other in known
     )

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from .codes import End
-from .curve import TINY, Curve, Point
+from .curve import TINY, Curve, CurvePoint
 
 FIRST_STEP, SHORTEST_STEP, LONGEST_STEP = 1e-3, 1e-9, 0.02
 LONGEST_IN_SPAN = 0.008  # the most that a step may change a place
@@ -31,24 +31,24 @@ REMOTE = 1e4  # least sizes of a state: beyond it, moving eigenvalues no longer 
 FAR = 1e9  # least sizes of a state: the branch is leaving for infinity
 
 
-def _pace(curve: Curve, point: Point) -> float:
+def _pace(curve: Curve, point: CurvePoint) -> float:
     """How fast the fastest parameter moves along the branch."""
     return max(map(abs, point.tangent[-curve.spans :]))
 
 
-def is_vertical(curve: Curve, point: Point) -> bool:
+def is_vertical(curve: Curve, point: CurvePoint) -> bool:
     """On an asymptote the parameter stops changing, and only rounding decides which way the curve leans."""
     return _pace(curve, point) < VERTICAL
 
 
-def _turn(curve: Curve, a: Point, b: Point) -> float:
+def _turn(curve: Curve, a: CurvePoint, b: CurvePoint) -> float:
     """The largest angle between the tangents at the two ends of a step, and its chord."""
     directions = np.array([a.tangent, b.tangent, b.z - a.z]) / curve.units(a.z)
     directions /= np.sqrt((directions**2).sum(axis=1))[:, None]
     return math.acos(min(max((directions @ directions.T).min(), -1), 1))
 
 
-def _next(curve: Curve, point: Point, step: float) -> Point | None:
+def _next(curve: Curve, point: CurvePoint, step: float) -> CurvePoint | None:
     """A step on, or the point at the end of a span if that comes first."""
     guess = point.z + step * point.tangent
     found = curve.corrected(guess, point.tangent) if curve.margin(guess) >= 0 else None
@@ -71,19 +71,19 @@ def _next(curve: Curve, point: Point, step: float) -> Point | None:
     return found if curve.margin(found.z) >= 0 else None
 
 
-def _may_hide_crossings(curve: Curve, a: Point, b: Point, step: float) -> bool:
+def _may_hide_crossings(curve: Curve, a: CurvePoint, b: CurvePoint, step: float) -> bool:
     is_watchful = step > WATCHFUL_STEP and (np.abs(a.z[:-1]) < REMOTE * curve.floor).all()
-    return bool(is_watchful and curve.drift(a, b) > LARGEST_SHIFT)
+    return bool(is_watchful and curve.eigenvalue_shift(a, b) > LARGEST_SHIFT)
 
 
-def _why_stuck(curve: Curve, point: Point) -> End:
+def _why_stuck(curve: Curve, point: CurvePoint) -> End:
     if curve.margin(point.z) < AT_BOUND:
         return End.EDGE_OF_SPAN
     rates_ahead, _ = curve.linearised(point.z + DOMAIN_PROBE * point.tangent)
     return End.NOT_CONVERGED if np.isfinite(rates_ahead).all() else End.EDGE_OF_DOMAIN
 
 
-def follow(curve: Curve, first: Point, room: int) -> tuple[list[Point], End]:
+def follow(curve: Curve, first: CurvePoint, room: int) -> tuple[list[CurvePoint], End]:
     """At most `room` points from `first` on, in the direction of its tangent, and why they end."""
     points = [first]
     step = FIRST_STEP
@@ -122,7 +122,7 @@ def follow(curve: Curve, first: Point, room: int) -> tuple[list[Point], End]:
     return points, End.OUT_OF_ROOM
 
 
-def both_ways(curve: Curve, first: Point, room: int) -> tuple[list[Point], tuple[End, End]]:
+def both_ways(curve: Curve, first: CurvePoint, room: int) -> tuple[list[CurvePoint], tuple[End, End]]:
     """The whole curve through a point, and why it stops at its first and last points."""
     path, end = follow(curve, first, room)
     if end is End.CLOSED:
@@ -131,7 +131,7 @@ def both_ways(curve: Curve, first: Point, room: int) -> tuple[list[Point], tuple
     return [*map(_reversed, back[:0:-1]), *path], (start, end)
 
 
-def _reversed(point: Point) -> Point:
+def _reversed(point: CurvePoint) -> CurvePoint:
     return replace(point, tangent=-point.tangent, determinant=-point.determinant)
 
 
@@ -140,7 +140,7 @@ def _null_vector(matrix: np.ndarray) -> np.ndarray:
     return right[-1]
 
 
-def first_point(curve: Curve, z: np.ndarray) -> Point | None:
+def first_point(curve: Curve, z: np.ndarray) -> CurvePoint | None:
     """The point of the curve beside z. Its direction is the null vector of df/dz, toward a rising last place."""
     units = curve.units(z)
     matrix = curve.linearised(z)[1] * units
@@ -150,7 +150,7 @@ def first_point(curve: Curve, z: np.ndarray) -> Point | None:
     return curve.corrected(z, np.copysign(1, direction[-1]) * direction * units)
 
 
-def _around_corner(curve: Curve, point: Point) -> Point | None:
+def _around_corner(curve: Curve, point: CurvePoint) -> CurvePoint | None:
     """At a kink the curve may turn by more than a right angle. Its new direction keeps the orientation."""
     beyond = point.z + BEYOND_CORNER * point.tangent
     units = curve.units(point.z)

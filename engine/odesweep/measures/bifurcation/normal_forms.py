@@ -10,7 +10,7 @@ from ...compiler.functions import Function
 from ...compiler.slots import Slot, slots
 from ...expressions.derivatives import along
 from ...expressions.graph import Node, evaluate, substitute
-from .curve import Point, nearest_pair
+from .curve import CurvePoint, nearest_pair
 
 DEGENERATE = 1e-8  # of the sizes of its terms: a coefficient this small has no sign
 # In a state's units: below ABSENT it is zero at a branch point, and within ON_BOUNDARY it stays zero beside one.
@@ -22,7 +22,7 @@ def slot_values(x: np.ndarray, p: np.ndarray) -> dict[Slot, np.ndarray]:
     return {Slot(array, i): value for array, rows in (("y", x), ("p", p)) for i, value in enumerate(rows)}
 
 
-class Forms:
+class MultilinearForms:
     """The multilinear forms B(u, v) and C(u, v, w): the exact second and third derivatives of f along vectors.
 
     They are interpreted until `compile` is called, which pays only along a curve of Hopf points.
@@ -106,7 +106,7 @@ def hopf(jacobian: np.ndarray, form: Callable[..., np.ndarray], lift: np.ndarray
     return period, coefficient, int(np.sign(coefficient)) if has_sign else 0
 
 
-def threshold(at: np.ndarray, around: Sequence[tuple[np.ndarray, Point]], units: np.ndarray) -> int:
+def threshold(at: np.ndarray, around: Sequence[tuple[np.ndarray, CurvePoint]], units: np.ndarray) -> int:
     """-1 for a forward threshold, 1 for a backward one, and 0 for a crossing that is none.
 
     A threshold is a transcritical bifurcation at which a branch leaves the states' boundary, with positive values on

@@ -18,7 +18,7 @@ from ...solvers.vector_field import VectorField
 from ...support import checking
 from .codes import End
 from .curve import Span
-from .normal_forms import Forms, hopf, slot_values
+from .normal_forms import MultilinearForms, hopf, slot_values
 
 CRITICALITY = {0: "none", 1: "supercritical", 2: "subcritical"}
 CODE_OF_SIGN = {0: 0, -1: 1, 1: 2}
@@ -77,7 +77,7 @@ class Setting:
         self.recorded = self.field.at(
             list(map(self.field.system.quantity, problem.recorded)), self.reduced.states
         )
-        self.forms = Forms(self.reduced.rates)
+        self.forms = MultilinearForms(self.reduced.rates)
         slopes = jacobian(list(self.reduced.states.values()), slots("y", self.n))
         lift = dense(slopes, len(problem.system.states), self.n)
         self.lift = np.array([node.value for node in lift]).reshape(len(problem.system.states), self.n)
@@ -95,7 +95,7 @@ class Setting:
             inputs[row] = [span.value(place) for place in places]
         return inputs
 
-    def record(self, x: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+    def recorded_at(self, x: np.ndarray, inputs: np.ndarray) -> np.ndarray:
         """By (point, recorded quantity), for the free states x by (point, state)."""
         values = evaluate(self.recorded, slot_values(x.T, inputs))
         return np.transpose([np.broadcast_to(column, len(x)) for column in values])

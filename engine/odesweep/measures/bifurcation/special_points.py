@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .codes import Kind
-from .curve import Curve, Point, nearest_pair
+from .curve import Curve, CurvePoint, nearest_pair
 from .following import is_vertical
 
 BISECTIONS = 12
@@ -22,13 +22,15 @@ KINK_SHARE = 0.1  # of its usual size: a determinant that stays above this as th
 NEAR_AXIS = 1e-2  # the most of a Hopf pair's real part over its imaginary part
 
 
-class Special(NamedTuple):
+class SpecialPoint(NamedTuple):
     kind: Kind
     z: np.ndarray
     tangent: np.ndarray
 
 
-def specials(curve: Curve, a: Point, b: Point, depth: int = 0, usual: float = 0.0) -> Iterator[Special]:
+def specials(
+    curve: Curve, a: CurvePoint, b: CurvePoint, depth: int = 0, usual: float = 0.0
+) -> Iterator[SpecialPoint]:
     """The special points between two neighbours, in order. `usual` is the determinant's size nearby."""
     if a.signature == b.signature or (depth == 0 and is_vertical(curve, a) and is_vertical(curve, b)):
         return
@@ -40,10 +42,10 @@ def specials(curve: Curve, a: Point, b: Point, depth: int = 0, usual: float = 0.
                 yield from specials(curve, middle, b, depth + 1, usual or size)
                 return
 
-    def interpolated(kind: Kind, before: float, after: float) -> Special:
+    def interpolated(kind: Kind, before: float, after: float) -> SpecialPoint:
         """Where a test function with these values at a and b is zero, at most one step beyond either."""
         fraction = before / (before - after) if before != after else 0.5
-        return Special(kind, a.z + min(max(fraction, -1), 2) * (b.z - a.z), b.z - a.z)
+        return SpecialPoint(kind, a.z + min(max(fraction, -1), 2) * (b.z - a.z), b.z - a.z)
 
     gained, turned, crossed = (y - x for x, y in zip(a.signature, b.signature, strict=True))
     pairs = [point.eigenvalues[nearest_pair(point.eigenvalues)] for point in (a, b)]

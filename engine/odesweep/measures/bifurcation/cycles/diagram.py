@@ -1,6 +1,5 @@
 """All the branches of cycles that can be reached from the Hopf points and from some known cycles."""
 
-import math
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -10,33 +9,21 @@ import numpy as np
 
 from ..codes import End, Kind
 from .collocation import SINGULAR, Cycle, Flow, Linearised, corrected, length, refitted
-from .following import SAME_CYCLE, Crossing, Step, crossings, follow
-from .orbit import FEWEST_PIECES, Orbit, joined, node_times
+from .following import follow
+from .hopf import Hopf, first_cycle, is_beside
+from .orbit import PeriodicOrbit
+from .special_points import Crossing, crossings
+from .step import SAME_CYCLE, Step
 
-# How near to a Hopf point its first cycle is: in the span, and in the log of the period.
-BESIDE_IN_SPAN, BESIDE_IN_PERIOD = 2e-5, 1e-3
-SWITCH_STEPS = (1e-2, 3e-3, 1e-3)
+SWITCH_STEPS = (1e-2, 3e-3, 1e-3)  # from a crossing to the first cycle on the other branch, tried in turn
+NEAR_ONE = 0.1  # a multiplier this near 1 still belongs to the crossing
+ARRIVAL_SLACK = 3  # a branch may end this many times further from a Hopf point than it would start
+SHRUNK = 5  # a cycle that shrinks by this factor at one place and period is at a Hopf point
+NEAR_DOUBLING = 0.02  # between fingerprints
+SAME_CROSSING = SAME_CYCLE / 10
 # In bursting, and near a loop through a saddle-focus, long cycles fold and double without end.
 LEAST_EFFORT, EFFORT_PER_POINT = 1_000_000, 1000  # for one way along a branch
 WAYS_PER_DIAGRAM = 3  # how many such efforts all the branches together may take
-
-
-def _is_beside(orbit: Orbit, place: float, period: float, slack: float) -> bool:
-    near = abs(orbit.place - place) < slack * BESIDE_IN_SPAN
-    return near and abs(math.log(orbit.period / period)) < slack * BESIDE_IN_PERIOD
-
-
-class Hopf(NamedTuple):
-    z: np.ndarray
-    period: float
-    vector: np.ndarray
-    eigenvalues: np.ndarray
-    """Without the pair on the axis."""
-
-    def is_beside(self, orbit: Orbit, slack: float = 1) -> bool:
-        mean = orbit.fingerprint[2:][: len(self.vector)]
-        centred = np.abs(mean - self.z[:-1]) < 0.05 * slack * orbit.spreads
-        return _is_beside(orbit, self.z[-1], self.period, slack) and bool(centred.all())
 
 
 class Doubled(NamedTuple):
@@ -45,21 +32,22 @@ class Doubled(NamedTuple):
     cycle: Cycle
 
 
-Entry = Cycle | Hopf | Doubled
+BranchEntry = Cycle | Hopf | Doubled
 
 
 @dataclass
 class Branch:
-    entries: list[Entry]
+    entries: list[BranchEntry]
     """In order, with the special points and the points at which it is born."""
     ends: tuple[End, End]
     steps: list[Step] = field(default_factory=list)
     crossings: list[Crossing] = field(default_factory=list)
 
 
-class Explorer:
+class CycleExplorer:
     def __init__(self, flow: Flow, doublings: int, most_branches: int, most_points: int) -> None:
-        self.flow, self.doublings = flow, doublings
+        self.flow = flow
+        self.doublings = doublings
         self.most_branches, self.most_points = most_branches, most_points
         self.branches: list[Branch] = []
         self.effort_each_way = LEAST_EFFORT + EFFORT_PER_POINT * most_points
@@ -76,16 +64,17 @@ class Explorer:
         self.hopfs = hopfs
         for index, hopf in enumerate(hopfs):
             if index not in self.reached and self._has_room():
-                self._add(self._beside_hopf(hopf), 0, hopf)
-        self._switch()
+                self._add(first_cycle(self.flow, hopf), 0, hopf)
+        self._switch_branches()
         for seed, is_wanted in seeds:
             if not self._is_known(seed) and self._has_room():
                 self._add(seed, 0, is_wanted=is_wanted)
-                self._switch()
+                self._switch_branches()
             if self.end:
                 break
 
-    def _switch(self) -> None:
+    def _switch_branches(self) -> None:
+        """Branch switching. A period doubling is a branch point of the cycle gone round twice."""
         while self.waiting and not self.end:
             crossing, depth = self.waiting.popleft()
             if crossing.kind is Kind.BRANCH:
@@ -107,35 +96,7 @@ class Explorer:
     def _is_known(self, cycle: Cycle) -> bool:
         return any(step.passes(cycle.orbit) for branch in self.branches for step in branch.steps)
 
-    def _beside_hopf(self, hopf: Hopf) -> Cycle | None:
-        x, swing = hopf.z[:-1], self._swing(hopf)
-        edges = np.linspace(0, hopf.period, FEWEST_PIECES + 1)
-        floor = np.maximum(self.flow.floor, np.abs(swing))
-        wave = (np.exp(2j * np.pi * node_times(edges) / hopf.period)[..., None] * swing).real
-        for size in 0.3 ** np.arange(16):
-            guess = Orbit.of(x + size * wave, edges, hopf.z[-1], np.zeros(len(x), bool), floor)
-            # The first change bends the circle. Only the second finds the mean and the place, and may be larger.
-            found, _ = corrected(self.flow, guess, joined(wave, np.zeros(FEWEST_PIECES), 0), growth=100)
-            if found and hopf.is_beside(found.orbit) and 0 <= found.orbit.place <= 1:
-                # Its velocity was taken along the circle, which errs where the point is almost degenerate.
-                return refitted(corrected(self.flow, found.orbit, found.tangent)[0] or found)
-        return None
-
-    def _swing(self, hopf: Hopf) -> np.ndarray:
-        """The eigenvector, small beside the states but large enough to feel the nonlinear terms.
-
-        A state that is zero at every equilibrium has a size that is only a guess.
-        """
-        x, omega = hopf.z[:-1], 2 * np.pi / hopf.period
-        vector = hopf.vector / np.abs(hopf.vector / (np.abs(x) + self.flow.floor)).max()
-        sizes, turned = 0.02 * 3.0 ** np.arange(40), vector * np.exp(0.7j)
-        states = x[:, None] + turned.real[:, None] * sizes
-        rates = self.flow.function(states, self.flow.span.value(hopf.z[-1]))[: len(x)]
-        misses = np.abs(rates / (omega * sizes) + turned.imag[:, None])
-        is_linear = (misses <= 1e-4 * np.abs(vector)[:, None])[vector != 0].all(axis=0)
-        return vector * sizes[np.argmin(is_linear)]
-
-    def _across(self, orbit: Orbit, tangent: np.ndarray) -> Cycle | None:
+    def _across(self, orbit: PeriodicOrbit, tangent: np.ndarray) -> Cycle | None:
         """The first cycle on the other branch through a crossing."""
         try:
             direction = Linearised(self.flow, orbit, orbit, tangent).null_vector()
@@ -148,58 +109,63 @@ class Explorer:
             if found and 0 <= found.orbit.place <= 1:
                 nearest = found
                 # Its multiplier has not yet moved far from 1, so no special point lies behind it.
-                if np.abs(found.multipliers.values[1:] - 1).min() < 0.1:
+                if np.abs(found.multipliers.values[1:] - 1).min() < NEAR_ONE:
                     break
         return nearest
 
     def _one_way(self, first: Cycle, room: int) -> tuple[list[Step], End, Hopf | Cycle | None]:
         """The steps, why they end, and the Hopf point or the cycle of half the period that they end on."""
         goal: Hopf | Cycle | None = None
-        passed, least_symmetric = [first.orbit], 0.0
+        passed = [first.orbit]
+        largest_asymmetry = 0.0
 
         def arrives(step: Step) -> End:
-            nonlocal goal, least_symmetric
-            passed.append(orbit := step.b.orbit)
+            nonlocal goal, largest_asymmetry
+            orbit = step.b.orbit
+            passed.append(orbit)
             if orbit.amplitude < step.a.orbit.amplitude:
                 for index, hopf in enumerate(self.hopfs):
-                    if hopf.is_beside(orbit, slack=3):
+                    if hopf.is_beside(orbit, ARRIVAL_SLACK):
                         self.reached.add(index)
                         goal = hopf
                         return End.HOPF
                 # The point may be on a branch of equilibria that was not found, or be a fold as well.
                 larger = next(
-                    (each for each in reversed(passed) if each.amplitude > 5 * orbit.amplitude), None
+                    (each for each in reversed(passed) if each.amplitude > SHRUNK * orbit.amplitude), None
                 )
-                if larger and _is_beside(orbit, larger.place, larger.period, slack=3):
+                if larger and is_beside(orbit, larger.place, larger.period, ARRIVAL_SLACK):
                     return End.HOPF
-            least_symmetric = max(least_symmetric, float(np.linalg.norm(step.a.orbit.asymmetry)))
-            goal = step.halving(least_symmetric)
+            largest_asymmetry = max(largest_asymmetry, float(np.linalg.norm(step.a.orbit.asymmetry)))
+            goal = step.halving(largest_asymmetry)
             return End.PERIOD_DOUBLING if goal else End.NONE
 
-        steps, end = follow(
-            first, room, min(self.flow.effort + self.effort_each_way, self.most_effort), arrives
-        )
-        # The last step of a doubled branch may go through its birth, and back over the same cycles.
-        return steps[:-1] if end is End.PERIOD_DOUBLING else steps, end, goal
+        most_effort = min(self.flow.effort + self.effort_each_way, self.most_effort)
+        steps, end = follow(first, room, most_effort, arrives)
+        if end is End.PERIOD_DOUBLING:
+            # The last step of a doubled branch may go through its birth, and back over the same cycles.
+            steps = steps[:-1]
+        return steps, end, goal
 
     def _add(
         self, first: Cycle | None, depth: int, origin: Hopf | Doubled | None = None, is_wanted: bool = True
     ) -> None:
         """Follow a branch away from its origin, or both ways if it has none."""
         start = End.HOPF if isinstance(origin, Hopf) else End.PERIOD_DOUBLING
-        entries: list[Entry] = [origin] if origin else []
+        entries: list[BranchEntry] = [origin] if origin else []
         if first is None:
             self.branches.append(Branch(entries, (start, End.NOT_CONVERGED)))
             return
         steps, end, goal = self._one_way(first, self.most_points)
-        cycles, source = [first, *(step.b for step in steps)], None
+        cycles = [first, *(step.b for step in steps)]
+        source = None
         if origin is None and end is End.CLOSED:
             start = end
         elif origin is None:
             back, start, source = self._one_way(first.reversed(), self.most_points - len(steps))
             steps = [*(step.reversed() for step in reversed(back)), *steps]
             cycles = [*(step.a for step in steps[: len(back)]), *cycles]
-        if not is_wanted and (halves := [each for each in (source, goal) if isinstance(each, Cycle)]):
+        halves = [each for each in (source, goal) if isinstance(each, Cycle)]
+        if halves and not is_wanted:
             # Its parent's doublings lead back here, if they are followed that far.
             for half in halves:
                 if not self._is_known(half) and self._has_room():
@@ -212,16 +178,17 @@ class Explorer:
             # The last step of a closed branch overlaps its first.
             if not any(_same(crossing, other) for other in branch.crossings):
                 branch.crossings.append(crossing)
-        cycles[-1] = first if end is End.CLOSED else cycles[-1]
+        if end is End.CLOSED:
+            cycles[-1] = first
         placed = [((index, 0.0), cycle) for index, cycle in enumerate(cycles)]
         placed += [((each.step, each.fraction), each.cycle) for each in branch.crossings]
         entries += [cycle for _, cycle in sorted(placed, key=lambda pair: pair[0])]
         self.branches.append(branch)
-        switches = (Kind.PERIOD_DOUBLING, Kind.BRANCH)
-        self.waiting.extend((each, depth) for each in branch.crossings if each.kind in switches)
+        branching = (Kind.PERIOD_DOUBLING, Kind.BRANCH)
+        self.waiting.extend((each, depth) for each in branch.crossings if each.kind in branching)
         branch.entries = [*self._birth(source, depth), *entries, *self._birth(goal, depth)]
 
-    def _birth(self, goal: Hopf | Cycle | None, depth: int) -> list[Entry]:
+    def _birth(self, goal: Hopf | Cycle | None, depth: int) -> list[BranchEntry]:
         """The point on which a branch has ended. A cycle of half the period gets its own branch followed."""
         if not isinstance(goal, Cycle):
             return [goal] if goal else []
@@ -236,7 +203,9 @@ class Explorer:
     def _doubling_near(self, cycle: Cycle) -> Crossing | None:
         found = (each for branch in self.branches for each in branch.crossings)
         near = [
-            each for each in found if each.kind is Kind.PERIOD_DOUBLING and _apart(cycle, each.cycle) < 0.02
+            each
+            for each in found
+            if each.kind is Kind.PERIOD_DOUBLING and _apart(cycle, each.cycle) < NEAR_DOUBLING
         ]
         return min(near, key=lambda each: _apart(cycle, each.cycle), default=None)
 
@@ -246,4 +215,4 @@ def _apart(a: Cycle, b: Cycle) -> float:
 
 
 def _same(a: Crossing, b: Crossing) -> bool:
-    return a.kind is b.kind and _apart(a.cycle, b.cycle) < SAME_CYCLE / 10
+    return a.kind is b.kind and _apart(a.cycle, b.cycle) < SAME_CROSSING

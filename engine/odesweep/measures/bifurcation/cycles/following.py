@@ -1,87 +1,46 @@
-"""Following one branch of cycles, and locating where a multiplier crosses the unit circle."""
+"""Following one branch of cycles by pseudo-arclength steps, with the mesh adapted after each."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..codes import End, Kind
-from ..crossings import sign_changes, zero_within
-from ..curve import cubic
-from ..following import FAR
-from .collocation import Cycle, along_span, corrected, length, measured, nearest, refitted
-from .orbit import Orbit, closed
+from ..codes import End
+from ..following import AT_BOUND, FAR, SHORTEST_LOOP
+from .collocation import Cycle, along_span, corrected, refitted, weighted
+from .orbit import PeriodicOrbit, closed
+from .step import Step
 
 FIRST_STEP, SHORTEST_STEP = 0.05, 1e-8
 WATCHFUL_STEP = 2e-3  # moving multipliers and turns shorten the step down to this
+SEPARATING_STEP = 100 * SHORTEST_STEP  # and two crossings in one step down to this
 # The most that one step may change the place, the shape, a piece's log duration and a state's mean.
 IN_SPAN, IN_SHAPE, IN_DURATION, IN_MEAN = 0.02, 0.15, 0.5, 0.1
-LARGEST_TURN = 0.35
-TOO_ROUGH = 2.5  # of Orbit.needs
-GOOD, FINEST = 1e-5, 2.5  # a trivial multiplier's error beyond which the mesh is made finer, and by how much
+LARGEST_TURN = 0.35  # radians in a step
+LARGEST_SHORT_TURN = 3 * LARGEST_TURN  # in one no longer than WATCHFUL_STEP
+# The step grows after a correction of so few iterations. A short one grows faster after still fewer.
+EASY_ITERATIONS, STEP_GROWTH = 4, 1.6
+VERY_EASY_ITERATIONS, SHORT_STEP_GROWTH = 2, 3
+DOMAIN_PROBE = 1e-3  # how far ahead of a stuck branch to test whether f is defined
+
+# A multiplier's log may move by this share of its distances from zero at both ends, and this much more.
+LOG_SHARE, LOG_SLACK = 0.7, 0.15
+FAR_LOG = 4  # beyond it a multiplier is too far from the unit circle for its moves to matter
+
+TOO_ROUGH = 2.5  # of PeriodicOrbit.needs
+ACCEPTED_ERROR = 1e-5  # of the trivial multiplier: beyond it the mesh is made finer
+COARSENING_MARGIN = 100  # with an error this many times less, it is made coarser again
+REFINING, COARSENING, FINEST = 1.4, 1.1, 2.5  # factors of the number of pieces
+
+# A homoclinic orbit is not located: the branch ends once the period grows by a factor while the place stands still.
+PERIOD_GROWTH, SNAKING_PERIOD_GROWTH = 1.25, 1.5
+# How still. Less is asked with other evidence: multipliers that fail, or a branch that is stuck or snakes.
+STILL, STILL_IF_UNTRUSTED, STILL_IF_STUCK, STILL_IF_SNAKING = 1e-6, 1e-4, 1e-3, 1e-3
+SNAKING_FOLDS, SNAKING_STEPS = 6, 200
+
 VERTICAL = 1e-6  # a tangent's place, below which only errors decide which way the branch leans
-REAL = 1e-4  # radians: errors can make a pair of two real multipliers that a symmetry keeps equal
-NEUTRAL_CYCLES, SNAKING_FOLDS = 25, 6
-SAME_CYCLE = 1e-4
-
-
-class Step(NamedTuple):
-    """Two neighbouring cycles on one mesh."""
-
-    a: Cycle
-    b: Cycle
-
-    def reversed(self) -> "Step":
-        return Step(self.b.reversed(), self.a.reversed())
-
-    def guess(self, fraction: float) -> Orbit:
-        a, b = self.a.orbit, self.b.orbit
-        first, second = (each.tangent * length(a, b.z - a.z) / length(a, each.tangent) for each in self)
-        return a.moved(cubic(a.z, b.z, first, second, fraction))
-
-    def at(self, fraction: float) -> Cycle | None:
-        return corrected(self.a.flow, self.guess(fraction), self.b.orbit.z - self.a.orbit.z)[0]
-
-    def passes(self, orbit: Orbit) -> bool:
-        start, end = ((each.orbit.fingerprint - orbit.fingerprint) / orbit.fingerprint_units for each in self)
-        chord = end - start
-        fraction = -(start @ chord) / (chord @ chord)
-        miss = np.linalg.norm(start + fraction * chord)
-        if not (-0.1 <= fraction <= 1.1 and miss <= 0.3 * np.linalg.norm(chord) + SAME_CYCLE):
-            return False
-        for _ in range(6):
-            if (found := self.at(fraction)) is None:
-                break
-            offset = (found.orbit.fingerprint - orbit.fingerprint) / orbit.fingerprint_units
-            if np.abs(offset).max() < SAME_CYCLE:
-                return True
-            fraction -= (offset @ chord) / (chord @ chord)
-        return False
-
-    def halving(self, largest: float) -> Cycle | None:
-        """The cycle of half the period, if the step reaches the doubling at which its branch is born.
-
-        `largest` is the branch's asymmetry at its greatest. The mesh is not symmetric, so very near that
-        doubling the branch would bend off along the half cycle gone round twice.
-        """
-        before, after = (each.orbit.asymmetry for each in self)
-        sizes = math.hypot(*before), math.hypot(*after)
-        through = before @ after < -0.5 * sizes[0] * sizes[1]
-        if not (through or sizes[1] < max(min(sizes[0], 0.05 * largest, 0.01), 1e-5)):
-            return None
-        orbit = self.guess(sizes[0] / sum(sizes) if through else 1)
-        edges = np.append(orbit.edges[orbit.edges < 0.4999 * orbit.period], orbit.period / 2)
-        half = orbit.remeshed(edges, orbit.logged)
-        return nearest(self.a.flow, half)
-
-
-class Crossing(NamedTuple):
-    kind: Kind
-    """BRANCH where two branches of cycles cross."""
-    cycle: Cycle
-    step: int
-    fraction: float
+# So many cycles in a row with a fixed parameter and a second multiplier of size 1 are a family around a centre.
+NEUTRAL_CYCLES, NEUTRAL_PACE, NEUTRAL_LOG = 25, 1e-3 * VERTICAL, 1e-6
 
 
 def _longest_step(cycle: Cycle) -> float:
@@ -95,23 +54,24 @@ def _longest_step(cycle: Cycle) -> float:
 
 def _next(cycle: Cycle, step: float) -> tuple[Cycle | None, int]:
     """A step on, or the cycle at the end of the span if that comes first."""
-    orbit, found = cycle.orbit, None
-    beyond, iterations = orbit.z + step * cycle.tangent, 0
+    orbit = cycle.orbit
+    beyond = orbit.z + step * cycle.tangent
     if 0 <= beyond[-1] <= 1:
         found, iterations = corrected(cycle.flow, orbit.moved(beyond), cycle.tangent)
         if found is None or 0 <= found.orbit.place <= 1:
             return found, iterations
         beyond = found.orbit.z
-    edge = float(beyond[-1] > 1)
-    guess = orbit.z + (beyond - orbit.z) * (edge - orbit.place) / (beyond[-1] - orbit.place)
-    found, iterations = corrected(cycle.flow, orbit.moved(guess), along_span(orbit, 2 * edge - 1))
+    bound = 1.0 if beyond[-1] > 1 else 0.0
+    guess = orbit.z + (beyond - orbit.z) * (bound - orbit.place) / (beyond[-1] - orbit.place)
+    found, iterations = corrected(cycle.flow, orbit.moved(guess), along_span(orbit, 2 * bound - 1))
     if found is not None:
-        found.orbit.z[-1] = edge
+        found.orbit.z[-1] = bound
     return found, iterations
 
 
 def _turn(a: Cycle, b: Cycle) -> float:
-    directions = np.array([measured(a.orbit, each) for each in (a.tangent, b.tangent, b.orbit.z - a.orbit.z)])
+    """The largest angle between the tangents at the two ends of a step, and its chord."""
+    directions = np.array([weighted(a.orbit, each) for each in (a.tangent, b.tangent, b.orbit.z - a.orbit.z)])
     directions /= np.linalg.norm(directions, axis=1)[:, None]
     return float(np.arccos(np.clip((directions @ directions.T).min(), -1, 1)))
 
@@ -122,18 +82,20 @@ def _hides_crossings(a: Cycle, b: Cycle, step: float) -> bool:
     if not (before.sides.all() and after.sides.all()):
         return False
     count, positive, negative = np.abs(after.outside - before.outside)
+    # One step may hold no crossing, one of a real multiplier, or one of a complex pair.
     if (count, positive % 2 + negative % 2) not in ((0, 0), (1, 1), (2, 0)):
-        return step > 100 * SHORTEST_STEP
-    old, new = before.logs.clip(-4, 4), after.logs.clip(-4, 4)
-    return step > WATCHFUL_STEP and bool((np.abs(new - old) > 0.7 * (np.abs(old) + np.abs(new)) + 0.15).any())
+        return step > SEPARATING_STEP
+    old, new = before.logs.clip(-FAR_LOG, FAR_LOG), after.logs.clip(-FAR_LOG, FAR_LOG)
+    allowed = LOG_SHARE * (np.abs(old) + np.abs(new)) + LOG_SLACK
+    return step > WATCHFUL_STEP and bool((np.abs(new - old) > allowed).any())
 
 
-def _least_speed(orbit: Orbit, like: Orbit) -> float:
-    ways = np.ptp(orbit.unlogged(closed(orbit.values)), axis=1) / like.spreads
+def _least_speed(orbit: PeriodicOrbit, reference: PeriodicOrbit) -> float:
+    ways = np.ptp(orbit.unlogged(closed(orbit.values)), axis=1) / reference.spreads
     return float((ways.max(axis=1) / orbit.durations).min())
 
 
-def _period_runs_away(steps: Sequence[Step], tolerance: float, growth: float = 1.25) -> bool:
+def _period_runs_away(steps: Sequence[Step], tolerance: float, growth: float = PERIOD_GROWTH) -> bool:
     """The period grows, and the parameter and the ranges stand still. In a canard the orbit does not slow down."""
     last = steps[-1].b.orbit
     ranges = np.ptp(last.states, axis=0)
@@ -148,16 +110,16 @@ def _period_runs_away(steps: Sequence[Step], tolerance: float, growth: float = 1
 
 
 def _is_neutral(cycle: Cycle) -> bool:
-    return abs(cycle.tangent[-1]) < 1e-3 * VERTICAL and bool(np.abs(cycle.multipliers.logs).min() < 1e-6)
+    return abs(cycle.tangent[-1]) < NEUTRAL_PACE and bool(np.abs(cycle.multipliers.logs).min() < NEUTRAL_LOG)
 
 
 def _why_stuck(steps: Sequence[Step], cycle: Cycle) -> End:
     orbit = cycle.orbit
-    if steps and _period_runs_away(steps, 1e-3):
+    if steps and _period_runs_away(steps, STILL_IF_STUCK):
         return End.INFINITE_PERIOD
-    if min(orbit.place, 1 - orbit.place) < 1e-6:
+    if min(orbit.place, 1 - orbit.place) < AT_BOUND:
         return End.EDGE_OF_SPAN
-    ahead = orbit.moved(orbit.z + 1e-3 * cycle.tangent)
+    ahead = orbit.moved(orbit.z + DOMAIN_PROBE * cycle.tangent)
     inside = np.isfinite(cycle.flow.linearised(ahead, ahead.values, orbit.units)[0]).all()
     return End.NOT_CONVERGED if inside or orbit.logged.any() else End.EDGE_OF_DOMAIN
 
@@ -167,7 +129,10 @@ def follow(
 ) -> tuple[list[Step], End]:
     """The steps from `first` on, in the direction of its tangent. `arrives` may end the branch after any."""
     steps: list[Step] = []
-    cycle, known, step, fineness = first, first, FIRST_STEP, 1.0
+    cycle = first
+    known = first  # the same cycle before its mesh was adapted, whose multipliers are already computed
+    step = FIRST_STEP
+    fineness = 1.0
     if not 0 <= first.orbit.place + SHORTEST_STEP * first.tangent[-1] <= 1:
         return steps, End.EDGE_OF_SPAN
     while len(steps) < room:
@@ -178,7 +143,7 @@ def follow(
         turn = math.inf if found is None else _turn(cycle, found)
         if (
             found is None
-            or not turn < (LARGEST_TURN if step > WATCHFUL_STEP else 3 * LARGEST_TURN)
+            or not turn < (LARGEST_TURN if step > WATCHFUL_STEP else LARGEST_SHORT_TURN)
             or found.orbit.needs.max() > TOO_ROUGH
             or _hides_crossings(known, found, step)
         ):
@@ -187,23 +152,27 @@ def follow(
                 return steps, _why_stuck(steps, cycle)
             continue
         error = found.multipliers.error
-        if error > GOOD and fineness < FINEST:
-            fineness = min(1.4 * fineness, FINEST)
+        if error > ACCEPTED_ERROR and fineness < FINEST:
+            fineness = min(REFINING * fineness, FINEST)
             if not found.multipliers.is_trusted:
-                cycle, step = refitted(cycle, fineness), step / 2
+                cycle = refitted(cycle, fineness)
+                step /= 2
                 continue
-        elif error < GOOD / 100:
-            fineness = max(fineness / 1.1, 1)
-        if not found.multipliers.is_trusted and steps and _period_runs_away(steps, 1e-4):
+        elif error < ACCEPTED_ERROR / COARSENING_MARGIN:
+            fineness = max(fineness / COARSENING, 1)
+        if not found.multipliers.is_trusted and steps and _period_runs_away(steps, STILL_IF_UNTRUSTED):
             return steps, End.INFINITE_PERIOD
         steps.append(Step(cycle, found))
-        if end := arrives(steps[-1]) or _natural_end(steps):
+        end = arrives(steps[-1]) or _natural_end(steps)
+        if end is not End.NONE:
             return steps, end
-        if len(steps) > 3 and steps[-1].passes(first.orbit):
+        if len(steps) > SHORTEST_LOOP and steps[-1].passes(first.orbit):
             return steps, End.CLOSED
-        cycle, known = refitted(found, fineness), found
-        if turn < LARGEST_TURN / 2 and iterations <= 4:
-            step *= 3 if step < WATCHFUL_STEP and iterations <= 2 else 1.6
+        cycle = refitted(found, fineness)
+        known = found
+        if turn < LARGEST_TURN / 2 and iterations <= EASY_ITERATIONS:
+            is_recovering = step < WATCHFUL_STEP and iterations <= VERY_EASY_ITERATIONS
+            step *= SHORT_STEP_GROWTH if is_recovering else STEP_GROWTH
     return steps, End.OUT_OF_ROOM
 
 
@@ -214,37 +183,12 @@ def _natural_end(steps: Sequence[Step]) -> End:
     if (np.abs(orbit.states) > FAR * orbit.floor).any():
         return End.UNBOUNDED
     # Toward a loop through a saddle-focus the branch folds without end, ever more tightly.
-    leans = np.sign([step.b.tangent[-1] for step in steps[-200:]])
-    snakes = np.count_nonzero(np.diff(leans)) >= SNAKING_FOLDS and _period_runs_away(steps, 1e-3, growth=1.5)
-    if snakes or _period_runs_away(steps, 1e-6):
+    leans = np.sign([step.b.tangent[-1] for step in steps[-SNAKING_STEPS:]])
+    snakes = np.count_nonzero(np.diff(leans)) >= SNAKING_FOLDS
+    if snakes and _period_runs_away(steps, STILL_IF_SNAKING, SNAKING_PERIOD_GROWTH):
+        return End.INFINITE_PERIOD
+    if _period_runs_away(steps, STILL):
         return End.INFINITE_PERIOD
     if len(steps) > NEUTRAL_CYCLES and all(_is_neutral(step.b) for step in steps[-NEUTRAL_CYCLES:]):
         return End.DEGENERATE
     return End.NONE
-
-
-def crossings(cycles: Sequence[Cycle], steps: Sequence[Step]) -> Iterator[Crossing]:
-    """`cycles` are the ends of the steps. The k-th largest multiplier's size is continuous, whichever it is."""
-    logs = np.arcsinh([cycle.multipliers.logs for cycle in cycles])
-    sides = np.array([cycle.multipliers.sides for cycle in cycles])
-    for rank in range(logs.shape[1]):
-
-        def size(cycle: Cycle, rank: int = rank) -> float:
-            return math.asinh(cycle.multipliers.logs[rank])
-
-        for index, before, after in sign_changes(logs[:, rank], sides[:, rank]):
-            found = zero_within(steps[index].at, size, logs[index, rank], logs[index + 1, rank], enough=1e-9)
-            if found is None or abs(size(found[1])) > 0.02 or not found[1].multipliers.is_trusted:
-                continue
-            phase = found[1].multipliers.phases[rank]
-            leans = cycles[before].tangent[-1], cycles[after].tangent[-1]
-            if phase.imag < 0:
-                continue
-            if phase.imag > REAL:
-                kind = Kind.TORUS
-            elif phase.real < 0:
-                kind = Kind.PERIOD_DOUBLING
-            else:
-                turns = leans[0] * leans[1] < 0 or min(map(abs, leans)) < VERTICAL
-                kind = Kind.CYCLE_FOLD if turns else Kind.BRANCH
-            yield Crossing(kind, found[1], index, found[0])

@@ -14,11 +14,12 @@ from ...variables import Variable
 from ..codes import End, Kind, status_of
 from ..curve import Curve, nearest_pair
 from ..setting import ENDS, SIDES, Found, Setting, stopper, store_rows
-from ..special_points import Special
+from ..special_points import SpecialPoint
 from .collocation import Flow
-from .diagram import Doubled, Entry, Explorer, Hopf
+from .diagram import BranchEntry, CycleExplorer, Doubled
 from .floquet import LARGEST_LOG, TRUSTED
-from .orbit import Orbit, node_times
+from .hopf import Hopf
+from .orbit import PeriodicOrbit, node_times
 from .settling import Settler
 
 MOST_STATES = 60
@@ -29,20 +30,25 @@ INACCURATE = (
 )
 OUT_OF_EFFORT = "the cycles took more work than max_points allows. doublings=0 or a narrower span needs less"
 PEAKS = 4  # the nodes can miss the top of the highest peak by more than the next ones are lower
+ZOOMS, ZOOM_POINTS = 3, 17  # each look at a peak is eight times closer
 
 
 class Cycles:
+    """The part of a diagram that holds the branches of cycles."""
+
     def __init__(self, problem: Problem, setting: Setting, doublings: int, room: tuple[int, int]) -> None:
         if setting.n > MOST_STATES:
             raise InputError(
                 f"[continuation]: cycles can be followed for up to {MOST_STATES} states, and the model has {setting.n}."
             )
-        self.setting, self.doublings, self.room, [self.name] = setting, doublings, room, setting.spans
-        self.settler = (
-            Settler(without_events(problem, "continuation", setting.spans), self.name, setting.reduced.free)
-            if setting.n > 1
-            else None
-        )
+        self.setting = setting
+        self.doublings = doublings
+        self.room = room
+        [self.name] = setting.spans
+        self.settler: Settler | None = None
+        if setting.n > 1:  # one state cannot oscillate
+            problem = without_events(problem, "continuation", setting.spans)
+            self.settler = Settler(problem, self.name, setting.reduced.free)
 
     def coordinates(self) -> dict[str, np.ndarray]:
         sizes = {"cycle_branch": self.room[0], "cycle_along": self.room[1], "multiplier": self.setting.n}
@@ -50,7 +56,8 @@ class Cycles:
 
     def variables(self) -> list[Variable]:
         along = ("cycle_branch", "cycle_along")
-        by_multiplier, order = (*along, "multiplier"), "the trivial one, then from the largest down"
+        by_multiplier = (*along, "multiplier")
+        order = "the trivial one, then from the largest down"
         return [
             Variable(
                 "cycle_value",
@@ -90,34 +97,36 @@ class Cycles:
         batch: Batch,
         run: int,
         curve: Curve,
-        specials: Sequence[Special],
+        specials: Sequence[SpecialPoint],
         own: float | None,
         searched: Sequence[float],
         out: Mapping[str, np.ndarray],
     ) -> Found:
+        """`own` is the place of the model's own value, and `searched` the other places at which runs may settle."""
         p = self.setting.field.inputs(batch)[:, run]
 
         def rates(states: np.ndarray, value: float) -> np.ndarray:
             p[self.setting.rows] = value
             return self.function(states, np.broadcast_to(p[:, None], (len(p), states.shape[1])))
 
-        def record(states: np.ndarray, place: float) -> np.ndarray:
-            return self.setting.record(states, self.setting.inputs(p, np.array([[place]])))
+        def recorded_at(states: np.ndarray, place: float) -> np.ndarray:
+            return self.setting.recorded_at(states, self.setting.inputs(p, np.array([[place]])))
 
         flow = Flow(rates, curve.span, curve.floor, stopper(batch))
-        explorer = Explorer(flow, self.doublings, *self.room)
+        explorer = CycleExplorer(flow, self.doublings, *self.room)
         places = [own, *searched] if own is not None else searched
         settled = self.settler.cycles(flow, batch, run, places) if self.settler else ()
         explorer.explore(
             [_hopf(curve, special.z) for special in specials if special.kind is Kind.HOPF],
             ((cycle, place == own) for place, cycle in settled),
         )
-        ends, found = [explorer.end], []
+        ends = [explorer.end]
+        found = []
         for index, branch in enumerate(explorer.branches):
             rows = []
             for entry in branch.entries:
                 flow.check()
-                rows.append(_row(entry, record))
+                rows.append(_row(entry, recorded_at))
             along, periods, ranges, multipliers, stable = map(np.array, zip(*rows, strict=True))
             columns = {"value": list(map(curve.span.value, along)), "period": periods, "stable": stable}
             columns |= {"minimum": ranges[:, 0], "maximum": ranges[:, 1]}
@@ -125,11 +134,14 @@ class Cycles:
             store_rows(out, "cycle", index, columns)
             out["cycle_end"][index] = branch.ends
             out["cycle_accuracy"][index] = 1 if (np.abs(multipliers[:, 0] - 1) < TRUSTED).all() else 2
-            ends += [*branch.ends, *[End.OUT_OF_ROOM] * (len(rows) > self.room[1])]
+            ends += branch.ends
+            if len(rows) > self.room[1]:
+                ends.append(End.OUT_OF_ROOM)
             for kind, cycle, *_ in branch.crossings:
                 if kind is not Kind.BRANCH:
                     orbit = cycle.orbit
-                    state, value = record(orbit.states[:1], orbit.place)[0], curve.span.value(orbit.place)
+                    state = recorded_at(orbit.states[:1], orbit.place)[0]
+                    value = curve.span.value(orbit.place)
                     found.append({"kind": kind, "value": value, "period": orbit.period, "state": state})
         if End.OUT_OF_EFFORT in ends:
             batch.notes.append(OUT_OF_EFFORT)
@@ -143,36 +155,45 @@ def _hopf(curve: Curve, z: np.ndarray) -> Hopf:
     return Hopf(z, 2 * np.pi / values[index].imag, vectors[:, index], np.delete(values, [index, index + 1]))
 
 
-def _row(entry: Entry, record: Callable[[np.ndarray, float], np.ndarray]) -> tuple[Any, ...]:
+def _row(entry: BranchEntry, recorded_at: Callable[[np.ndarray, float], np.ndarray]) -> tuple[Any, ...]:
     """The place, the period, the least and greatest values, the multipliers, and whether it is stable."""
     if isinstance(entry, Hopf):
+        # A cycle of no size has the multipliers exp(eigenvalue * period), of which the critical pair's are 1.
         logs = np.append(0, entry.eigenvalues * entry.period)
         logs = logs[np.argsort(-logs.real, kind="stable")]
         values = np.exp(np.append(0, np.minimum(logs.real, LARGEST_LOG) + 1j * logs.imag))
-        return entry.z[-1], entry.period, record(np.tile(entry.z[:-1], (2, 1)), entry.z[-1]), values, False
+        return (
+            entry.z[-1],
+            entry.period,
+            recorded_at(np.tile(entry.z[:-1], (2, 1)), entry.z[-1]),
+            values,
+            False,
+        )
     cycle, turns = (entry.cycle, 2) if isinstance(entry, Doubled) else (entry, 1)
     orbit, multipliers = cycle.orbit, cycle.multipliers
-    ranges = _ranges(orbit, lambda states: record(states, orbit.place))
+    ranges = _ranges(orbit, lambda states: recorded_at(states, orbit.place))
     return orbit.place, turns * orbit.period, ranges, multipliers.values**turns, multipliers.is_stable
 
 
-def _ranges(orbit: Orbit, record: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+def _ranges(orbit: PeriodicOrbit, recorded_at: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     """The least and greatest of each recorded value, from a closer and closer look around the best nodes."""
 
     def at(times: np.ndarray) -> np.ndarray:
-        return record(orbit.unlogged(orbit.at(times.ravel()))).reshape(*times.shape, -1)
+        return recorded_at(orbit.unlogged(orbit.at(times.ravel()))).reshape(*times.shape, -1)
 
-    nodes = node_times(orbit.edges).ravel()
-    around, values = np.concatenate([nodes[-1:] - orbit.period, nodes, [orbit.period]]), record(orbit.states)
+    nodes = node_times(orbit.mesh).ravel()
+    around = np.concatenate([nodes[-1:] - orbit.period, nodes, [orbit.period]])
+    values = recorded_at(orbit.states)
     count = values.shape[1]
     signed = np.hstack([-values, values])
     is_peak = (signed >= np.roll(signed, 1, axis=0)) & (signed >= np.roll(signed, -1, axis=0))
     best = np.argsort(np.where(is_peak, -signed, np.inf), axis=0)[:PEAKS].ravel()
-    low, high, rows = around[best], around[best + 2], np.arange(len(best))
+    low, high = around[best], around[best + 2]
+    rows = np.arange(len(best))
     signs = np.tile(np.repeat([-1, 1], count), PEAKS)
-    for _ in range(3):
-        times = np.linspace(low, high, 17, axis=1)
+    for _ in range(ZOOMS):
+        times = np.linspace(low, high, ZOOM_POINTS, axis=1)
         heights = at(times)[rows, :, rows % count] * signs[:, None]
-        middle = heights.argmax(axis=1).clip(1, 15)
+        middle = heights.argmax(axis=1).clip(1, ZOOM_POINTS - 2)
         low, high = times[rows, middle - 1], times[rows, middle + 1]
     return heights.reshape(PEAKS, 2, count, -1).max(axis=(0, 3)) * [[-1], [1]]

@@ -15,7 +15,7 @@ from scipy.linalg import schur
 from scipy.linalg.lapack import dtrsen, dtrsyl
 
 from ..codes import Kind
-from ..curve import TINY, UNIT_IN_SIZES, Curve, Point, Span, nearest_pair
+from ..curve import TINY, UNIT_IN_SIZES, Curve, CurvePoint, Span, nearest_pair
 
 LEAST_SQUARED_FREQUENCY = 1e-3  # of the first one: below it, steps in ω² are absolute and not relative
 PERSISTS = 1e-8  # the largest unfolding parameter at which two branches still cross
@@ -99,7 +99,7 @@ class DefiningSystem(Curve, ABC):
         units[self.states : -2] = EXTRA_UNIT
         return units
 
-    def drift(self, a: Point, b: Point) -> float:
+    def eigenvalue_shift(self, a: CurvePoint, b: CurvePoint) -> float:
         """The eigenvalues of a defining system say nothing of stability, so they never shorten a step."""
         return 0.0
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..codes import End, Kind
 from ..crossings import sign_changes, zero_within
-from ..curve import UNIT_IN_SIZES, Point
+from ..curve import UNIT_IN_SIZES, CurvePoint
 from ..following import both_ways, first_point
 from .defining_systems import (
     BranchPointCurve,
@@ -50,7 +50,7 @@ class MarkedPoint(NamedTuple):
 @dataclass
 class FollowedCurve:
     curve: DefiningSystem
-    points: list[Point]
+    points: list[CurvePoint]
     ends: tuple[End, End]
     rows: list[np.ndarray] = field(default_factory=list)
     """Each [*x, s1, s2] in order, with the special points."""
@@ -130,7 +130,7 @@ class CurveExplorer:
             for z in path.curve.lifted(point)
         )
 
-    def _add(self, curve: DefiningSystem, first: Point) -> list[MarkedPoint]:
+    def _add(self, curve: DefiningSystem, first: CurvePoint) -> list[MarkedPoint]:
         """Follow a curve, and return its special points that are new."""
         points, ends = both_ways(curve, first, self.most_points)
         found: list[tuple[int, float, MarkedPoint]] = []
@@ -157,7 +157,7 @@ class CurveExplorer:
         return self.specials[count:]
 
     def _on_hopf_curve(
-        self, curve: HopfCurve, points: list[Point]
+        self, curve: HopfCurve, points: list[CurvePoint]
     ) -> Iterator[tuple[int, float, MarkedPoint]]:
         """Each special point, after the index of its step and its fraction of that step."""
         products = np.array([point.z[-3] for point in points])
@@ -179,7 +179,7 @@ class CurveExplorer:
                 yield index, found[0], MarkedPoint(Kind.GENERALIZED_HOPF, curve.lowered(found[1]))
 
 
-def _on_fold_curve(curve: FoldCurve, points: list[Point]) -> Iterator[tuple[int, float, MarkedPoint]]:
+def _on_fold_curve(curve: FoldCurve, points: list[CurvePoint]) -> Iterator[tuple[int, float, MarkedPoint]]:
     """Each special point, after the index of its step and its fraction of that step."""
     pairs: list[np.ndarray] = []
     for point in points:
@@ -205,8 +205,8 @@ def _on_fold_curve(curve: FoldCurve, points: list[Point]) -> Iterator[tuple[int,
 
 def _zero(
     curve: DefiningSystem,
-    a: Point,
-    b: Point,
+    a: CurvePoint,
+    b: CurvePoint,
     test: Callable[[np.ndarray], float],
     before: float,
     after: float,

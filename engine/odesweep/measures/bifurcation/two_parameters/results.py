@@ -157,7 +157,11 @@ class TwoParameterCurves:
     def _described(self, p: np.ndarray, points: np.ndarray) -> dict[str, np.ndarray]:
         inputs = self.setting.inputs(p, points)
         value, second = inputs[self.setting.rows]
-        return {"value": value, "second_value": second, "state": self.setting.record(points[:, :-2], inputs)}
+        return {
+            "value": value,
+            "second_value": second,
+            "state": self.setting.recorded_at(points[:, :-2], inputs),
+        }
 
     def _store(
         self,

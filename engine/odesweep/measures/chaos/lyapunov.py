@@ -1,4 +1,13 @@
-"""The Lyapunov spectrum, its errors, and what it says of the motion."""
+"""The Lyapunov spectrum, its errors, and what it says of the motion.
+
+The method is that of Benettin, Galgani, Giorgilli and Strelcyn (1980, Meccanica 15, 9-30). Tangent vectors follow
+Q' = J Q and are factorised as Q R after every step, and exponent i is sum(log R[i, i]) / duration. The kernels'
+observer does that. Where a stiff step does not resolve a vector's decay, it integrates q'Jq instead, and gives each
+such vector a *share* of what is then missing from the trace of J.
+
+This file runs the window in blocks, takes the errors from their scatter, and checks a whole spectrum by Liouville's
+formula: the exponents sum to the mean divergence.
+"""
 
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -17,7 +26,7 @@ from ...solvers.integrator import Integrator, Observer
 from ...solvers.long_runs import LongRuns
 from ...solvers.no_events import without_events
 from ...solvers.problem import Batch, Problem
-from ...solvers.runs import Runs
+from ...solvers.runs import IGNORE, WATCH, Runs
 from ...support import checking
 from ...support.options import Option
 from ..integrating import IntegratingMeasure
@@ -27,8 +36,12 @@ from .window import MAX_STEPS, Duration, Transient, window
 
 BLOCKS = 16
 # Uneven, so that no period of the motion can hide its swings from all of them.
-BLOCK_ENDS = np.append((np.arange(1, BLOCKS) + 0.5 * (np.arange(1, BLOCKS) * 0.618034 % 1 - 0.5)) / BLOCKS, 1)
+_JITTER = 0.5 * (np.arange(1, BLOCKS) * 0.618034 % 1 - 0.5)  # from multiples of the golden ratio
+BLOCK_ENDS = np.append((np.arange(1, BLOCKS) + _JITTER) / BLOCKS, 1)
 LARGEST_IMBALANCE = 0.01  # of the sum of the exponents' sizes
+SOLVER_ERROR_MARGIN = 10  # so many times the solver's error is allowed on top of that
+# A return meets the point that it left within so many rtol, but within these limits.
+RETURN_TOLERANCES, TIGHTEST_RETURN, LOOSEST_RETURN = 100, 1e-5, 1e-2
 FEWEST_STEPS = 2000  # stiff vectors align by the step and not by the time, and a run at rest takes few
 MOST_TANGENT_ENTRIES = 20_000
 OBSERVER = Observer("lyapunov", (Need.SPECTRUM,), has_tangents=True)
@@ -73,7 +86,8 @@ class Lyapunov(IntegratingMeasure):
 
     def __init__(self, problem: Problem, options: Options) -> None:
         problem = without_events(problem, "lyapunov")
-        system, self.solver = problem.system, problem.solver
+        system = problem.system
+        self.solver = problem.solver
         self.n = n = len(system.states)
         if not n:
             raise InputError("[lyapunov]: the model has no states, and so no exponents.")
@@ -106,17 +120,20 @@ class Lyapunov(IntegratingMeasure):
         return {"exponent": np.arange(self.count)}
 
     def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
-        runs, duration = LongRuns(self.integrator, batch), self.window.duration
+        runs = LongRuns(self.integrator, batch)
+        duration = self.window.duration
         with np.errstate(all="ignore"):
             growths, shares, divergence, steps, motion = self._follow(runs)
             exponents = growths.sum(axis=0) / duration
             imbalance = divergence - (exponents - shares).sum(axis=0)
-            drift = self.solver.rtol * steps / duration
-            errors = _standard_error(growths, exponents, duration) + np.abs(shares) + drift
+            solver_error = self.solver.rtol * steps / duration  # if every step erred the same way
+            errors = _standard_error(growths, exponents, duration) + np.abs(shares) + solver_error
             errors += memory.LATER_TOLERANCE * np.abs(exponents)
             if self.count == self.n:
                 errors += np.abs(divergence - exponents.sum(axis=0))
-                allowed = LARGEST_IMBALANCE * np.abs(exponents).sum(axis=0) + 10 * drift
+                allowed = (
+                    LARGEST_IMBALANCE * np.abs(exponents).sum(axis=0) + SOLVER_ERROR_MARGIN * solver_error
+                )
                 runs.status[~runs.failed & ~(np.abs(imbalance) <= allowed)] = Status.UNRESOLVED
             else:
                 imbalance[:] = np.nan
@@ -151,43 +168,54 @@ class Lyapunov(IntegratingMeasure):
         mantissa[:] = 1
         runs.advance(self.window.start)
         runs.memory[memory.DIVERGENCE] = 0
-        steps, shares, growths = -runs.table[records.STEPS], np.zeros_like(share), []
+        steps_before = runs.table[records.STEPS].copy()
+        shares = np.zeros_like(share)
         states: list[np.ndarray] = []
-        pushes, breaks = [], []
+        growths, forcings, breaks = [], [], []
         for block, fraction in enumerate(BLOCK_ENDS):
-            mantissa[:], exponent[:], integral[:], share[:] = 1, 0, 0, 0
+            mantissa[:] = 1
+            exponent[:] = integral[:] = share[:] = 0
             if block == BLOCKS // 2:
-                anchor[:], extent[:], returns[memory.CLOSEST] = runs.states, runs.noise, np.inf
+                # The second half counts returns to a Poincaré section through this point, normal to the flow.
+                anchor[:] = runs.states
+                extent[:] = runs.noise
+                returns[memory.CLOSEST] = np.inf
                 normal[:] = runs.slopes / (np.ptp(states, axis=0) + runs.noise) ** 2
-            runs.advance(self.window.at(fraction), np.array([float(block >= BLOCKS // 2)]))
+            runs.advance(self.window.at(fraction), WATCH if block >= BLOCKS // 2 else IGNORE)
             growths.append((np.log(mantissa) + np.log(2) * exponent) / 2 + integral + share)
             shares += share
             states.append(runs.states.copy())
-            pushes.append(runs.outputs[0].copy())
+            forcings.append(runs.outputs[0].copy())
             breaks.append(runs.table[records.BREAK].copy())
         later = slice(BLOCKS // 2 - 1, None)
+        return_tolerance = np.clip(RETURN_TOLERANCES * self.solver.rtol, TIGHTEST_RETURN, LOOSEST_RETURN)
         motion = regime.Motion(
             states=np.array(states),
             times=BLOCK_ENDS,
             noise=runs.noise,
             returns=returns[memory.RETURNS],
-            recurrent=returns[memory.CLOSEST] < np.clip(100 * self.solver.rtol, 1e-5, 1e-2),
-            push=np.max(pushes[later], axis=0) * self.window.duration,
+            recurrent=returns[memory.CLOSEST] < return_tolerance,
+            forcing=np.max(forcings[later], axis=0) * self.window.duration,
             switching=np.any(np.array(breaks[later]) != breaks[-1], axis=0),
             frequencies=runs.outputs[1:],
             conserved=self.conserved,
         )
         duration = self.window.duration
         divergence = runs.memory[memory.DIVERGENCE] / duration
-        return np.array(growths), shares / duration, divergence, steps + runs.table[records.STEPS], motion
+        steps = runs.table[records.STEPS] - steps_before
+        return np.array(growths), shares / duration, divergence, steps, motion
 
 
 def _standard_error(growths: np.ndarray, exponents: np.ndarray, duration: float) -> np.ndarray:
-    """From the scatter in a sliding window of blocks. With sharp ends, swings that cancel would count for more."""
+    """By (vector, run), from overlapping batch means: the scatter of the growth in a sliding window of blocks.
+
+    The window has the weights 1, 2, 1. With sharp ends, swings that cancel would count for more.
+    """
     lengths = duration * np.diff(BLOCK_ENDS, prepend=0)[:, None, None]
 
     def windows(values: np.ndarray, middle: int) -> np.ndarray:
         return values[:-2] + middle * values[1:-1] + values[2:]
 
+    # A window's variance if the growth diffuses at unit rate, less what estimating the mean takes away.
     expected = windows(lengths, 4) - windows(lengths, 2) ** 2 / duration
     return np.sqrt((windows(growths - lengths * exponents, 2) ** 2 / expected).mean(axis=0) / duration)

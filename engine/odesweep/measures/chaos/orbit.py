@@ -61,7 +61,9 @@ class Orbit(IntegratingMeasure):
 
     def __init__(self, problem: Problem, options: Options) -> None:
         problem = without_events(problem, "orbit")
-        system, self.recorded, self.origin = problem.system, problem.recorded, problem.solver.t_start
+        system = problem.system
+        self.recorded = problem.recorded
+        self.origin = problem.solver.t_start
         kinds = {
             key: getattr(options, key) for key in OBSERVER_BY_OPTION if getattr(options, key) is not None
         }
@@ -104,21 +106,23 @@ class Orbit(IntegratingMeasure):
         return [replace(POINTS, attrs={self.kind: str(self.formula)}), *common]
 
     def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
-        runs, points = LongRuns(self.integrator, batch), out["orbit"]
+        runs = LongRuns(self.integrator, batch)
+        points = out["orbit"]
         points[:] = np.nan
         runs.advance(self.window.start)
         watched = runs.outputs[-1]
         # Starting on the section, or at a maximum, is not a crossing.
         runs.memory[memory.BELOW] = (watched < 0) & (self.kind == "section")
         runs.memory[memory.LOW] = watched
-        runs.memory[memory.PEAK_ATOL], runs.memory[memory.PEAK_RTOL] = self.atol, self.rtol
+        runs.memory[memory.PEAK_ATOL] = self.atol
+        runs.memory[memory.PEAK_RTOL] = self.rtol
         given = np.array([1.0, self.origin]) if self.kind == "period" else WATCH
-        places = []
+        states = []
         for fraction in LOOKS:
             runs.advance(self.window.at(fraction), given, points)
-            places.append(runs.states.copy())
+            states.append(runs.states.copy())
         with np.errstate(all="ignore"):
-            settled = (np.ptp(places, axis=0) <= runs.noise).all(axis=0) & (len(runs.states) > 0)
+            settled = (np.ptp(states, axis=0) <= runs.noise).all(axis=0) & (len(runs.states) > 0)
         points[settled | runs.failed] = np.nan
         settled &= ~runs.failed
         points[settled, 0] = runs.outputs[:-1, settled].T

@@ -12,6 +12,8 @@ from ...model.structure.conservation import at_random
 from ...solvers.vector_field import Reduced, VectorField
 
 ASK = "Give it in [infection], as disease_free = { S = ..., R = 0 }."
+MOSTLY = 0.9  # of the random samples
+ROUNDING = 1e-12
 
 
 def _origins(field: VectorField, infected: list[str], new: Mapping[str, Node]) -> dict[str, set[str]]:
@@ -19,7 +21,8 @@ def _origins(field: VectorField, infected: list[str], new: Mapping[str, Node]) -
 
     A state that others only shed into, such as virus in water, has none.
     """
-    names, rates = field.system.states, dict(zip(field.system.states, field.system.rates, strict=True))
+    names = field.system.states
+    rates = dict(zip(field.system.states, field.system.rates, strict=True))
     entering = jacobian([new.get(name, ZERO) for name in names], list(map(symbol, names)))
     moving = jacobian([rates[name] - new.get(name, ZERO) for name in names], list(map(symbol, names)))
     samples = at_random([*entering.values(), *moving.values()], highest=1)  # some parameters are fractions
@@ -29,14 +32,14 @@ def _origins(field: VectorField, infected: list[str], new: Mapping[str, Node]) -
     for (i, j), gain in gains.items():
         if (
             names[j] not in infected
-            and np.nanmean(gain > 0) > 0.9
+            and np.nanmean(gain > 0) > MOSTLY
             and set(symbols([rates[names[j]]])) & set(infected)
         ):
             origins[names[i]].add(names[j])
-    for _ in infected:
+    for _ in infected:  # no chain of infected states is longer
         for (i, j), flow in flows.items():
             # What moves on from a state is no more than what leaves it.
-            moves_on = np.all((flow > 0) & (flow <= -flows.get((j, j), 0.0) * (1 + 1e-12)))
+            moves_on = np.all((flow > 0) & (flow <= -flows.get((j, j), 0.0) * (1 + ROUNDING)))
             if i != j and names[i] in infected and names[j] in infected and moves_on:
                 origins[names[i]] |= origins[names[j]]
     return origins
@@ -48,7 +51,8 @@ def equations(field: VectorField, table: Mapping[str, Any], new: Mapping[str, No
     Where a conservation law leaves the state open, as in a closed population, its total is that of the initial
     state with the infected put back among the susceptible.
     """
-    system, infected = field.system, table["states"]
+    system = field.system
+    infected = table["states"]
     for name, rate in zip(system.states, system.rates, strict=True):
         [inflow] = simplified([rate], field.fixed | dict.fromkeys(map(symbol, infected), ZERO))
         if name in infected and inflow.op == "number" and abs(inflow.value) > 0:
@@ -74,7 +78,8 @@ def equations(field: VectorField, table: Mapping[str, Any], new: Mapping[str, No
                 f"[r0]: the disease-free state is not unique, and those in {name} could have come from "
                 f"{' or '.join(sorted(sources))}. {ASK}"
             )
-        for source in sorted(sources)[:1]:
+        if sources:
+            source = min(sources)
             own = whole[source]
             share = whole[name] @ own / (own @ own) if own.any() else 1.0
             start[source] += field.initial(name) * float(share)

@@ -19,6 +19,7 @@ from ..measure import Measure
 from ..variables import Picture, Variable
 
 DEFAULT_COUNT = 16
+BOUND_SLACK = 1e-12  # of the largest state, so that rounding cannot put a root on a bound outside it
 CONTINUUM = 3  # singular roots in one run; fewer are taken for a bifurcation that the run sits on
 STABILITY = {0: "not_stable", 1: "stable"}
 
@@ -74,7 +75,8 @@ class Equilibria(Measure):
     )
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        self.field, self.recorded = VectorField(problem, "equilibria"), problem.recorded
+        self.field = VectorField(problem, "equilibria")
+        self.recorded = problem.recorded
         self.count = checking.count(options.count, "[equilibria]: count", MOST_ROOTS)
         self.bounds = _bounds(options.bounds, problem.system.states)
         self.finder = RootFinder(self.field, self.field.whole(), self.recorded, self.bounds)
@@ -96,7 +98,7 @@ class Equilibria(Measure):
         inside = np.ones(len(roots.run), bool)
         for name, (low, high) in self.bounds.items():
             values = roots.states[self.field.system.states.index(name)]
-            slack = 1e-12 * np.abs(roots.states).max(axis=0, initial=0)
+            slack = BOUND_SLACK * np.abs(roots.states).max(axis=0, initial=0)
             inside &= (values >= low - slack) & (values <= high + slack)
         return roots.where(inside)
 
@@ -112,8 +114,9 @@ class Equilibria(Measure):
         stable = self.finder.growth_signs(roots, p, eigenvalues) < 0
         # Rounded, so that mirror images keep their order along a sweep.
         order = np.lexsort([*roots.states[::-1].astype(np.float32), ~stable, ~roots.physical, roots.run])
-        place = rank_within_run(roots.run[order])
-        order, place = order[place < self.count], place[place < self.count]
+        rank = rank_within_run(roots.run[order])
+        has_room = rank < self.count
+        order, rank = order[has_room], rank[has_room]
         values = {
             "equilibrium": roots.recorded.T,
             "eigenvalue_real": eigenvalues.real,
@@ -122,7 +125,7 @@ class Equilibria(Measure):
         }
         for name, found in values.items():
             out[name][:] = 0 if name == "stable" else np.nan
-            out[name][roots.run[order], place] = found[order]
+            out[name][roots.run[order], rank] = found[order]
         crowded = np.bincount(roots.run, minlength=batch.count) > self.count
         undefined = ~np.isfinite(self.finder.guess(p)[0]).all(axis=0)
         causes = [Status.NOT_FINITE, Status.NOT_ISOLATED, Status.OUT_OF_ROOM]

@@ -1,6 +1,14 @@
-"""The basic reproduction number, by the next-generation matrix of van den Driessche and Watmough.
+"""The basic reproduction number: the spectral radius of the next-generation matrix F V⁻¹.
 
-Matrices here have the runs along their last axis.
+F and V are the derivatives, by the infected states at the disease-free state, of the new infections and of all other
+net losses (van den Driessche and Watmough 2002, Mathematical Biosciences 180, 29-48). The eigenvalue is taken on the
+states that new infections enter, since the other rows of F are zero.
+
+Elasticities are exact. With w and x the left and right null vectors of F - R0 V,
+
+    dR0 = w (dF - R0 dV) x / (w V x),
+
+and an adjoint solve adds the effect of the moving disease-free state. Matrices have the runs along their last axis.
 """
 
 from collections.abc import Callable, Mapping
@@ -25,9 +33,11 @@ from ..variables import Picture, Variable
 from . import disease_free
 
 ROUNDING = 1e-12
+AT_THRESHOLD = 1e-8  # R0 this near 1 need not agree with the stability
+AT_REST = 1e-9  # of the sizes of its terms: a rate this small is zero
 
 NOT_FOUND = f"without the disease no stable, non-negative state was found. {disease_free.ASK[:-1]}"
-DRIFTS = "there is no disease-free state: {} still changes with nobody infected"
+STILL_CHANGES = "there is no disease-free state: {} still changes with nobody infected"
 NO_SLOPE = "the equations have no finite slope at the disease-free state"
 NEGATIVE_F = "`new` in [infection] falls as an infected state rises, so F has a negative entry"
 POSITIVE_V = (
@@ -42,13 +52,19 @@ DISAGREES = "R0 disagrees with the stability of the infected states"
 
 
 def _inverse(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Without pivoting, and whether every pivot was positive. With no positive entry off the diagonal, that
-    is just when the inverse has no negative one, and when minus the matrix is stable."""
-    inverse, positive = matrix.copy(), np.ones(matrix.shape[-1], bool)
+    """The inverse by Gauss-Jordan elimination without pivoting, and whether every pivot was positive.
+
+    With no positive entry off the diagonal, that is the test for a nonsingular M-matrix: the inverse has no negative
+    entry, and minus the matrix is stable (Berman and Plemmons, Nonnegative Matrices in the Mathematical Sciences,
+    chapter 6).
+    """
+    inverse = matrix.copy()
+    positive = np.ones(matrix.shape[-1], bool)
     for c in range(len(matrix)):
         column = inverse[:, c].copy()
         positive &= column[c] > ROUNDING * np.abs(matrix[c, c])
-        inverse[:, c], inverse[c, c] = 0, 1
+        inverse[:, c] = 0
+        inverse[c, c] = 1
         inverse[c] /= column[c]
         column[c] = 0
         inverse -= column[:, None] * inverse[c]
@@ -62,11 +78,12 @@ def _is_plainly_stable(jacobians: np.ndarray) -> np.ndarray:
 
 
 def _perron(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The spectral radius of each non-negative matrix, and its eigenvector."""
+    """The spectral radius of each non-negative matrix, and its eigenvector (Perron-Frobenius)."""
     if len(matrices) == 1:
         return matrices[0, 0], np.ones_like(matrices[0])
     values, vectors = np.linalg.eig(np.nan_to_num(matrices, posinf=0, neginf=0).transpose(2, 0, 1))
-    runs, largest = np.arange(len(values)), np.argmax(values.real, axis=1)
+    runs = np.arange(len(values))
+    largest = np.argmax(values.real, axis=1)
     return values[runs, largest].real, np.abs(vectors[runs, :, largest]).T
 
 
@@ -106,14 +123,17 @@ class R0(Measure):
     )
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        system, table = problem.system, tables_of(problem.model).get("infection")
+        system = problem.system
+        table = tables_of(problem.model).get("infection")
         self.field = field = VectorField(problem, "r0")
         if table is None:
             raise InputError(
                 f"[r0]: the model {problem.model.name} has no [infection] table. "
                 'Add one, such as states = ["E", "I"] and new = { E = "beta*S*I" }.'
             )
-        self.recorded, self.infected, self.is_alone = problem.recorded, table["states"], not problem.varied
+        self.recorded = problem.recorded
+        self.infected = table["states"]
+        self.is_alone = not problem.varied
         new = {
             name: system.expression(text, f"[infection] new.{name}") for name, text in table["new"].items()
         }
@@ -131,13 +151,14 @@ class R0(Measure):
         losses = [gain - rates[name] for name, gain in zip(self.infected, gains, strict=True)]
         f, v = (substitute(dense(jacobian(terms, seeds), k, k), at_rest) for terms in (gains, losses))
         self.held = [name for name in system.states if name not in reduced.free]
-        drift = substitute([rates[name] for name in self.held], at_rest)
-        self.parts = [*f, *v, *drift, *(disease_free.gross(rate) for rate in drift)]
+        held_rates = substitute([rates[name] for name in self.held], at_rest)
+        self.parts = [*f, *v, *held_rates, *(disease_free.gross(rate) for rate in held_rates)]
 
-        # R0 changes as w'(F - R0 V)x does, for its two eigenvectors. The multipliers a take in how the state moves.
-        w, x, [r0], a = (
-            slots("p", count, inputs + first) for count, first in ((k, 0), (k, k), (1, 2 * k), (n, 2 * k + 1))
-        )
+        # The null vectors, R0 and the adjoint variables a are further inputs.
+        w = slots("p", k, first=inputs)
+        x = slots("p", k, first=inputs + k)
+        [r0] = slots("p", 1, first=inputs + 2 * k)
+        a = slots("p", n, first=inputs + 2 * k + 1)
         balance = sum(
             (w[i] * x[j] * (f[i * k + j] - r0 * v[i * k + j]) for i in range(k) for j in range(k)), ZERO
         )
@@ -161,7 +182,8 @@ class R0(Measure):
         }
 
     def compile(self, on_compile: Callable[[], None]) -> None:
-        n, inputs = self.finder.n, len(self.field.names)
+        n = self.finder.n
+        inputs = len(self.field.names)
         self.finder.compile(on_compile)
         self.split = Function(self.parts, n, inputs, on_compile)
         self.slopes = Function(
@@ -184,12 +206,13 @@ class R0(Measure):
         for everywhere in (False, True):
             inputs = p[:, left] if everywhere else p
             roots = self.finder.find(batch, inputs, everywhere=everywhere)
-            good = roots.physical & ~roots.singular
-            doubtful = good & ~_is_plainly_stable(roots.jacobian)
-            good[doubtful] = self.finder.growth_signs(roots.where(doubtful), inputs) < 0
-            # An empty population can be stable too, and is the last resort.
-            roots = roots if good.all() else roots.where(good)
+            accepted = roots.physical & ~roots.singular
+            doubtful = accepted & ~_is_plainly_stable(roots.jacobian)
+            accepted[doubtful] = self.finder.growth_signs(roots.where(doubtful), inputs) < 0
+            if not accepted.all():
+                roots = roots.where(accepted)
             if everywhere:
+                # An empty population can be stable too, and is the last resort.
                 roots = roots.where(np.lexsort([~roots.states.any(axis=0), roots.run]))
                 roots = roots.where(rank_within_run(roots.run) == 0)
             for target, values in zip(found, (roots.unknowns, roots.recorded, roots.jacobian), strict=True):
@@ -200,27 +223,31 @@ class R0(Measure):
         return found[0], found[1], found[2]
 
     def _computed(self, batch: Batch) -> dict[str, np.ndarray]:
-        p, k = self.field.inputs(batch), len(self.infected)
+        p = self.field.inputs(batch)
+        k = len(self.infected)
         with np.errstate(all="ignore"):
             unknowns, recorded, jacobians = self._disease_free(batch, p)
             matrices, rest = np.split(self.split(unknowns, p), [2 * k * k])
-            (f, v), (drift, gross) = matrices.reshape(2, k, k, -1), rest.reshape(2, len(self.held), -1)
+            f, v = matrices.reshape(2, k, k, -1)
+            held_rates, gross = rest.reshape(2, len(self.held), -1)
             # V is a difference, whose zeros may come out as rounding.
             v[np.abs(v) <= ROUNDING * np.abs(f)] = 0
             v_inverse, v_is_sound = _inverse(v)
             generation = (f[self.entered][:, :, None] * v_inverse).sum(axis=1)
             r0, right = _perron(generation[:, self.entered])
             _, left = _perron(generation[:, self.entered].transpose(1, 0, 2))
-            w, x = (left[:, None] * generation).sum(axis=0), (v_inverse[:, self.entered] * right).sum(axis=1)
-            elasticity = self._slopes(unknowns, jacobians, [p, w, x, r0[None]]) / (
-                r0 * (w[self.entered] * right).sum(axis=0)
-            )
-            agrees = (_inverse(v - f)[1] == (r0 < 1)) | (np.abs(r0 - 1) < 1e-8)
+            w = (left[:, None] * generation).sum(axis=0)
+            x = (v_inverse[:, self.entered] * right).sum(axis=1)
+            normaliser = r0 * (w[self.entered] * right).sum(axis=0)
+            elasticity = self._slopes(unknowns, jacobians, [p, w, x, r0[None]]) / normaliser
+            # R0 < 1 just when F - V is stable.
+            _, dies_out = _inverse(v - f)
+            agrees = (dies_out == (r0 < 1)) | (np.abs(r0 - 1) < AT_THRESHOLD)
             absent, bad = Status.NO_DISEASE_FREE_STATE, Status.BAD_SPLIT
-            drifting = np.abs(drift) > 1e-9 * gross
+            changing = np.abs(held_rates) > AT_REST * gross
             faults = [
                 (np.isnan(unknowns).any(axis=0), absent, NOT_FOUND),
-                *((drifting[i], absent, DRIFTS.format(name)) for i, name in enumerate(self.held)),
+                *((changing[i], absent, STILL_CHANGES.format(name)) for i, name in enumerate(self.held)),
                 (~np.isfinite(matrices).all(axis=0), Status.NOT_FINITE, NO_SLOPE),
                 ((f < 0).any(axis=(0, 1)), bad, NEGATIVE_F),
                 ((v[~np.eye(k, dtype=bool)] > 0).any(axis=0), bad, POSITIVE_V),
@@ -228,19 +255,23 @@ class R0(Measure):
                 (~agrees, bad, DISAGREES),
             ]
         status = np.select([fault for fault, _, _ in faults], [code for _, code, _ in faults], Status.OK)
-        batch.notes.extend([text for fault, _, text in faults if fault.any()][:1])
+        for fault, _, text in faults:
+            if fault.any():
+                batch.notes.append(text)
+                break
+        # Adding zero turns -0 into 0.
         values = {"r0": r0, "disease_free": recorded, "r0_elasticity": elasticity + 0.0}
-        return {name: np.where(status == Status.OK, value, np.nan) for name, value in values.items()} | {
-            "status": status
-        }
+        values = {name: np.where(status == Status.OK, value, np.nan) for name, value in values.items()}
+        return values | {"status": status}
 
     def _slopes(self, unknowns: np.ndarray, jacobians: np.ndarray, inputs: list[np.ndarray]) -> np.ndarray:
+        """By (parameter, run): each parameter times the derivative of w (F - R0 V) x by it."""
         n = len(unknowns)
         extended = np.vstack([*inputs, np.zeros_like(unknowns)])
         if n:
             usable = np.isfinite(unknowns).all(axis=0)
             transposed = np.where(usable, jacobians, np.eye(n)[..., None]).T
-            extended[-n:] = np.linalg.solve(transposed, self.slopes(unknowns, extended)[:n].T[..., None])[
-                ..., 0
-            ].T
+            by_state = self.slopes(unknowns, extended)[:n]
+            adjoint = np.linalg.solve(transposed, by_state.T[..., None])
+            extended[-n:] = adjoint[..., 0].T
         return self.slopes(unknowns, extended)[n:]

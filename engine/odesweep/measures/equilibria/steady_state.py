@@ -19,9 +19,10 @@ from ..integrating import IntegratingMeasure
 from ..variables import Picture, Variable
 
 FIRST_LEG = 100.0  # for a model without a span
-LEG_GROWTH, LEGS = 4.0, 26
+LEG_GROWTH, LEGS = 4.0, 26  # the time scale is not known, so each leg ends this many times later
 MAX_STEPS = 300_000
-NEAR = 1e-4
+NEAR = 1e-4  # relative distance at which a run is beside a root
+ROUNDING = 1e-12  # of the largest initial state
 
 
 class SteadyState(IntegratingMeasure):
@@ -44,7 +45,8 @@ class SteadyState(IntegratingMeasure):
 
     def __init__(self, problem: Problem, options: Options) -> None:
         problem = without_events(problem, "steady_state")
-        solver, self.recorded = problem.solver, problem.recorded
+        solver = problem.solver
+        self.recorded = problem.recorded
         self.field = VectorField(problem, "steady_state")
         self.finder = RootFinder(self.field, self.field.whole(), self.recorded)
         self.free = [problem.system.states.index(name) for name in self.finder.reduced.free]
@@ -71,11 +73,14 @@ class SteadyState(IntegratingMeasure):
         self.finder.compile(on_compile)
 
     def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
-        runs, p = Runs(self.integrator, batch), self.field.inputs(batch)
-        runs.memory[memory.DUE], out["steady_state"][:] = np.inf, np.nan
-        floor = 1e-12 * np.abs(runs.states).max(axis=0, initial=0)
+        runs = Runs(self.integrator, batch)
+        p = self.field.inputs(batch)
+        runs.memory[memory.DUE] = np.inf  # no time is saved
+        out["steady_state"][:] = np.nan
+        floor = ROUNDING * np.abs(runs.states).max(axis=0, initial=0)
         for end in self.ends:
-            before, going = runs.states.copy(), runs.status == Status.OK
+            before = runs.states.copy()
+            going = runs.status == Status.OK
             if not going.any():
                 break
             runs.advance(end)
@@ -85,8 +90,10 @@ class SteadyState(IntegratingMeasure):
                 going & ((runs.status == Status.OK) | (runs.status == Status.TOO_MANY_STEPS))
             )
             roots = self.finder.find(batch, p[:, looked], runs.states[self.free][:, looked], everywhere=False)
-            run, growth = looked[roots.run], self.finder.growth_signs(roots, p[:, looked])
-            states, noise = runs.states[:, run], runs.noise[:, run] + floor[run]
+            run = looked[roots.run]
+            growth = self.finder.growth_signs(roots, p[:, looked])
+            states = runs.states[:, run]
+            noise = runs.noise[:, run] + floor[run]
             near = (np.abs(states - roots.states) <= NEAR * np.abs(roots.states) + noise).all(axis=0)
             resting = (np.abs(states - before[:, run]) <= noise).all(axis=0)
             # A run can linger by a saddle for long. Only one that never leaves has settled there.

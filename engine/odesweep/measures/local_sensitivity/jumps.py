@@ -1,4 +1,8 @@
-"""What a model's jumps do to its local derivatives, and which of them cannot be treated exactly."""
+"""What a model's jumps do to its forward sensitivities, and which of them cannot be treated exactly.
+
+Where the rates switch at a time τ that depends on the parameters, the sensitivities jump by (f before - f after) dτ
+(Galán, Feehery and Barton 1999, Applied Numerical Mathematics 31, 17-47). Times that depend on a state are refused.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -43,7 +47,12 @@ def _corners(roots: Sequence[Node], system: System) -> Iterator[tuple[Node, tupl
     moving = {TIME, *map(symbol, system.states)}
     moves = fold(roots, lambda node, below: node in moving or any(below))
     for node in walk(roots):
-        deciding = node.args if node.op in (*JUMPS, *KINKS) else node.args[:1] if node.op == "if" else ()
+        if node.op in (*JUMPS, *KINKS):
+            deciding = node.args
+        elif node.op == "if":
+            deciding = node.args[:1]
+        else:
+            continue
         if any(moves[operand] for operand in deciding):
             yield node, deciding
 
@@ -63,7 +72,10 @@ def _switch(node: Node, system: System) -> Switch | None:
     [rate] = along([gap], {TIME: ONE})
     if set(symbols([gap])) & set(system.states) or "t" in symbols([rate]) or any(_corners([gap], system)):
         return None
-    before, after = (apply(node.op, side, *[ZERO] * (node.op in COMPARISONS)) for side in (-rate, rate))
+    if node.op in COMPARISONS:
+        before, after = (apply(node.op, side, ZERO) for side in (-rate, rate))
+    else:
+        before, after = (apply(node.op, side) for side in (-rate, rate))
     return Switch(-simplified([gap], {TIME: ZERO})[0] / rate, before, after)
 
 
@@ -80,7 +92,8 @@ def kicks(problem: Problem, direction: Direction, of: str) -> Iterator[tuple[Nod
 
     A switch that comes later leaves the old rates in force for that much longer.
     """
-    system, switches = problem.system, dict[Node, Switch]()
+    system = problem.system
+    switches: dict[Node, Switch] = {}
     start, end = problem.solver.t_start, problem.solver.t_end
     # An extreme often lies on the switch, and then moves with it. And events need time to run forward.
     treatable = of not in EXTREMES and (end is None or start <= end)

@@ -35,7 +35,9 @@ class Local(Measure):
                 f"[sensitivity]: local derivatives are of {', '.join(EXACT)}, and not of {of}. {OTHER_ANALYSES}"
             )
         problem = without_events(problem, "local sensitivity", factors)
-        self.problem, self.of, self.factors = problem, of, factors
+        self.problem = problem
+        self.of = of
+        self.factors = factors
         plain = make(problem)
         self.labels = plain.coordinates()
         self.inner = make(with_probe(problem, factors) if of == "r0" else with_changes(problem, factors, of))
@@ -53,19 +55,24 @@ class Local(Measure):
             replace(v, warnings={code: text.replace(CHANGE, "") for code, text in v.warnings.items()})
             for v in self.inner.variables()
         ]
-        dims, of = ("factor", *next(v.dims for v in inner if v.name == self.of)), {"of": self.of}
-        return [*(replace(v, dims=dims, attrs=of) for v in INDICES["local"]), *inner]
+        dims = ("factor", *next(v.dims for v in inner if v.name == self.of))
+        attrs = {"of": self.of}
+        return [*(replace(v, dims=dims, attrs=attrs) for v in INDICES["local"]), *inner]
 
     def compile(self, on_compile: Callable[[], None]) -> None:
         self.inner.compile(on_compile)
 
     def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
-        k, starting = len(self.factors), self.problem.starting(batch.columns)
+        k = len(self.factors)
+        starting = self.problem.starting(batch.columns)
         factors = np.stack([np.broadcast_to(starting[name], batch.count) for name in self.factors], axis=1)
         # A change in proportion to the factor has the size of a state, and so suits the state's atol.
         weights = np.where(factors == 0, 1, factors)
         moved = self.factors if self.of == "r0" else ()
-        columns = {name + BASE * (name in moved): column.repeat(k) for name, column in batch.columns.items()}
+        columns = {
+            (name + BASE if name in moved else name): column.repeat(k)
+            for name, column in batch.columns.items()
+        }
         columns |= {name + WEIGHT: (weights * np.eye(k)[j]).ravel() for j, name in enumerate(self.factors)}
         each = replace(batch, count=batch.count * k, columns=columns)
         found = self.inner.computed(each)
@@ -74,7 +81,8 @@ class Local(Measure):
         # A run ends as the worst of its factors does.
         worst = np.arange(batch.count) * k + found["status"].reshape(-1, k).argmax(axis=1)
         for name, values in found.items():
-            out[name][:] = values[worst][tuple(map(slice, out[name].shape))]
+            # The inner measure's changes come after its own values along each axis, and are cut off.
+            out[name][:] = values[worst][tuple(slice(size) for size in out[name].shape)]
         inner_axes = (..., *[None] * (changes.ndim - 2))
         value = out[self.of][:, None]
         with np.errstate(all="ignore"):
@@ -84,18 +92,23 @@ class Local(Measure):
             )
 
     def _changes(self, each: Batch, found: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The directional derivative of the variable in each run of `each`, along that run's weights."""
         n = len(self.problem.recorded)
         if self.of == "r0":
             return found["r0_elasticity"][:, len(self.problem.system.parameters)] * found["r0"]
         if self.of not in EXTREMES:
             return found[self.of][..., n : 2 * n]
         # To first order an extreme changes as the quantity does at the extreme's time.
-        integrator, runs_at = cast(Summary, self.inner).integrator, np.arange(each.count)
-        times = (
-            found["time_of_maximum"][:, :n] if self.of == "maximum" else found["time_of_maximum"][:, 2 * n :]
+        integrator = cast(Summary, self.inner).integrator
+        runs_at = np.arange(each.count)
+        columns = (
+            slice(n) if self.of == "maximum" else slice(2 * n, None)
+        )  # a minimum is a maximum of the negative
+        times = np.nan_to_num(
+            integrator.direction * found["time_of_maximum"][:, columns], nan=integrator.start
         )
-        times = np.nan_to_num(integrator.direction * times, nan=integrator.start)
-        runs, changes = Runs(integrator, each), np.empty_like(times)
+        runs = Runs(integrator, each)
+        changes = np.empty_like(times)
         for quantity in times.argsort(axis=1).T:
             runs.advance(times[runs_at, quantity], WATCH)
             changes[runs_at, quantity] = runs.outputs[n + quantity, runs_at]

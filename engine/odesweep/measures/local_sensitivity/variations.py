@@ -1,6 +1,8 @@
-"""A model with its sensitivity equations along one direction, which each run chooses among the factors.
+"""A model with its forward sensitivity equations along one direction, which each run chooses among the factors.
 
-The added names hold marks that no model's name can.
+For a change dp of the parameters, the change s of the states obeys s' = df/dx s + df/dp dp (Hairer, Nørsett and
+Wanner 1993, Solving Ordinary Differential Equations I, section I.14). It is integrated with the states as one system,
+under the same error control. The added names hold marks that no model's name can.
 """
 
 from collections.abc import Sequence
@@ -34,7 +36,8 @@ def _extended(problem: Problem, system: System, factors: Sequence[str]) -> _Exte
 
 def with_changes(problem: Problem, factors: Sequence[str], of: str) -> Problem:
     """A state for the change of each state, with the quantities' changes recorded after the quantities."""
-    system, given = problem.system, {*problem.values, *problem.varied}
+    system = problem.system
+    given = {*problem.values, *problem.varied}
     direction = {symbol(name): symbol(name + CHANGE) for name in system.states}
     initial = {}
     for name in [*system.values, *system.formulas]:
@@ -66,9 +69,11 @@ def with_changes(problem: Problem, factors: Sequence[str], of: str) -> Problem:
         formulas=system.formulas | {name: change for name, change in initial.items() if change is not ZERO},
     )
     atol = problem.solver.atol | {name + CHANGE: value for name, value in problem.solver.atol.items()}
-    record = (*problem.recorded, *(name + CHANGE for name in problem.recorded))
-    record += tuple(name + MINUS for name in problem.recorded if of == "minimum")
-    problem = replace(problem, recorded=record, solver=msgspec.structs.replace(problem.solver, atol=atol))
+    recorded = (*problem.recorded, *(name + CHANGE for name in problem.recorded))
+    if of == "minimum":
+        # A summary keeps the time of a maximum only.
+        recorded += tuple(name + MINUS for name in problem.recorded)
+    problem = replace(problem, recorded=recorded, solver=msgspec.structs.replace(problem.solver, atol=atol))
     return _extended(problem, system, factors)
 
 
@@ -79,7 +84,8 @@ def with_probe(problem: Problem, factors: Sequence[str]) -> Problem:
     def moved(name: str) -> str:
         return name + BASE if name in factors else name
 
-    values, formulas = {moved(name): value for name, value in system.values.items()} | {PROBE: 1.0}, {}
+    values = {moved(name): value for name, value in system.values.items()} | {PROBE: 1.0}
+    formulas = {}
     for name in [*system.values, *system.formulas]:
         if name in system.formulas:
             formulas[moved(name)] = system.formulas[name]

@@ -85,18 +85,23 @@ class Integrator:
         if system.events and self.direction < 0:
             raise InputError("Events need time to run forward. Give a t_end after t_start, or events=False.")
         outputs = tuple(map(system.quantity, problem.recorded) if recorded is None else recorded)
-        backward, saves_times = self.direction < 0, observer is TRAJECTORY
+        backward = self.direction < 0
+        saves_times = observer is TRAJECTORY
         self.descriptions = _described(
             system, outputs, tuple(watched), memory, backward, tangents, saves_times
         )
-        self.program, self._making = self.descriptions.program, threading.Lock()
+        self.program = self.descriptions.program
+        self._making = threading.Lock()
         self.layout = self.program.layout
-        self.observer, self.methods = observer, methods(self.program, solver, interpolates)
+        self.observer = observer
+        self.methods = methods(self.program, solver, interpolates)
         # In place of a NaN, the kernels take the name's formula.
         defaults = problem.default_inputs(unset=np.nan)
         self.inputs = {name: row for row, name in enumerate(defaults)}
         self.defaults = np.array(list(defaults.values()))
-        self.step, self.limit_is_given = solver.step, solver.max_steps is not None
+        self.step = solver.step
+        self.limit_is_given = solver.max_steps is not None
+        # What is integrated beyond the states, such as tangent vectors, has rtol as its atol.
         self.settings = np.full(records.ATOL + self.layout.slope - records.STATE, solver.rtol)
         self.settings[records.RTOL] = solver.rtol
         if self.program.may_hide_pulses and not solver.max_step:
@@ -112,7 +117,8 @@ class Integrator:
     @collector_paused()
     def compile(self, on_compile: Callable[[], None]) -> None:
         self.width = target.width(self.layout.slope - records.STATE, self.methods[0].family is Family.TAYLOR)
-        self.kernels, self._steppers = Kernels(on_compile), dict[str, Kernel | None]()
+        self.kernels = Kernels(on_compile)
+        self._steppers: dict[str, Kernel | None] = {}
         if not self.stepper(self.methods[0]):
             raise InputError(
                 f"The model is too large for the stiff method: {self.descriptions.stiff} "

@@ -14,7 +14,9 @@ from .problem import Batch
 from .runs import Runs
 
 FIRST_LOOK = 1024  # steps; a run is looked at whenever its count has doubled
-GROWTH, PACE, LOOKS = 1.5, 1.2, 5
+GROWTH = 1.5  # of the largest state, from one look to the next
+PACE = 1.2  # of the time gained between looks, which would double if the steps kept their length
+LOOKS = 5
 
 
 class LongRuns(Runs):
@@ -23,17 +25,17 @@ class LongRuns(Runs):
 
     def __init__(self, integrator: Integrator, batch: Batch) -> None:
         super().__init__(integrator, batch)
-        self.size, self.seen_at = np.full(batch.count, np.inf), self.time.copy()
-        self.gain, self.streak = np.zeros(batch.count), np.zeros(batch.count)
+        self.size = np.full(batch.count, np.inf)
+        self.seen_at = self.time.copy()
+        self.gain = np.zeros(batch.count)
+        self.streak = np.zeros(batch.count)
 
     def _step_all(self, given: np.ndarray, out: np.ndarray) -> None:
         if self.integrator.limit_is_given:
             return super()._step_all(given, out)
-        most, steps, limit = (
-            self.integrator.settings[records.MAX_STEPS],
-            self.table[records.STEPS],
-            FIRST_LOOK,
-        )
+        most = self.integrator.settings[records.MAX_STEPS]
+        steps = self.table[records.STEPS]
+        limit = FIRST_LOOK
         waiting = self.status == Status.NOT_RUN
         while waiting.any():
             limit = self.settings[records.MAX_STEPS] = min(limit, most)
@@ -46,13 +48,12 @@ class LongRuns(Runs):
             limit *= 2
 
     def _look(self, paused: np.ndarray, doublings_left: float) -> None:
-        size, gain = np.abs(self.states).max(axis=0, initial=0), self.time - self.seen_at
+        size = np.abs(self.states).max(axis=0, initial=0)
+        gain = self.time - self.seen_at
         fleeing = (size > GROWTH * self.size) & (gain < PACE * self.gain)
-        self.streak[paused] = ((self.streak + 1) * fleeing)[paused]
-        self.size[paused], self.gain[paused], self.seen_at[paused] = (
-            size[paused],
-            gain[paused],
-            self.time[paused],
-        )
+        self.streak[paused] = np.where(fleeing, self.streak + 1, 0)[paused]
+        self.size[paused] = size[paused]
+        self.gain[paused] = gain[paused]
+        self.seen_at[paused] = self.time[paused]
         hopeless = gain * doublings_left < self.integrator.end - self.time
         self.status[paused & (self.streak >= LOOKS) & hopeless] = Status.DIVERGED

@@ -16,6 +16,7 @@ PRODUCTS_IN_REGISTERS = 4  # each further product of series costs double, in loa
 
 
 def _suits_taylor(program: Program, solver: Solver, order: int) -> bool:
+    """Whether a Taylor series method would take fewer operations than a Runge-Kutta pair over the same time."""
     # Its steps are chosen from the state at their start, and a zero there gives no scale without an atol.
     if program.watched or program.event_functions or program.tangents or not all(solver.atol.values()):
         return False
@@ -26,10 +27,8 @@ def _suits_taylor(program: Program, solver: Solver, order: int) -> bool:
     products = len(program.series.carries)
     products += max(products - PRODUCTS_IN_REGISTERS, 0)
     work = order * (program.series.step_operations + 2 * n + order * products // 2)
-    return work <= min(
-        MOST_TAYLOR_OPERATIONS,
-        TAYLOR_REACH * (stages * program.series.rate_operations + sums * n + CONTROL_WORK),
-    )
+    runge_kutta_work = stages * program.series.rate_operations + sums * n + CONTROL_WORK
+    return work <= min(MOST_TAYLOR_OPERATIONS, TAYLOR_REACH * runge_kutta_work)
 
 
 def _cheapest(need: Need, rtol: float) -> MethodSpec:

@@ -13,9 +13,9 @@ from .problem import Problem
 def _does_nothing(event: Event, fixed: dict[Node, Node]) -> bool:
     if event.condition and simplified([event.condition], fixed) == [ZERO]:
         return True
-    return not event.stop and simplified(event.changes.values(), fixed) == simplified(
-        map(symbol, event.changes), fixed
-    )
+    if event.stop:
+        return False
+    return simplified(event.changes.values(), fixed) == simplified(map(symbol, event.changes), fixed)
 
 
 def without_events(problem: Problem, measure: str, free: Collection[str] = ()) -> Problem:

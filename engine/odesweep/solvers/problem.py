@@ -40,7 +40,8 @@ class Problem:
 
     def default_inputs(self, unset: float, free: Collection[str] = ()) -> dict[str, float]:
         """A kernel's inputs in their order. One that follows a formula, or is set `free`, is `unset`."""
-        given, names = self.given, [*self.system.parameters, *self.system.states]
+        given = self.given
+        names = [*self.system.parameters, *self.system.states]
         return {name: unset if name in free else given.get(name, unset) for name in names}
 
     def numbers(self, free: Collection[str] = ()) -> dict[str, float]:
@@ -51,7 +52,8 @@ class Problem:
 
     def fixed(self, free: Collection[str] = ()) -> dict[Node, Node]:
         """The value of each parameter that is the same in every run, be it a number or a formula."""
-        system, numbers = self.system, self.numbers(free)
+        system = self.system
+        numbers = self.numbers(free)
         known = {symbol(name): constant(numbers[name]) for name in system.parameters if name in numbers}
         following = set(system.parameters).difference(numbers, self.varied, free)
         for name, formula in system.formulas.items():

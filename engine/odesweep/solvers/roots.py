@@ -1,4 +1,7 @@
-"""Finding a field's equilibria, and judging them."""
+"""Finding a vector field's equilibria by Newton's method from many starts, and judging their linear stability.
+
+The inputs p are by (input, run).
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
@@ -18,10 +21,12 @@ from .vector_field import Reduced, VectorField
 
 MOST_UNKNOWNS = 200
 FURTHER_STARTS = 2000  # for runs with many roots
+# A start is FIXED + GUESS * the initial state + OWN * the state's typical size + COMMON * a size for all states.
 FIXED, GUESS, OWN, COMMON = range(START_TERMS)
+ROUNDING = 1e-13  # of the largest state: a state no further below zero is not negative
 MARGINAL = 1e-13  # of the largest eigenvalue: a real part within this of zero has no sign
-SLOW = 1e-6  # of the largest eigenvalue
-NUDGES, MOST_SHIFT = 8, 0.25
+SLOW = 1e-6  # of the largest eigenvalue: one below this may be a true slow rate
+NUDGES, MOST_SHIFT = 8, 0.25  # such a rate changes by less than this share in each of so many nudges
 
 Bounds = Mapping[str, tuple[float, float]]
 
@@ -30,28 +35,40 @@ def fewest_starts(n: int) -> int:
     return min(32 + 8 * n, 200)
 
 
+def _scattered(count: int, n: int, random: np.random.RandomState) -> np.ndarray:
+    """Factors by (start, state) over many decades, some zero and some negative.
+
+    Each kind recurs with its own period in `turn`, so that the kinds meet in every combination.
+    """
+    turn = np.arange(count)[:, None]
+    # One start in three moves all the states by the same decades, and one in six each by its own.
+    shared = np.where(turn % 3 == 2, 6 * (turn * 0.618034 % 1) - 2, 0)
+    decades = shared + random.uniform(-1.5, 1.2, (count, n))
+    decades += np.where(turn % 6 == 1, random.uniform(-6, 2, (count, n)), 0)
+    # One in five has about half of its states at zero, where population models have equilibria.
+    zeros = (random.uniform(size=(count, n)) < 0.45) & (turn % 5 == 0) & (n > 1)
+    # One in seven is all negative, and two have mixed signs.
+    negative_share = 0.7 if n == 1 else 0.5
+    negative = (turn % 7 == 4) | ((turn % 7 < 2) & (random.uniform(size=(count, n)) < negative_share))
+    return 10**decades * np.where(zeros, 0, np.where(negative, -1, 1))
+
+
 def starts(free: Sequence[str], bounds: Bounds) -> np.ndarray:
-    """The guess, zero, and then points over many decades with some states zero and some negative.
+    """By (start, term, state): the guess, zero, and then scattered points.
 
     The further ones fill a box around the roots found.
     """
-    n, random = len(free), np.random.RandomState(0)
+    n = len(free)
     count = fewest_starts(n)
-    turn = np.arange(count)[:, None]
-    # One start in three moves all the states by the same decades, and one in six each by its own.
-    decades = np.where(turn % 3 == 2, 6 * (turn * 0.618034 % 1) - 2, 0) + random.uniform(
-        -1.5, 1.2, (count, n)
-    )
-    decades += np.where(turn % 6 == 1, random.uniform(-6, 2, (count, n)), 0)
-    zeros = (random.uniform(size=(count, n)) < 0.45) & (turn % 5 == 0) & (n > 1)
-    negative = (turn % 7 == 4) | ((turn % 7 < 2) & (random.uniform(size=(count, n)) < 0.5 + 0.2 * (n == 1)))
-    values = 10**decades * np.where(zeros, 0, np.where(negative, -1, 1))
-    table, common = np.zeros((count, START_TERMS, n)), turn % 4 >= 2
-    table[2:, OWN], table[2:, COMMON], table[0, GUESS] = (values * ~common)[2:], (values * common)[2:], 1
-    table = np.concatenate([table, np.zeros((FURTHER_STARTS, START_TERMS, n))])
-    table[count:, OWN] = random.uniform(-1, 1, (FURTHER_STARTS, n)) * random.uniform(
-        1, 3, (FURTHER_STARTS, 1)
-    )
+    random = np.random.RandomState(0)
+    values = _scattered(count, n, random)
+    common = np.arange(count)[:, None] % 4 >= 2
+    table = np.zeros((count + FURTHER_STARTS, START_TERMS, n))
+    table[0, GUESS] = 1
+    table[2:count, OWN] = (values * ~common)[2:]
+    table[2:count, COMMON] = (values * common)[2:]
+    in_box = random.uniform(-1, 1, (FURTHER_STARTS, n))
+    table[count:, OWN] = in_box * random.uniform(1, 3, (FURTHER_STARTS, 1))
     for i, name in enumerate(free):
         low, high = bounds.get(name, (-np.inf, np.inf))
         if np.isfinite([low, high]).all():
@@ -59,13 +76,14 @@ def starts(free: Sequence[str], bounds: Bounds) -> np.ndarray:
             inside[:] = 0
             inside[:, FIXED] = low + (high - low) * random.uniform(size=len(inside))
         elif np.isfinite([low, high]).any():
-            edge, side = (low, 1) if np.isfinite(low) else (high, -1)
+            bound, side = (low, 1) if np.isfinite(low) else (high, -1)
             table[1:, :, i] = side * np.abs(table[1:, :, i])
-            table[1:, FIXED, i] = edge
+            table[1:, FIXED, i] = bound
     return table
 
 
 def dense(entries: Mapping[tuple[int, int], Node], rows: int, columns: int) -> list[Node]:
+    """A sparse matrix's entries by rows, with its zeros."""
     return [entries.get((i, j), ZERO) for i in range(rows) for j in range(columns)]
 
 
@@ -74,7 +92,9 @@ class Roots(NamedTuple):
 
     run: np.ndarray
     unknowns: np.ndarray
+    """The free states."""
     singular: np.ndarray
+    """Whether the Jacobian is."""
     states: np.ndarray
     recorded: np.ndarray
     jacobian: np.ndarray
@@ -84,7 +104,8 @@ class Roots(NamedTuple):
 
     @property
     def physical(self) -> np.ndarray:
-        return (self.states >= -1e-13 * np.abs(self.states).max(axis=0, initial=0)).all(axis=0)
+        """Whether no state is negative."""
+        return (self.states >= -ROUNDING * np.abs(self.states).max(axis=0, initial=0)).all(axis=0)
 
     def eigenvalues(self) -> np.ndarray:
         """By (root, eigenvalue), from the largest real part down."""
@@ -100,18 +121,22 @@ def plain_growth_signs(eigenvalues: np.ndarray) -> np.ndarray:
 
 class RootFinder:
     def __init__(
-        self, field: VectorField, reduced: Reduced, record: Sequence[str] = (), bounds: Bounds | None = None
+        self, field: VectorField, reduced: Reduced, recorded: Sequence[str] = (), bounds: Bounds | None = None
     ) -> None:
-        self.field, self.reduced, self.n = field, reduced, len(reduced.free)
+        self.field = field
+        self.reduced = reduced
+        self.n = len(reduced.free)
         if self.n > MOST_UNKNOWNS:
             raise InputError(
                 f"Equilibria can be found for up to {MOST_UNKNOWNS} states, and the model has {self.n}."
             )
-        self.recorded = field.at([field.system.quantity(name) for name in record], reduced.states)
+        self.recorded = field.at([field.system.quantity(name) for name in recorded], reduced.states)
         self.starts = starts(reduced.free, bounds or {})
 
     def compile(self, on_compile: Callable[[], None]) -> None:
-        reduced, n, inputs = self.reduced, self.n, len(self.field.names)
+        reduced = self.reduced
+        n = self.n
+        inputs = len(self.field.names)
         slopes = finite_or_zero(dense(jacobian(reduced.rates, slots("y", n)), n, n))
         initial = [self.field.initial(name) for name in reduced.states]
         self.newton = Newton(reduced.rates, inputs, on_compile)
@@ -121,7 +146,8 @@ class RootFinder:
     def guess(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The unknowns at the start, and a typical size for each: its own there, or else the largest state's."""
         values = self.begin(0.0, p)
-        guess, largest = values[: self.n], np.abs(values[self.n :]).max(axis=0, initial=0)
+        guess = values[: self.n]
+        largest = np.abs(values[self.n :]).max(axis=0, initial=0)
         return guess, np.where(guess != 0, np.abs(guess), np.where(largest > 0, largest, 1.0))
 
     def find(
@@ -147,7 +173,8 @@ class RootFinder:
         signs = plain_growth_signs(eigenvalues)
         if signs.all():
             return signs
-        leading, random = eigenvalues[:, 0], np.random.RandomState(0)
+        leading = eigenvalues[:, 0]
+        random = np.random.RandomState(0)
         slow = np.abs(leading) < SLOW * np.abs(eigenvalues).max(axis=1)
         doubtful = np.flatnonzero((signs == 0) & slow & (leading.real != 0) & ~roots.singular)
         for _ in range(NUDGES):
@@ -166,7 +193,8 @@ class RootFinder:
         return self._described(np.arange(p.shape[1]), unknowns, np.zeros(p.shape[1], bool), p)
 
     def _described(self, run: np.ndarray, unknowns: np.ndarray, singular: np.ndarray, p: np.ndarray) -> Roots:
-        values, n = self.describe(unknowns, p), len(self.reduced.states)
+        values = self.describe(unknowns, p)
+        n = len(self.reduced.states)
         states, recorded, slopes = np.split(values, [n, n + len(self.recorded)])
         return Roots(run, unknowns, singular, states, recorded, slopes.reshape(self.n, self.n, len(run)))
 

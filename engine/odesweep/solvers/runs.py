@@ -17,7 +17,7 @@ from .problem import Batch, CancelledError
 MOST_FLAGGED_GROUPS = 127  # the codes of a byte
 # A failed run has diverged if a state would double within this share of the time, or is beyond this size.
 INSTANT, HUGE = 1e-9, 1e150
-NOISE = 20  # tolerances
+NOISE = 20  # tolerances: the global error is some multiple of the local one
 # The `given` that turns an observer on, or off.
 WATCH, IGNORE = np.ones(1), np.zeros(1)
 
@@ -26,7 +26,9 @@ class Runs:
     """`table` has a record for each run, and the other arrays are views of it. Its times always increase."""
 
     def __init__(self, integrator: Integrator, batch: Batch) -> None:
-        self.integrator, self.batch, self.lacks_stiff_method = integrator, batch, False
+        self.integrator = integrator
+        self.batch = batch
+        self.lacks_stiff_method = False
         layout, width = integrator.layout, integrator.width
         varied = [integrator.inputs[name] for name in batch.columns]
         differs = integrator.program.differing_rows(frozenset(varied))
@@ -35,13 +37,16 @@ class Runs:
         self.table = table = self.padded[:, : batch.count]
         self.status, self.time = table[records.STATUS], table[records.TIME]
         n = len(integrator.atol)
-        self.states, self.slopes = table[records.STATE :][:n], table[layout.slope :][:n]
-        self.memory, self.outputs = table[layout.memory : layout.seeds], table[layout.outputs :]
+        self.states = table[records.STATE :][:n]
+        self.slopes = table[layout.slope :][:n]
+        self.memory = table[layout.memory : layout.seeds]
+        self.outputs = table[layout.outputs :]
         self.padded[records.TIME], self.padded[records.END] = integrator.start, integrator.end
         inputs = self.padded[layout.inputs : layout.outputs]
         inputs[:, 0] = integrator.defaults
         for row, column in zip(varied, batch.columns.values(), strict=True):
-            inputs[row, : batch.count], inputs[row, batch.count :] = column, integrator.defaults[row]
+            inputs[row, : batch.count] = column
+            inputs[row, batch.count :] = integrator.defaults[row]
         self._call(integrator.starter, np.array([records.BEGIN]))
         checked = integrator.program.checked
         for row, name in enumerate(checked, layout.inputs - len(checked)):
@@ -69,7 +74,7 @@ class Runs:
 
     def _step_all(self, given: np.ndarray, out: np.ndarray) -> None:
         is_stiff = self.table[records.STIFF]
-        while not self.status.all():
+        while not self.status.all():  # NOT_RUN is 0
             for method in self.integrator.methods:
                 if not ((self.status == Status.NOT_RUN) & (is_stiff == (method is STIFF))).any():
                     continue
@@ -77,11 +82,9 @@ class Runs:
                     self._call(stepper, given, out)
                 else:
                     # The runs go on exactly as if they had never asked for it.
-                    is_stiff[:], self.settings[records.DETECTS_STIFFNESS], self.lacks_stiff_method = (
-                        0,
-                        0,
-                        True,
-                    )
+                    is_stiff[:] = 0
+                    self.settings[records.DETECTS_STIFFNESS] = 0
+                    self.lacks_stiff_method = True
 
     @property
     def failed(self) -> np.ndarray:
@@ -97,8 +100,10 @@ class Runs:
         """Fill the integrator's own variables."""
         if self.failed.any():
             self._explain_failures()
-        out["status"][:], out["t_last"][:] = self.status, self.integrator.direction * self.time + 0.0
-        out["steps"][:], out["stiff_steps"][:] = self.table[records.STEPS], self.table[records.STIFF_STEPS]
+        out["status"][:] = self.status
+        out["t_last"][:] = self.integrator.direction * self.time + 0.0  # adding zero turns -0 into 0
+        out["steps"][:] = self.table[records.STEPS]
+        out["stiff_steps"][:] = self.table[records.STIFF_STEPS]
         if "state_last" in out:
             out["state_last"][:] = self.outputs.T
         if "below_atol" in out:

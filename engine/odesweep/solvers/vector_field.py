@@ -14,20 +14,24 @@ from .problem import Batch, Problem
 
 
 class VectorField:
-    """Every parameter and initial value has an input slot p. One that follows a formula is the formula plus
-    its slot, which holds zero, so that a derivative by a slot is the whole effect of changing that name."""
+    """The right-hand side f(x, p) of an autonomous model, as expressions.
+
+    Every parameter and initial value has an input slot p. One that follows a formula is the formula plus its slot,
+    which holds zero, so that a derivative by a slot is the whole effect of changing that name.
+    """
 
     def __init__(self, problem: Problem, measure: str, free: Collection[str] = ()) -> None:
         """`free` names what the measure itself will change."""
         problem = without_events(problem, measure, free)
         self.system = system = problem.system
         defaults = problem.default_inputs(unset=0.0, free=free)
-        self.names, self.defaults = list(defaults), np.array(list(defaults.values()))
+        self.names = list(defaults)
+        self.defaults = np.array(list(defaults.values()))
         self.slots = dict(zip(self.names, slots("p", len(self.names)), strict=True))
-        numbers, self.fixed = problem.numbers(free), problem.fixed(free)
-        self.start = {symbol(name): slot for name, slot in self.slots.items()} | {
-            TIME: constant(problem.solver.t_start)
-        }
+        numbers = problem.numbers(free)
+        self.fixed = problem.fixed(free)
+        self.start = {symbol(name): slot for name, slot in self.slots.items()}
+        self.start[TIME] = constant(problem.solver.t_start)
         given = {*numbers, *problem.varied, *free}
         formulas = {name: formula for name, formula in system.formulas.items() if name not in given}
         for name, value in zip(formulas, substitute_in_turn(formulas.values(), self.start), strict=True):
@@ -42,6 +46,7 @@ class VectorField:
                 )
 
     def inputs(self, batch: Batch) -> np.ndarray:
+        """p, by (input, run)."""
         p = np.repeat(self.defaults[:, None], batch.count, axis=1)
         for name, column in batch.columns.items():
             p[self.names.index(name)] = column
@@ -55,27 +60,29 @@ class VectorField:
         return simplified(roots, self.start | {symbol(name): node for name, node in states.items()})
 
     def laws(self, rates: Sequence[Node]) -> np.ndarray:
-        """The conservation laws of some rates, given the parameters that are switched off."""
+        """By (law, state): the linear conservation laws of some rates, given the parameters that are zero."""
         return conservation.laws(
             simplified(rates, {name: ZERO for name, node in self.fixed.items() if not node.value})
         )
 
     def reduced(self, start: Mapping[str, Node], held: Mapping[str, Node] | None = None) -> "Reduced":
         """The states in `start`, with the conserved totals that they have there, while the others are `held`."""
-        held, names = dict(held or {}), list(start)
+        held = dict(held or {})
+        names = list(start)
         rates = [
             rate for name, rate in zip(self.system.states, self.system.rates, strict=True) if name in start
         ]
         laws = self.laws(
             simplified(rates, {symbol(name): ZERO for name, node in held.items() if node is ZERO})
         )
-        bound = [names[np.flatnonzero(law)[0]] for law in laws]
+        # Each law fixes its first state, so that the Jacobian in the others is regular.
+        dependent = [names[np.flatnonzero(law)[0]] for law in laws]
         free_rates = dict(zip(names, rates, strict=True))
-        for name in bound:
+        for name in dependent:
             free_rates.pop(name, None)
         free = list(free_rates)
         states = held | dict(zip(free, slots("y", len(free)), strict=True))
-        for name, law in zip(bound, laws, strict=True):
+        for name, law in zip(dependent, laws, strict=True):
             weights = {names[i]: float(law[i]) for i in np.flatnonzero(law)}
             total = sum((start[other] * weight for other, weight in weights.items()), ZERO)
             others = (states[other] * weight for other, weight in weights.items() if other in free_rates)
@@ -89,9 +96,12 @@ class VectorField:
 
 
 class Reduced(NamedTuple):
+    """A vector field with one state eliminated for each conservation law."""
+
     free: list[str]
     """The states that have the slots y."""
     rates: list[Node]
     states: dict[str, Node]
+    """Every state, in terms of the free ones."""
     start: list[Node]
     laws: np.ndarray

@@ -16,9 +16,11 @@ def tolerances(problem: Problem, noise: Noise) -> tuple[np.ndarray | float, np.n
     system, solver = problem.system, problem.solver
     if noise is Noise.ROUNDING:
         return SOLVED, 0.0
-    relative, absolute = np.full(len(problem.recorded), ROUNDING), np.zeros(len(problem.recorded))
+    relative = np.full(len(problem.recorded), ROUNDING)
+    absolute = np.zeros(len(problem.recorded))
     slopes = jacobian(list(map(system.quantity, problem.recorded)), list(map(symbol, system.states)))
     for (i, j), slope in zip(slopes, evaluate(list(slopes.values()), problem.starting({})), strict=True):
         relative[i] = max(solver.rtol, ROUNDING)
-        absolute[i] += abs(slope) * solver.atol[system.states[j]] if np.isfinite(slope) else 0
+        if np.isfinite(slope):
+            absolute[i] += abs(slope) * solver.atol[system.states[j]]
     return relative, absolute

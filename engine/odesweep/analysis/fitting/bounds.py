@@ -10,7 +10,7 @@ from ...support.sequences import Interval
 WIDE = 100  # a range whose ends differ by this factor is searched on a log scale
 
 
-class Bounds:
+class UnitCube:
     def __init__(self, ranges: Mapping[str, object]) -> None:
         self.ranges: dict[str, Interval] = {}
         for name, spread in ranges.items():
@@ -22,7 +22,9 @@ class Bounds:
         self.log = declared | ((self.low > 0) & (self.high / WIDE >= self.low))
 
     def values(self, points: np.ndarray) -> np.ndarray:
-        low, high, points = self.low, self.high, np.clip(points, 0, 1)
+        """The parameters at some points, which have their coordinates along the last axis."""
+        low, high = self.low, self.high
+        points = np.clip(points, 0, 1)
         growth = np.log(np.abs(high)) - np.log(np.abs(low))
         values = np.where(self.log, low * np.exp(points * growth), low + points * (high - low))
         return np.where(points == 1, high, np.minimum(values, high))

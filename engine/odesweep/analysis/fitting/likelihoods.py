@@ -9,6 +9,8 @@ from ...errors import InputError
 
 # A mean that is not positive costs much, but no more than a search can climb down from.
 LEAST_MEAN = 1e-100
+# A mean count near zero would give the solver's errors there a huge weight.
+LEAST_WEIGHTED_MEAN = 1e-6
 
 
 class Likelihood(ABC):
@@ -37,7 +39,9 @@ class Likelihood(ABC):
             raise InputError(f"{needs}, and the data holds {self.y[wrong][0]:g}. Choose another likelihood.")
 
 
-class Normal(Likelihood):
+class NormalLikelihood(Likelihood):
+    """Least squares. The variance is profiled out: it is the mean of the squared residuals."""
+
     needs_positive_means = False
     has_free_variance = True
 
@@ -52,7 +56,7 @@ class Normal(Likelihood):
         return np.ones_like(means)
 
 
-class LogNormal(Normal):
+class LogNormalLikelihood(NormalLikelihood):
     needs_positive_means = True
 
     def __init__(self, observed: np.ndarray) -> None:
@@ -69,32 +73,31 @@ class LogNormal(Normal):
         return np.maximum(means, LEAST_MEAN)
 
 
-class Poisson(Likelihood):
+class PoissonLikelihood(Likelihood):
     def __init__(self, observed: np.ndarray) -> None:
         super().__init__(observed)
         self._refuse((observed < 0) | (observed % 1 != 0), "counts are whole numbers from zero up")
-        self.factorials = gammaln(observed + 1).sum()
+        self.log_factorials = gammaln(observed + 1).sum()
 
     def _excess(self, means: np.ndarray, size: float) -> np.ndarray:
         return self.y - means
 
     def residuals(self, means: np.ndarray, size: float) -> np.ndarray:
-        """Each is the signed root of a deviance."""
+        """Deviance residuals (McCullagh and Nelder 1989, Generalized Linear Models, section 2.4)."""
         means = np.maximum(means, LEAST_MEAN)
-        half = xlog1py(self.y, (self.y - means) / means) - self._excess(means, size)
-        return np.sign(means - self.y) * np.sqrt(2 * np.maximum(half, 0))
+        half_deviance = xlog1py(self.y, (self.y - means) / means) - self._excess(means, size)
+        return np.sign(means - self.y) * np.sqrt(2 * np.maximum(half_deviance, 0))
 
     def log_likelihood(self, means: np.ndarray, size: np.ndarray | float) -> np.ndarray:
         means = np.maximum(means, LEAST_MEAN)
-        return (self.y * np.log(means) - means).sum(axis=-1) - self.factorials
+        return (self.y * np.log(means) - means).sum(axis=-1) - self.log_factorials
 
     def spread(self, means: np.ndarray, size: float) -> np.ndarray:
-        # A mean near zero would give the solver's errors there a huge weight.
-        means = np.maximum(means, 1e-6)
+        means = np.maximum(means, LEAST_WEIGHTED_MEAN)
         return np.sqrt(means + means**2 / size)
 
 
-class NegativeBinomial(Poisson):
+class NegativeBinomialLikelihood(PoissonLikelihood):
     """The variance is m + m²/size."""
 
     has_size = True
@@ -103,14 +106,16 @@ class NegativeBinomial(Poisson):
         return xlog1py(self.y + size, (self.y - means) / (means + size))
 
     def log_likelihood(self, means: np.ndarray, size: np.ndarray | float) -> np.ndarray:
-        y, means, size = self.y, np.maximum(means, LEAST_MEAN), np.asarray(size)[..., None]
+        y = self.y
+        means = np.maximum(means, LEAST_MEAN)
+        size = np.asarray(size)[..., None]
         terms = gammaln(y + size) - gammaln(size) - size * np.log1p(means / size) - y * np.log1p(size / means)
-        return terms.sum(axis=-1) - self.factorials
+        return terms.sum(axis=-1) - self.log_factorials
 
 
 LIKELIHOODS: dict[str, type[Likelihood]] = {
-    "normal": Normal,
-    "lognormal": LogNormal,
-    "poisson": Poisson,
-    "negative_binomial": NegativeBinomial,
+    "normal": NormalLikelihood,
+    "lognormal": LogNormalLikelihood,
+    "poisson": PoissonLikelihood,
+    "negative_binomial": NegativeBinomialLikelihood,
 }

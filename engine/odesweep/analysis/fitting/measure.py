@@ -23,8 +23,8 @@ from ...support import checking
 from ...support.options import Form, Option, one_of
 from ...tables.observations import read_observations
 from ..noise import tolerances
-from .bounds import Bounds
-from .differences import Function, slopes
+from .bounds import UnitCube
+from .differences import BatchFunction, slopes
 
 LIKELIHOODS = ("normal", "lognormal", "poisson", "negative_binomial")
 MOST_PARAMETERS = 100
@@ -133,8 +133,9 @@ class Fit(Measure):
     def __init__(self, problem: Problem, options: Options) -> None:
         from . import likelihoods
 
-        self.options, self.is_alone = options, not problem.varied
-        self.bounds = Bounds(ranges(problem.model, options.ranges, "[fit]"))
+        self.options = options
+        self.is_alone = not problem.varied
+        self.bounds = UnitCube(ranges(problem.model, options.ranges, "[fit]"))
         self.data = data = read_observations(options.data, problem.model)
         self.recorded = tuple(dict.fromkeys([*problem.recorded, *data.columns]))
         gaps = np.full(len(data.times), np.nan)
@@ -154,17 +155,17 @@ class Fit(Measure):
         whole = replace(
             problem, recorded=self.recorded, varied=(*problem.varied, *self.bounds.ranges), solver=solver
         )
-        observing, end = (
-            replace(whole, end_is_given=False),
-            solver.t_end if problem.end_is_given else times[-1],
-        )
+        observing = replace(whole, end_is_given=False)
+        end = solver.t_end if problem.end_is_given else times[-1]
         self.relative, self.absolute = tolerances(whole, Noise.TOLERANCES)
         self.exact = Trajectory(observing, Trajectory.Options(times))
         self.rough = Trajectory(replace(observing, solver=loose), Trajectory.Options(times))
         self.curve = Trajectory(whole, Trajectory.Options({"to": end, "count": CURVE_POINTS}))
 
     def _check(self, problem: Problem) -> None:
-        names, solver, times = list(self.bounds.ranges), problem.solver, self.data.times
+        names = list(self.bounds.ranges)
+        solver = problem.solver
+        times = self.data.times
         for name in names:
             if name in problem.values or name in problem.varied:
                 raise InputError(
@@ -224,9 +225,10 @@ class Fit(Measure):
         columns = dict(zip(self.bounds.ranges, self.bounds.values(points).T, strict=True))
         return trajectory.computed(Batch(len(points), {**run.columns, **columns}, run.cancel))
 
-    def _means(self, trajectory: Trajectory, run: Batch) -> Function:
+    def _means(self, trajectory: Trajectory, run: Batch) -> BatchFunction:
         """The model's value for each observation, or NaN where a run does not reach it."""
-        time, most = self.time_of_row[self.row], max(1, MOST_BATCH_VALUES // trajectory.values_per_run())
+        time = self.time_of_row[self.row]
+        most = max(1, MOST_BATCH_VALUES // trajectory.values_per_run())
 
         def means(points: np.ndarray) -> np.ndarray:
             parts = (points[first : first + most] for first in range(0, len(points), most))
@@ -240,13 +242,15 @@ class Fit(Measure):
         from .optimum import polished, searched
         from .uncertainty import Uncertainty
 
-        likelihood, means = self.likelihood, self._means(self.exact, run)
+        likelihood = self.likelihood
+        means = self._means(self.exact, run)
         optimum = searched(
             self._means(self.rough, run), likelihood, len(self.bounds.ranges), self.options.seed
         )
         if np.isfinite(means(optimum.point[None])).all():
             optimum = polished(means, likelihood, optimum)
-        point, at_data = optimum.point, self._solved(self.exact, run, optimum.point[None])
+        point = optimum.point
+        at_data = self._solved(self.exact, run, point[None])
         fitted = at_data["trajectory"][0, self.time_of_row]
         best = fitted[self.row, self.quantity]
         if fault := self._fault(best, Status(at_data["status"][0])):
@@ -258,7 +262,8 @@ class Fit(Measure):
         column = np.unique(self.quantity, return_inverse=True)[1]
         tolerance = (self.relative * np.abs(fitted) + self.absolute)[self.row, self.quantity]
         uncertainty = Uncertainty(means, likelihood, optimum, column, tolerance)
-        half, scatter = uncertainty.half_widths(np.eye(len(point))), np.full(len(self.recorded), np.nan)
+        half = uncertainty.half_widths(np.eye(len(point)))
+        scatter = np.full(len(self.recorded), np.nan)
         scatter[self.quantity] = optimum.size if likelihood.has_size else uncertainty.scatter
         walled = ((point == 0) | (point == 1)) & np.isfinite(half)
         findings = {Finding.ON_BOUND: walled, Finding.NOT_IDENTIFIABLE: half >= np.maximum(point, 1 - point)}

@@ -1,16 +1,22 @@
-"""What the data leaves open about an optimum, from the model made linear there."""
+"""Wald intervals about an optimum, from the model made linear there.
+
+The covariance is variance * (J'J)⁻¹ for the weighted Jacobian J, and the delta method carries it to other quantities
+(Seber and Wild 1989, Nonlinear Regression, chapter 5). Singular vectors of J that its own errors could explain are
+flat: the data does not identify them. Where the observed quantities have variances of their own, the covariance is a
+sum with a term for each.
+"""
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from .differences import CHANGE, Function, slopes, steps_for
+from .differences import CHANGE, BatchFunction, slopes, steps_for
 from .likelihoods import Likelihood
 from .optimum import Optimum, weighted
 
-LEVEL = 0.975
+LEVEL = 0.975  # the quantile for a 95% interval
 # A direction is flat if it changes the means by no more than this many errors of the slopes, or this share.
 ERRORS, FLAT = 10, 1e-6
-INVOLVED = 1e-2
+INVOLVED = 1e-2  # of a gradient: with more along the flat directions, its quantity has no interval
 
 
 class Uncertainty:
@@ -21,13 +27,14 @@ class Uncertainty:
 
     def __init__(
         self,
-        means: Function,
+        means: BatchFunction,
         likelihood: Likelihood,
         optimum: Optimum,
         column: np.ndarray,
         tolerance: np.ndarray,
     ) -> None:
-        scaled, point = weighted(means, likelihood, optimum), optimum.point
+        scaled = weighted(means, likelihood, optimum)
+        point = optimum.point
         self.steps = steps = steps_for(scaled, point) / 2
         fine, coarse = (
             np.nan_to_num(slopes(scaled, point, n * steps), posinf=0, neginf=0) * steps for n in (1, 2)
@@ -38,20 +45,24 @@ class Uncertainty:
         self.flat = directions[~seen]
         # How the optimum moves with each observation.
         response = (directions[seen].T / sizes[seen]) @ u[:, seen].T
-        n, left = len(column), 1 - (u[:, seen] ** 2).sum(axis=1)
-        groups, self.variances = np.zeros(n, int), np.ones(1)
+        n = len(column)
+        residual_freedom = 1 - (u[:, seen] ** 2).sum(axis=1)  # one less each observation's leverage
+        groups = np.zeros(n, int)
+        self.variances = np.ones(1)
         self.freedom: np.ndarray | None = None
         if likelihood.has_free_variance:
             # Each column has its own variance, if each has the data to show it.
-            groups = column if np.bincount(column, left).min() > 1 else groups
+            if np.bincount(column, residual_freedom).min() > 1:
+                groups = column
             best = means(point[None])[0]
             least = tolerance / likelihood.spread(best, optimum.size)
             squares = np.maximum(np.abs(likelihood.residuals(best, optimum.size)), least) ** 2
-            self.freedom = np.bincount(groups, left)
+            self.freedom = np.bincount(groups, residual_freedom)
             self.variances = np.bincount(groups, squares) / self.freedom
         elif likelihood.has_size:
             # The size was chosen with the optimum's own residuals, which are too small by this much.
-            self.freedom, self.variances = np.array([left.sum()]), np.array([n / left.sum()])
+            self.freedom = np.array([residual_freedom.sum()])
+            self.variances = np.array([n / residual_freedom.sum()])
         self.scatter = np.sqrt(self.variances[groups]) if likelihood.has_free_variance else np.full(n, np.nan)
         self.covariances = np.array(
             [v * response[:, groups == g] @ response[:, groups == g].T for g, v in enumerate(self.variances)]
@@ -65,10 +76,9 @@ class Uncertainty:
         if self.freedom is None:
             quantile = ndtri(LEVEL)
         else:
-            # Satterthwaite's degrees of freedom for a sum of estimated variances.
+            # The degrees of freedom of a sum of variances (Satterthwaite 1946, Biometrics Bulletin 2, 110-114).
             freedom = 1 / ((parts / variance) ** 2 / self.freedom[:, None]).sum(axis=0)
             quantile = np.nan_to_num(stdtrit(freedom, LEVEL))
-        open_ended = np.linalg.norm(gradients @ self.flat.T, axis=1) > INVOLVED * np.linalg.norm(
-            gradients, axis=1
-        )
+        along_flat = np.linalg.norm(gradients @ self.flat.T, axis=1)
+        open_ended = along_flat > INVOLVED * np.linalg.norm(gradients, axis=1)
         return np.where(open_ended, np.inf, quantile * np.sqrt(variance))

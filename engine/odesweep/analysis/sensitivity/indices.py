@@ -21,6 +21,7 @@ from .outputs import Outputs
 METHODS = {"sobol": sobol, "morris": morris, "prcc": prcc}
 # The outputs of a sample lie within about this many standard deviations, from the least to the greatest.
 DEVIATIONS = 4
+# The solver's errors still matter up to so many times the width that they explain: by tolerances, or by known errors.
 NEAR_TOLERANCES, NEAR_ERRORS = 25, 4
 
 
@@ -49,14 +50,16 @@ class Indices:
     def __init__(
         self, study: Study, table: Sensitivity, stored_names: Mapping[str, Mapping[str, str]]
     ) -> None:
-        self.design, self.scheme = study.design, cast(Scheme, table.scheme)
+        self.design = study.design
+        self.scheme = cast(Scheme, table.scheme)
         own = {v.name: v for v in study.measures[table.measure].variables() if v.flags is None}
         if table.of not in own:
             raise InputError(
                 f"[sensitivity]: `of` must be a number that the runs give, and {table.of} is not. "
                 f"{suggest(table.of, own)}"
             )
-        self.of, self.method = own[table.of], METHODS[table.analysis]
+        self.of = own[table.of]
+        self.method = METHODS[table.analysis]
         self.declared = INDICES[table.analysis]
         self.stored, self.status = (stored_names[table.measure][name] for name in (table.of, "status"))
         self.error = stored_names[table.measure].get(f"{table.of}_error")
@@ -70,7 +73,11 @@ class Indices:
         return {"factor": np.array(list(self.scheme.ranges), object)}
 
     def variables(self) -> list[Variable]:
-        dims, of = ("factor", *self.of.dims), {"of": self.of.name}
+        dims = ("factor", *self.of.dims)
+        of = {"of": self.of.name}
+        status_attrs = {"counts": "outputs"}
+        if dims[-1] == "state":
+            status_attrs["named_by"] = "state"
         return [
             *(replace(variable, dims=dims, attrs=of) for variable in self.declared),
             replace(
@@ -78,7 +85,7 @@ class Indices:
                 dims=self.of.dims,
                 flags=code_words(Verdict),
                 warnings=WARNINGS,
-                attrs={"counts": "outputs"} | ({"named_by": "state"} if dims[-1] == "state" else {}),
+                attrs=status_attrs,
             ),
         ]
 
@@ -114,7 +121,7 @@ class Indices:
             return DEVIATIONS * errors, NEAR_ERRORS * DEVIATIONS * errors
         relative, absolute = self.tolerances
         if self.shape and self.of.noise is Noise.ROUNDING:
-            # What should be zero is rounded like its largest neighbour.
+            # What should be zero has the rounding of its largest neighbour.
             absolute = noise.ROUNDING * np.fmax.reduce(sizes, axis=-1, keepdims=True)
         floor = DEVIATIONS * (relative * sizes + absolute)
         return floor, NEAR_TOLERANCES * floor

@@ -9,14 +9,17 @@ from ...store.schema import Store
 from ...study.schemes import Scheme
 
 BLOCK = 1 << 18  # values
-Z95 = 1.959963984540054
+Z95 = 1.959963984540054  # the normal distribution's 97.5% quantile
 
 
 class Outputs:
     """One variable in the runs of a scheme from `first` on. Each of its entries is an output."""
 
     def __init__(self, store: Store, name: str, first: int, scheme: Scheme) -> None:
-        self.store, self.name, self.first, self.scheme = store, name, first, scheme
+        self.store = store
+        self.name = name
+        self.first = first
+        self.scheme = scheme
         self.origin = store.read(name, first, first + 1).ravel()
         self.count = len(self.origin)
         total, low, high = np.zeros(self.count), np.zeros(self.count), np.zeros(self.count)
@@ -25,7 +28,8 @@ class Outputs:
             changes = np.ascontiguousarray((values.reshape(-1, self.count) - self.origin).T)
             total += changes.sum(axis=1)
             low, high = np.minimum(low, changes.min(axis=1)), np.maximum(high, changes.max(axis=1))
-        self.mean, self.width = self.origin + total / len(scheme), high - low
+        self.mean = self.origin + total / len(scheme)
+        self.width = high - low
 
     def blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The numbers of some samples, and their values by sample, run and output."""

@@ -1,4 +1,9 @@
-"""Partial rank correlation coefficients, with Student's test and Fisher's interval."""
+"""Partial rank correlation coefficients, with Student's t test and the interval from Fisher's z transform.
+
+Each is the correlation of a factor's ranks with an output's, once the other factors are regressed out of both (Marino,
+Hogue, Ray and Kirschner 2008, Journal of Theoretical Biology 254, 178-196). Here one regression on all factors gives
+them all: r² = e / (e + residual), where e is the sum of squares that only this factor explains.
+"""
 
 import math
 
@@ -6,7 +11,7 @@ import numpy as np
 
 from .outputs import BLOCK, Z95, Outputs
 
-WIDEST = 0.2
+WIDEST = 0.2  # half-width of the interval about zero, beyond which there are too few samples
 MOST_RANKED_VALUES = 1 << 22
 ROUNDING = 1e-12
 
@@ -15,7 +20,8 @@ def _moments(outputs: Outputs, chosen: slice) -> tuple[np.ndarray, np.ndarray, n
     """The sums of products of centred ranks: factors with factors, factors with outputs, each output's own."""
     from scipy.stats import rankdata
 
-    scheme, n = outputs.scheme, outputs.scheme.samples
+    scheme = outputs.scheme
+    n = scheme.samples
     values = np.concatenate([values[:, 0, chosen].copy() for _, values in outputs.blocks()])
     y = rankdata(values, axis=0) - (n + 1) / 2
     xx, xy = np.zeros((scheme.factors, scheme.factors)), np.zeros((scheme.factors, y.shape[1]))
@@ -32,18 +38,20 @@ def _correlations(xx: np.ndarray, xy: np.ndarray, yy: np.ndarray) -> np.ndarray:
     inverse = np.linalg.pinv(xx)
     slopes = np.einsum("fg,go->fo", inverse, xy)
     explained = slopes**2 / np.diag(inverse)[:, None]
-    left = yy - (slopes * xy).sum(axis=0)
+    residual = yy - (slopes * xy).sum(axis=0)
     # Where one factor alone fixes the ranks, only rounding is left for the others to explain.
     explained[explained < ROUNDING * yy] = 0
-    left[left < ROUNDING * yy] = 0
-    return np.where(explained == 0, 0, np.sign(slopes) * np.sqrt(explained / (explained + left)))
+    residual[residual < ROUNDING * yy] = 0
+    return np.where(explained == 0, 0, np.sign(slopes) * np.sqrt(explained / (explained + residual)))
 
 
 def estimate(outputs: Outputs) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The coefficients by (factor, output), and whether each output has too few samples."""
     from scipy.special import stdtr
 
     n = outputs.scheme.samples
-    step, freedom = math.ceil(MOST_RANKED_VALUES / n), n - outputs.scheme.factors - 1
+    step = math.ceil(MOST_RANKED_VALUES / n)
+    freedom = n - outputs.scheme.factors - 1
     parts = [slice(first, first + step) for first in range(0, outputs.count, step)]
     r = np.hstack([_correlations(*_moments(outputs, part)) for part in parts])
     half = Z95 / math.sqrt(freedom - 1)

@@ -1,20 +1,33 @@
-"""Sobol indices, by the estimators of Saltelli et al. (2010) for first order and Jansen (1999) for the total."""
+"""Sobol indices of first and total order.
+
+For the samples A and B, and A with factor i taken from B, the estimators are
+
+    first order:  mean(f(B) (f(AB[i]) - f(A))) / variance
+    total order:  mean((f(AB[i]) - f(A))²) / (2 variance)
+
+from Saltelli et al. (2010, Computer Physics Communications 181, 259-270) and Jansen (1999, the same journal, 117,
+35-43). The intervals come from the delta method, and not from a bootstrap, so one pass over the runs is enough.
+"""
 
 import numpy as np
 
 from .outputs import Z95, Outputs, with_interval
 
-WIDEST = 0.1
+WIDEST = 0.1  # half-width of an interval, beyond which there are too few samples
 LEAST_SAMPLES = 64  # with fewer, the intervals themselves cannot be trusted
 
 
 def estimate(outputs: Outputs) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """Each index is a ratio of means, u over v, and its interval is the delta method's."""
+    """The indices by (factor, output), and whether each output has too few samples.
+
+    Each index is a ratio of sums, u over v. uu, uv and vv are the sums of products that its interval needs.
+    """
     n = outputs.scheme.samples
     u, uu, uv = np.zeros((3, 2, outputs.scheme.factors, outputs.count))
     centre, v, vv = np.zeros((3, outputs.count))
     for _, values in outputs.scaled_blocks():
-        a, b, change = values[0], values[-1], values[1:-1] - values[0]
+        a, b = values[0], values[-1]
+        change = values[1:-1] - values[0]
         squares = (a * a + b * b) / 2
         centre += (a + b).sum(axis=-1) / 2
         v += squares.sum(axis=-1)

@@ -121,24 +121,30 @@ def plain_growth_signs(eigenvalues: np.ndarray) -> np.ndarray:
 
 class RootFinder:
     def __init__(
-        self, field: VectorField, reduced: Reduced, recorded: Sequence[str] = (), bounds: Bounds | None = None
+        self,
+        vector_field: VectorField,
+        reduced: Reduced,
+        recorded: Sequence[str] = (),
+        bounds: Bounds | None = None,
     ) -> None:
-        self.field = field
+        self.vector_field = vector_field
         self.reduced = reduced
         self.n = len(reduced.free)
         if self.n > MOST_UNKNOWNS:
             raise InputError(
                 f"Equilibria can be found for up to {MOST_UNKNOWNS} states, and the model has {self.n}."
             )
-        self.recorded = field.at([field.system.quantity(name) for name in recorded], reduced.states)
+        self.recorded = vector_field.at(
+            [vector_field.system.quantity(name) for name in recorded], reduced.states
+        )
         self.starts = starts(reduced.free, bounds or {})
 
     def compile(self, on_compile: Callable[[], None]) -> None:
         reduced = self.reduced
         n = self.n
-        inputs = len(self.field.names)
+        inputs = len(self.vector_field.names)
         slopes = finite_or_zero(dense(jacobian(reduced.rates, slots("y", n)), n, n))
-        initial = [self.field.initial(name) for name in reduced.states]
+        initial = [self.vector_field.initial(name) for name in reduced.states]
         self.newton = Newton(reduced.rates, inputs, on_compile)
         self.describe = Function([*reduced.states.values(), *self.recorded, *slopes], n, inputs, on_compile)
         self.begin = Function([*reduced.start, *initial], n, inputs, on_compile)

@@ -103,7 +103,7 @@ class Continuation(Measure):
             checking.count(options.max_points, "[continuation]: max_points", 10**6, least=2),
         )
         self.setting = setting = Setting(problem, {name: span})
-        self.finder = RootFinder(setting.field, setting.reduced, self.recorded)
+        self.finder = RootFinder(setting.vector_field, setting.reduced, self.recorded)
         if not setting.n:
             raise InputError(
                 "[continuation]: no state of the model changes, so there is no branch to follow."
@@ -159,7 +159,7 @@ class Continuation(Measure):
         rates = setting.reduced.rates
         self.finder.compile(on_compile)
         slopes = dense(jacobian(rates, setting.variables), n, n + 1)
-        self.function = Function([*rates, *slopes], n, len(setting.field.names), on_compile)
+        self.function = Function([*rates, *slopes], n, len(setting.vector_field.names), on_compile)
         if self.cycles:
             self.cycles.compile(self.function, on_compile)
         if self.curves:
@@ -168,7 +168,7 @@ class Continuation(Measure):
     def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
         for values in out.values():
             values[:] = np.nan if values.dtype.kind == "f" else 0
-        for run, p in enumerate(self.setting.field.inputs(batch).T):
+        for run, p in enumerate(self.setting.vector_field.inputs(batch).T):
             with np.errstate(all="ignore"):
                 out["status"][run] = self._fill_one(
                     batch, run, p, {name: values[run] for name, values in out.items()}

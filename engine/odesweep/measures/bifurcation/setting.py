@@ -68,14 +68,14 @@ class Setting:
 
     def __init__(self, problem: Problem, spans: Mapping[str, Span]) -> None:
         self.spans = dict(spans)
-        self.field = VectorField(problem, "continuation", free=spans)
-        self.reduced = self.field.whole()
+        self.vector_field = VectorField(problem, "continuation", free=spans)
+        self.reduced = self.vector_field.whole()
         self.n = len(self.reduced.free)
-        self.rows = [self.field.names.index(name) for name in spans]
+        self.rows = [self.vector_field.names.index(name) for name in spans]
         """Where the free parameters are among the inputs."""
-        self.variables = [*slots("y", self.n), *(self.field.slots[name] for name in spans)]
-        self.recorded = self.field.at(
-            list(map(self.field.system.quantity, problem.recorded)), self.reduced.states
+        self.variables = [*slots("y", self.n), *(self.vector_field.slots[name] for name in spans)]
+        self.recorded = self.vector_field.at(
+            list(map(self.vector_field.system.quantity, problem.recorded)), self.reduced.states
         )
         self.forms = MultilinearForms(self.reduced.rates)
         slopes = jacobian(list(self.reduced.states.values()), slots("y", self.n))

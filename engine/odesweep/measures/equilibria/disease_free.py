@@ -16,13 +16,13 @@ MOSTLY = 0.9  # of the random samples
 ROUNDING = 1e-12
 
 
-def _origins(field: VectorField, infected: list[str], new: Mapping[str, Node]) -> dict[str, set[str]]:
+def _origins(vector_field: VectorField, infected: list[str], new: Mapping[str, Node]) -> dict[str, set[str]]:
     """For each infected state, the uninfected ones that its members came from.
 
     A state that others only shed into, such as virus in water, has none.
     """
-    names = field.system.states
-    rates = dict(zip(field.system.states, field.system.rates, strict=True))
+    names = vector_field.system.states
+    rates = dict(zip(vector_field.system.states, vector_field.system.rates, strict=True))
     entering = jacobian([new.get(name, ZERO) for name in names], list(map(symbol, names)))
     moving = jacobian([rates[name] - new.get(name, ZERO) for name in names], list(map(symbol, names)))
     samples = at_random([*entering.values(), *moving.values()], highest=1)  # some parameters are fractions
@@ -45,16 +45,16 @@ def _origins(field: VectorField, infected: list[str], new: Mapping[str, Node]) -
     return origins
 
 
-def equations(field: VectorField, table: Mapping[str, Any], new: Mapping[str, Node]) -> Reduced:
+def equations(vector_field: VectorField, table: Mapping[str, Any], new: Mapping[str, Node]) -> Reduced:
     """The uninfected states, with the infected at zero.
 
     Where a conservation law leaves the state open, as in a closed population, its total is that of the initial
     state with the infected put back among the susceptible.
     """
-    system = field.system
+    system = vector_field.system
     infected = table["states"]
     for name, rate in zip(system.states, system.rates, strict=True):
-        [inflow] = simplified([rate], field.fixed | dict.fromkeys(map(symbol, infected), ZERO))
+        [inflow] = simplified([rate], vector_field.fixed | dict.fromkeys(map(symbol, infected), ZERO))
         if name in infected and inflow.op == "number" and abs(inflow.value) > 0:
             raise InputError(
                 f"[r0]: there is no disease-free state, since {name} changes at the rate {inflow.value:g} when "
@@ -62,16 +62,16 @@ def equations(field: VectorField, table: Mapping[str, Any], new: Mapping[str, No
             )
     held = dict.fromkeys(infected, ZERO)
     for name, text in table.get("disease_free", {}).items():
-        [value] = field.at([system.expression(text, f"[infection] disease_free.{name}")], {})
+        [value] = vector_field.at([system.expression(text, f"[infection] disease_free.{name}")], {})
         if name in infected and not (value.op == "number" and value.value == 0):
             raise InputError(f"[infection]: {name} is infected, so its disease-free value can only be 0.")
         held.setdefault(name, value)
-    start = {name: field.initial(name) for name in system.states if name not in held}
-    totals = dict(zip(start, field.reduced(start, held).laws.T, strict=True))
+    start = {name: vector_field.initial(name) for name in system.states if name not in held}
+    totals = dict(zip(start, vector_field.reduced(start, held).laws.T, strict=True))
     if not any(weights.any() for weights in totals.values()):
-        return field.reduced(start, held)
-    whole = dict(zip(system.states, field.laws(system.rates).T, strict=True))
-    for name, sources in _origins(field, infected, new).items():
+        return vector_field.reduced(start, held)
+    whole = dict(zip(system.states, vector_field.laws(system.rates).T, strict=True))
+    for name, sources in _origins(vector_field, infected, new).items():
         sources = sources & start.keys()
         if len({tuple(totals[source]) for source in sources}) > 1:
             raise InputError(
@@ -82,8 +82,8 @@ def equations(field: VectorField, table: Mapping[str, Any], new: Mapping[str, No
             source = min(sources)
             own = whole[source]
             share = whole[name] @ own / (own @ own) if own.any() else 1.0
-            start[source] += field.initial(name) * float(share)
-    return field.reduced(start, held)
+            start[source] += vector_field.initial(name) * float(share)
+    return vector_field.reduced(start, held)
 
 
 def gross(rate: Node) -> Node:

@@ -75,11 +75,11 @@ class Equilibria(Measure):
     )
 
     def __init__(self, problem: Problem, options: Options) -> None:
-        self.field = VectorField(problem, "equilibria")
+        self.vector_field = VectorField(problem, "equilibria")
         self.recorded = problem.recorded
         self.count = checking.count(options.count, "[equilibria]: count", MOST_ROOTS)
         self.bounds = _bounds(options.bounds, problem.system.states)
-        self.finder = RootFinder(self.field, self.field.whole(), self.recorded, self.bounds)
+        self.finder = RootFinder(self.vector_field, self.vector_field.whole(), self.recorded, self.bounds)
         self.scratch_values = 4 * self.count * self.finder.n**2
         if not self.finder.n:
             raise InputError("[equilibria]: no state of the model changes, so every point is an equilibrium.")
@@ -97,13 +97,13 @@ class Equilibria(Measure):
     def _within_bounds(self, roots: Roots) -> Roots:
         inside = np.ones(len(roots.run), bool)
         for name, (low, high) in self.bounds.items():
-            values = roots.states[self.field.system.states.index(name)]
+            values = roots.states[self.vector_field.system.states.index(name)]
             slack = BOUND_SLACK * np.abs(roots.states).max(axis=0, initial=0)
             inside &= (values >= low - slack) & (values <= high + slack)
         return roots.where(inside)
 
     def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
-        p = self.field.inputs(batch)
+        p = self.vector_field.inputs(batch)
         roots = self._within_bounds(self.finder.find(batch, p))
         # Of a continuum only the point nearest the initial state is kept, which the first start found.
         continuum = np.bincount(roots.run[roots.singular], minlength=batch.count) >= CONTINUUM

@@ -125,7 +125,7 @@ class R0(Measure):
     def __init__(self, problem: Problem, options: Options) -> None:
         system = problem.system
         table = tables_of(problem.model).get("infection")
-        self.field = field = VectorField(problem, "r0")
+        self.vector_field = vector_field = VectorField(problem, "r0")
         if table is None:
             raise InputError(
                 f"[r0]: the model {problem.model.name} has no [infection] table. "
@@ -138,16 +138,16 @@ class R0(Measure):
             name: system.expression(text, f"[infection] new.{name}") for name, text in table["new"].items()
         }
         self.entered = [self.infected.index(name) for name in new]
-        reduced = disease_free.equations(field, table, new)
-        self.finder = RootFinder(field, reduced, self.recorded)
+        reduced = disease_free.equations(vector_field, table, new)
+        self.finder = RootFinder(vector_field, reduced, self.recorded)
 
-        n, k, inputs = len(reduced.free), len(self.infected), len(field.names)
+        n, k, inputs = len(reduced.free), len(self.infected), len(vector_field.names)
         self.scratch_values = 8 * n**2 + 2 * k**3
         seeds = slots("y", k, first=n)
         at_rest = dict.fromkeys(seeds, ZERO)
         near = reduced.states | dict(zip(self.infected, seeds, strict=True))
-        rates = dict(zip(system.states, field.at(system.rates, near), strict=True))
-        gains = field.at([new.get(name, ZERO) for name in self.infected], near)
+        rates = dict(zip(system.states, vector_field.at(system.rates, near), strict=True))
+        gains = vector_field.at([new.get(name, ZERO) for name in self.infected], near)
         losses = [gain - rates[name] for name, gain in zip(self.infected, gains, strict=True)]
         f, v = (substitute(dense(jacobian(terms, seeds), k, k), at_rest) for terms in (gains, losses))
         self.held = [name for name in system.states if name not in reduced.free]
@@ -169,7 +169,7 @@ class R0(Measure):
         m = len(system.parameters)
         slopes = dense(jacobian([constrained], slots("p", m)), 1, m)
         self.by_parameter = [
-            slope * field.initial(name) for slope, name in zip(slopes, system.parameters, strict=True)
+            slope * vector_field.initial(name) for slope, name in zip(slopes, system.parameters, strict=True)
         ]
 
     def describe(self) -> dict[str, Any]:
@@ -178,12 +178,12 @@ class R0(Measure):
     def coordinates(self) -> dict[str, np.ndarray]:
         return {
             "state": np.array(self.recorded, object),
-            "parameter": np.array(self.field.system.parameters, object),
+            "parameter": np.array(self.vector_field.system.parameters, object),
         }
 
     def compile(self, on_compile: Callable[[], None]) -> None:
         n = self.finder.n
-        inputs = len(self.field.names)
+        inputs = len(self.vector_field.names)
         self.finder.compile(on_compile)
         self.split = Function(self.parts, n, inputs, on_compile)
         self.slopes = Function(
@@ -223,7 +223,7 @@ class R0(Measure):
         return found[0], found[1], found[2]
 
     def _computed(self, batch: Batch) -> dict[str, np.ndarray]:
-        p = self.field.inputs(batch)
+        p = self.vector_field.inputs(batch)
         k = len(self.infected)
         with np.errstate(all="ignore"):
             unknowns, recorded, jacobians = self._disease_free(batch, p)

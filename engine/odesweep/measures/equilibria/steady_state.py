@@ -47,8 +47,8 @@ class SteadyState(IntegratingMeasure):
         problem = without_events(problem, "steady_state")
         solver = problem.solver
         self.recorded = problem.recorded
-        self.field = VectorField(problem, "steady_state")
-        self.finder = RootFinder(self.field, self.field.whole(), self.recorded)
+        self.vector_field = VectorField(problem, "steady_state")
+        self.finder = RootFinder(self.vector_field, self.vector_field.whole(), self.recorded)
         self.free = [problem.system.states.index(name) for name in self.finder.reduced.free]
         self.scratch_values = 4 * self.finder.n**2
         span = 0 if solver.t_end is None else abs(solver.t_end - solver.t_start)
@@ -74,7 +74,7 @@ class SteadyState(IntegratingMeasure):
 
     def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
         runs = Runs(self.integrator, batch)
-        p = self.field.inputs(batch)
+        p = self.vector_field.inputs(batch)
         runs.memory[memory.DUE] = np.inf  # no time is saved
         out["steady_state"][:] = np.nan
         floor = ROUNDING * np.abs(runs.states).max(axis=0, initial=0)

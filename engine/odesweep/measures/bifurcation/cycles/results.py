@@ -103,7 +103,7 @@ class Cycles:
         out: Mapping[str, np.ndarray],
     ) -> Found:
         """`own` is the place of the model's own value, and `searched` the other places at which runs may settle."""
-        p = self.setting.field.inputs(batch)[:, run]
+        p = self.setting.vector_field.inputs(batch)[:, run]
 
         def rates(states: np.ndarray, value: float) -> np.ndarray:
             p[self.setting.rows] = value

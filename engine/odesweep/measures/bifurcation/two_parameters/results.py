@@ -90,7 +90,7 @@ class TwoParameterCurves:
         setting = self.setting
         n = setting.n
         rates = setting.reduced.rates
-        inputs = len(setting.field.names)
+        inputs = len(setting.vector_field.names)
         slopes = jacobian(rates, setting.variables)
         # No defining system differentiates the slopes by the second parameter again.
         needed = [(i, j) for i, j in slopes if j <= n]
@@ -108,7 +108,9 @@ class TwoParameterCurves:
         inputs = p.copy()
         inputs[self.one_parameter.rows] = value
         return float(
-            evaluate([self.one_parameter.field.initial(self.name)], slot_values(np.empty(0), inputs))[0]
+            evaluate([self.one_parameter.vector_field.initial(self.name)], slot_values(np.empty(0), inputs))[
+                0
+            ]
         )
 
     def fill(
@@ -122,7 +124,7 @@ class TwoParameterCurves:
         """`starts` are the special points of the equilibria, and `floor` has an entry for every state."""
         setting = self.setting
         first, second = setting.spans.values()
-        p = setting.field.inputs(batch)[:, run]
+        p = setting.vector_field.inputs(batch)[:, run]
         function = self.function.of_head(p, np.array(setting.rows))
         system = TwoParameterSystem(function, self.pattern, (first, second), floor[self.free], stopper(batch))
 

@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-long lint bench
+.PHONY: demo test test-long lint bench stub
 
 demo: $(VENV)/.installed
 	$(BIN)/odesweep run blue-whale --vary gamma=log:0.001:10:10000 --out gamma.h5
@@ -23,6 +23,11 @@ lint: $(VENV)/.dev
 bench: $(VENV)/.dev
 	-$(BIN)/python -m pip install --quiet --only-binary heyoka,libroadrunner --editable ".[peers]"
 	$(BIN)/pytest benchmarks
+
+stub: $(VENV)/.dev
+	$(BIN)/python tools/write_stub.py
+	$(BIN)/ruff check --quiet --fix engine/odesweep/__init__.pyi
+	$(BIN)/ruff format --quiet engine/odesweep/__init__.pyi
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

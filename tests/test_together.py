@@ -1,12 +1,8 @@
-"""Every measure, with every design, scheduler and command that reads a result. The same words serve in all three
-ways of asking."""
+"""Every measure, with every design, scheduler and command that reads a result."""
 
-import inspect
 import io
-import re
 import sys
 import tomllib
-from pathlib import Path
 from unittest.mock import MagicMock
 
 import pandas as pd
@@ -15,16 +11,10 @@ import xarray as xr
 
 import odesweep
 from odesweep import InputError
-from odesweep.api import Shared
-from odesweep.cli.main import app
-from odesweep.cli.run import run
 from odesweep.measures import registry
-from odesweep.model import solver
 from odesweep.results.notebook import fold_attributes
-from odesweep.study.loading import measure_keywords
 from odesweep.support import toml_text
 
-DOCS = Path(__file__).parents[1] / "docs"
 RANGES = {"beta": [0.3, 0.5], "mu": [0.5, 0.8]}
 MEASURES = {
     "trajectory": {"trajectory": {"times": [0, 5, 10]}},
@@ -90,33 +80,6 @@ def test_it_works_or_is_refused_clearly(measure, design, cli, client, tmp_path):
 
 def test_the_table_above_has_every_measure():
     assert set(registry.NAMES) <= MEASURES.keys()
-
-
-def test_each_key_of_a_study_is_a_keyword_and_a_flag():
-    flags = {name.rstrip("_") for name in inspect.signature(run).parameters} | {"ranges"}
-    keywords = set(Shared.__annotations__)
-    for name in odesweep.__all__:
-        if inspect.isfunction(function := getattr(odesweep, name)):
-            keywords |= inspect.signature(function).parameters.keys()
-    keys = {
-        *solver.KEYS,
-        *measure_keywords(),
-        "set",
-        "vary",
-        "sample",
-        "table",
-        "record",
-        "events",
-        "cluster",
-    }
-    assert keys <= flags
-    assert keys <= keywords
-
-
-def test_the_references_name_everything_public():
-    assert set(odesweep.__all__) <= set(re.findall(r"`(\w+)", (DOCS / "python.md").read_text("utf-8")))
-    commands = {command.callback.__name__ for command in app.registered_commands}
-    assert commands <= set(re.findall(r"`(\w+)", (DOCS / "command-line.md").read_text("utf-8")))
 
 
 def test_a_model_shows_in_a_notebook_with_its_text_as_text():

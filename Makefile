@@ -26,7 +26,7 @@ bench: $(VENV)/.dev
 
 stub: $(VENV)/.dev
 	$(BIN)/python tools/write_stub.py
-	$(BIN)/ruff check --quiet --fix engine/odesweep/__init__.pyi
+	$(BIN)/ruff check --quiet --select I --fix engine/odesweep/__init__.pyi
 	$(BIN)/ruff format --quiet engine/odesweep/__init__.pyi
 
 $(VENV)/.installed: pyproject.toml

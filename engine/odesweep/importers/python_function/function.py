@@ -181,7 +181,7 @@ def _check_against(
                 failure = f"it raises {type(error).__name__}: {error}"
         is_finite, excess = np.isfinite(rates), abs(rates - traced) - (ROUNDING * abs(traced) + 1e-290)
         doubted = np.flatnonzero((is_finite & (excess > 0)).any(axis=1))
-        excess[doubted] -= _rounding_spread([expressions[row] for row in doubted], points, random)
+        excess[doubted] -= _rounding_spread([expressions[row] for row in doubted.tolist()], points, random)
     for index, row in np.argwhere((is_finite & (~np.isfinite(traced) | (excess > 0))).T):
         raise InputError(
             f"at t = {CHECKED_TIMES[index]:g} the function gives {rates[row, index]:.10g} for the rate of "

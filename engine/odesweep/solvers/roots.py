@@ -21,7 +21,7 @@ from .vector_field import Reduced, VectorField
 
 MOST_UNKNOWNS = 200
 FURTHER_STARTS = 2000  # for runs with many roots
-# A start is FIXED + GUESS * the initial state + OWN * the state's typical size + COMMON * a size for all states.
+# A start is FIXED + GUESS * the initial state + OWN * the state's typical size + COMMON * the largest such size.
 FIXED, GUESS, OWN, COMMON = range(START_TERMS)
 ROUNDING = 1e-13  # of the largest state: a state no further below zero is not negative
 MARGINAL = 1e-13  # of the largest eigenvalue: a real part within this of zero has no sign

@@ -131,9 +131,8 @@ class Lyapunov(IntegratingMeasure):
             errors += memory.LATER_TOLERANCE * np.abs(exponents)
             if self.count == self.n:
                 errors += np.abs(divergence - exponents.sum(axis=0))
-                allowed = (
-                    LARGEST_IMBALANCE * np.abs(exponents).sum(axis=0) + SOLVER_ERROR_MARGIN * solver_error
-                )
+                allowed = LARGEST_IMBALANCE * np.abs(exponents).sum(axis=0)
+                allowed += SOLVER_ERROR_MARGIN * solver_error
                 runs.status[~runs.failed & ~(np.abs(imbalance) <= allowed)] = Status.UNRESOLVED
             else:
                 imbalance[:] = np.nan

@@ -101,12 +101,10 @@ class Local(Measure):
         # To first order an extreme changes as the quantity does at the extreme's time.
         integrator = cast(Summary, self.inner).integrator
         runs_at = np.arange(each.count)
-        columns = (
-            slice(n) if self.of == "maximum" else slice(2 * n, None)
-        )  # a minimum is a maximum of the negative
-        times = np.nan_to_num(
-            integrator.direction * found["time_of_maximum"][:, columns], nan=integrator.start
-        )
+        # A minimum is a maximum of the negative, which is recorded after the changes.
+        columns = slice(n) if self.of == "maximum" else slice(2 * n, None)
+        times = integrator.direction * found["time_of_maximum"][:, columns]
+        times = np.nan_to_num(times, nan=integrator.start)
         runs = Runs(integrator, each)
         changes = np.empty_like(times)
         for quantity in times.argsort(axis=1).T:

@@ -149,7 +149,7 @@ def _pattern(count: int, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     own = np.arange(count * (n + 1)).reshape(count, n + 1)
     states, stretch = own[:, :n], own[:, n:]
     last = own.size
-    # The rows and columns of: a piece's end, the next one's start, the phase conditions, and pseudo-arclength.
+    # The rows and columns of a piece's end, the next one's start, the phase conditions and pseudo-arclength.
     blocks = [
         (states[:, :, None], np.column_stack([own, np.full(count, last)])[:, None]),
         (states, np.roll(states, -1, axis=0)),

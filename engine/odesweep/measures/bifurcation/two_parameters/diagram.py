@@ -74,7 +74,7 @@ class CurveExplorer:
             curve, start, is_needed = waiting.popleft()
             first = first_point(curve, curve.lifted(start)[0])
             if first is not None:
-                # Rounding can put a point on the edge just outside.
+                # Rounding can put a point at the end of a span just outside it.
                 first.z[-2:] = first.z[-2:].clip(0, 1)
                 if self._is_known(curve.kind, curve.lowered(first.z)):
                     continue
@@ -103,10 +103,9 @@ class CurveExplorer:
         """The other curve through a Bogdanov-Takens point, if there is one, and a point on it."""
         if isinstance(curve, HopfCurve):
             fold_curve = FoldCurve(self.system, point)
-            # Where a threshold takes the place of the fold, the equilibria themselves have no tangent plane.
-            matrix = (
-                self.system.at(point).slopes * fold_curve.units(point) / self.system.sizes(point)[:, None]
-            )
+            # Where a branch point takes the place of the fold, the equilibria themselves have no tangent plane.
+            slopes = self.system.at(point).slopes
+            matrix = slopes * fold_curve.units(point) / self.system.sizes(point)[:, None]
             unfolding = fold_curve.unfolding(point, fold_curve.null_vectors(point, None))
             if np.abs(unfolding).max() > LEAST_UNFOLDING * np.abs(matrix[:, -2:]).max():
                 yield fold_curve, point

@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test test-long lint bench stub
+.PHONY: demo test test-long lint bench interface
 
 demo: $(VENV)/.installed
 	$(BIN)/odesweep run blue-whale --vary gamma=log:0.001:10:10000 --out gamma.h5
@@ -24,8 +24,8 @@ bench: $(VENV)/.dev
 	-$(BIN)/python -m pip install --quiet --only-binary heyoka,libroadrunner --editable ".[peers]"
 	$(BIN)/pytest benchmarks
 
-stub: $(VENV)/.dev
-	$(BIN)/python tools/write_stub.py
+interface: $(VENV)/.dev
+	$(BIN)/python tools/write_interface.py
 	$(BIN)/ruff check --quiet --select I --fix engine/odesweep/__init__.pyi
 	$(BIN)/ruff format --quiet engine/odesweep/__init__.pyi
 

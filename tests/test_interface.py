@@ -15,6 +15,7 @@ import typer
 
 import odesweep
 from odesweep.cli.main import app
+from odesweep.cli.run import FLAGS
 from odesweep.measures import names, registry
 from odesweep.model import solver
 from odesweep.study.keywords import measure_keywords
@@ -94,14 +95,15 @@ def test_a_docstring_has_every_parameter_and_an_example_that_is_true(name, tmp_p
     assert not outcome.failed
 
 
-def test_the_stub_for_editors_is_current():
+def test_the_stub_and_the_flags_follow_from_the_options():
     def content(source):
         statements = ast.parse(source).body
         imported = {own.name for part in statements if isinstance(part, ast.ImportFrom) for own in part.names}
         return imported, [ast.dump(part) for part in statements if not isinstance(part, ast.ImportFrom)]
 
-    tool = runpy.run_path(str(HERE.parent / "tools" / "write_stub.py"))
-    assert content(tool["STUB"].read_text("utf-8")) == content(tool["stub"]()), "run `make stub`"
+    tool = runpy.run_path(str(HERE.parent / "tools" / "write_interface.py"))
+    assert content(tool["STUB"].read_text("utf-8")) == content(tool["stub"]()), "run `make interface`"
+    assert tool["flags"]() == FLAGS, "run `make interface`"
 
 
 def test_the_references_name_everything_public():

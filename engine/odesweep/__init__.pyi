@@ -1,4 +1,4 @@
-# Written by `make stub` from the options and the measures. Do not edit it.
+# Written by `make interface` from the options and the measures. Do not edit it.
 
 from collections.abc import Mapping, Sequence
 from os import PathLike

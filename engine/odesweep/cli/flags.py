@@ -1,14 +1,15 @@
 """The flag of each option, and how its text becomes the option's keyword."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
+import msgspec
 import typer
 
-from ..support.options import Form, Keyword
+from ..support.options import Form
 from . import values
 
 
@@ -42,54 +43,38 @@ SPELLINGS = {
 }
 
 
-class Flag(NamedTuple):
-    keyword: Keyword
+PLAIN_TYPES = {kind.__name__: kind for kind in (bool, int, float, str)}
+
+
+class Flag(msgspec.Struct, omit_defaults=True):
+    keyword: str
+    form: str
+    """The name of a Form, or else of a plain type."""
+    help: str
     panel: str
-    within: str
+    within: str = ""
     """The keyword whose table it is a key of, if it is no keyword itself."""
-    helps: dict[str, list[str]]
-    """Each meaning that it has, with the measures for which it has it."""
+    flags: tuple[str, ...] = ()
+    metavar: str | None = None
 
     @property
     def spelling(self) -> Spelling:
-        form = self.keyword.option.form
-        return SPELLINGS[form] if form else Spelling(self.keyword.kind)
+        return Spelling(PLAIN_TYPES[self.form]) if self.form in PLAIN_TYPES else SPELLINGS[Form[self.form]]
 
     def parameter(self, name: str) -> inspect.Parameter:
-        option, spelling = self.keyword.option, self.spelling
-        meanings = [f"{', '.join(owners)}: {text}" if owners else text for text, owners in self.helps.items()]
-        if spelling.example:
-            meanings.append(f"Write {spelling.example}.")
-        metavar = option.metavar or (option.form and option.form.metavar)
-        if not metavar and self.keyword.kind is str:
-            metavar = Form.TEXT.metavar
-        declared = typer.Option(
-            *option.flags,
-            help=" ".join(meanings),
-            metavar=metavar or None,
-            rich_help_panel=self.panel,
-            show_default=False,
+        """As Typer reads it from a command's signature."""
+        option = typer.Option(
+            *self.flags, help=self.help, metavar=self.metavar, rich_help_panel=self.panel, show_default=False
         )
-        annotation = Annotated[spelling.parsed_as | None, declared]  # type: ignore[name-defined]
+        parsed_as = self.spelling.parsed_as | None
+        annotation = Annotated[parsed_as, option]  # type: ignore[valid-type]
         return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
-class Flags(dict[str, Flag]):
-    """By the name of the command's parameter. Options of one name share a flag, which is read as the first is."""
-
-    def add(self, keywords: Iterable[Keyword], panel: str, owner: str = "", within: str = "") -> None:
-        for keyword in keywords:
-            option = keyword.option
-            if option.form is None or option.form in SPELLINGS:
-                name = option.flags[0].removeprefix("--") if option.flags else keyword.name
-                flag = self.setdefault(name, Flag(keyword, panel, within, {}))
-                flag.helps.setdefault(keyword.help, []).extend([owner] if owner else [])
-
-    def keywords(self, parsed: Mapping[str, Any]) -> dict[str, Any]:
-        """Of the flags that were given."""
-        found: dict[str, Any] = {}
-        for name, flag in self.items():
-            if parsed[name] is not None:
-                table = found.setdefault(flag.within, {}) if flag.within else found
-                table[flag.keyword.name] = flag.spelling.read(parsed[name], f"--{name.replace('_', '-')}")
-        return found
+def keywords_given(flags: Mapping[str, Flag], parsed: Mapping[str, Any]) -> dict[str, Any]:
+    keywords: dict[str, Any] = {}
+    for name, flag in flags.items():
+        if parsed[name] is not None:
+            table = keywords.setdefault(flag.within, {}) if flag.within else keywords
+            table[flag.keyword] = flag.spelling.read(parsed[name], f"--{name.replace('_', '-')}")
+    return keywords

@@ -5,39 +5,22 @@ import gc
 import io
 import sys
 import warnings
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from typer.core import TyperGroup
 
 from ..errors import ClusterError, InputError, StorageError
 from ..version import __version__
-from . import analyze, bench, cache, convert, models, report, results
-
-
-class _Commands(TyperGroup):
-    """`run` is made only when it is asked for, since its flags need every measure."""
-
-    def list_commands(self, context: Any) -> list[str]:
-        return list(dict.fromkeys(["run", *super().list_commands(context)]))
-
-    def get_command(self, context: Any, name: str) -> Any:
-        if name not in self.commands:
-            from . import run
-
-            # Also for a misspelt name, so that it can be suggested.
-            self.commands["run"] = typer.main.get_command(run.app)
-        return super().get_command(context, name)
-
+from . import analyze, bench, cache, convert, models, report, results, run
 
 app = typer.Typer(
-    cls=_Commands,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
+    run.run,
     results.info,
     results.plot,
     results.export,

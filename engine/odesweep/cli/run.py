@@ -1,35 +1,17 @@
-"""`odesweep run`. Its flags follow from the options of a study and of every measure."""
+"""`odesweep run`."""
 
 import inspect
+from pathlib import Path
 from typing import Annotated, Any
 
+import msgspec
 import typer
 
-from ..measures import registry
-from ..model.solver import Solver
-from ..study.cluster import Cluster
-from ..study.keywords import ClusterKeywords, DesignKeywords, MeasureKeywords
-from ..study.loading import load_study
-from ..study.running import Running
-from ..study.sample import Sample
-from ..study.sensitivity import Sensitivity
-from ..support.options import keywords_of
-from .flags import Flags
+from .flags import Flag, keywords_given
 
-DESIGN, MEASURES, ACROSS = "Which runs", "What to compute", "Sensitivity and fitting"
-SOLVER, RUNNING, CLUSTER = "Solver", "Running", "Cluster"
-
-FLAGS = Flags()
-FLAGS.add(keywords_of(DesignKeywords), DESIGN)
-FLAGS.add(keywords_of(Sample.Options), DESIGN, within="sample")
-FLAGS.add(keywords_of(MeasureKeywords), MEASURES)
-FLAGS.add(keywords_of(Sensitivity.Options), ACROSS, "sensitivity")
-for name, measure in registry.classes().items():
-    FLAGS.add(keywords_of(measure.Options), ACROSS if measure.stands_alone else MEASURES, name)
-FLAGS.add(keywords_of(Solver), SOLVER)
-FLAGS.add(keywords_of(Running), RUNNING)
-FLAGS.add(keywords_of(ClusterKeywords), CLUSTER)
-FLAGS.add(keywords_of(Cluster), CLUSTER, within="cluster")
+# `make interface` writes it from the options. Importing every measure here would slow each command down.
+FLAGS_FILE = Path(__file__).with_name("run_flags.json")
+FLAGS = msgspec.json.decode(FLAGS_FILE.read_bytes(), type=dict[str, Flag])
 
 
 def run(
@@ -48,9 +30,14 @@ def run(
     **flags: Any,
 ) -> None:
     """Run a study or a model into an HDF5 file. Flags override the file, and the same command resumes."""
-    running, keywords = Running.split({"progress": True} | FLAGS.keywords(flags))
+    given = keywords_given(FLAGS, flags)
+
+    from ..study.running import Running
+
+    running, keywords = Running.split({"progress": True} | given)
     if dry_run:
         from ..execution import estimate
+        from ..study.loading import load_study
 
         print(estimate.dry_run(load_study(source, keywords), running))
     else:
@@ -64,6 +51,3 @@ def run(
 _parameters = [*_own, *(flag.parameter(name) for name, flag in FLAGS.items())]
 run.__signature__ = inspect.Signature(_parameters)  # type: ignore[attr-defined]
 run.__annotations__ = {parameter.name: parameter.annotation for parameter in _parameters}
-
-app = typer.Typer(add_completion=False)
-app.command()(run)

@@ -11,6 +11,7 @@ from ..expressions.graph import Node
 from . import lowering
 from .backend import target
 from .backend.kernels import Kernels
+from .backend.packing import PackedBatch
 from .rewrites import finite_or_zero
 from .slots import slots
 
@@ -43,7 +44,7 @@ class Function:
         table = _table(self.size, count)
         table[: self.unknowns, :count], table[self.unknowns : self.first_result, :count] = y, p
         table[: self.first_result, count:] = 0
-        self.kernels.run(self.kernel, Batch(table, count, NEVER))
+        self.kernels.run(self.kernel, PackedBatch(Batch(table, count, NEVER)))
         return table[self.rows, :count]
 
     def of_head(self, p: np.ndarray, row: int | np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
@@ -96,7 +97,7 @@ class Newton:
         table[:n, :count], table[n : 2 * n, :count], table[2 * n : -1, :count] = guess, size, p
         table[:, count:], table[-1] = np.nan, 0
         settings = np.array([float(fewest)])
-        self.kernels.run(self.kernel, Batch(table, count, cancel, settings, starts.ravel(), out))
+        self.kernels.run(self.kernel, PackedBatch(Batch(table, count, cancel, settings, starts.ravel(), out)))
         runs, places = np.nonzero(np.arange(table[-1].max()) < table[-1, :count, None])
         found = out[runs, places]
         return runs, found[:, :n].T, found[:, -1] != 0

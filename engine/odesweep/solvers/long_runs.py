@@ -30,9 +30,9 @@ class LongRuns(Runs):
         self.gain = np.zeros(batch.count)
         self.streak = np.zeros(batch.count)
 
-    def _step_all(self, given: np.ndarray, out: np.ndarray) -> None:
+    def _step_all(self, given: np.ndarray) -> None:
         if self.integrator.limit_is_given:
-            return super()._step_all(given, out)
+            return super()._step_all(given)
         most = self.integrator.settings[records.MAX_STEPS]
         steps = self.table[records.STEPS]
         limit = FIRST_LOOK
@@ -42,7 +42,7 @@ class LongRuns(Runs):
             going = waiting & ((steps < limit) | (limit == most))
             if going.any():
                 self.status[waiting] = np.where(going[waiting], Status.NOT_RUN, Status.TOO_MANY_STEPS)
-                super()._step_all(given, out)
+                super()._step_all(given)
                 self._look(going & (self.status == Status.TOO_MANY_STEPS), np.log2(most / limit))
                 waiting &= (self.status == Status.TOO_MANY_STEPS) & (limit < most)
             limit *= 2

@@ -7,9 +7,10 @@ import numpy as np
 from odesweep_kernels import interface, records
 from odesweep_kernels.interface import EMPTY
 from odesweep_kernels.methods.catalog import STIFF
-from odesweep_kernels.status import Status
+from odesweep_kernels.status import OK, RUNNING, STOPPED, Status
 
 from ..compiler.backend import target
+from ..compiler.backend.packing import PackedBatch
 from ..compiler.backend.tiers import Kernel
 from .integrator import Integrator
 from .problem import Batch, CancelledError
@@ -20,6 +21,8 @@ INSTANT, HUGE = 1e-9, 1e150
 NOISE = 20  # tolerances: the global error is some multiple of the local one
 # The `given` that turns an observer on, or off.
 WATCH, IGNORE = np.ones(1), np.zeros(1)
+# The `given` of the starting kernel.
+BEGIN, OBSERVE = np.array([records.BEGIN]), np.array([records.OBSERVE])
 
 
 class Runs:
@@ -32,7 +35,7 @@ class Runs:
         layout, width = integrator.layout, integrator.width
         varied = [integrator.inputs[name] for name in batch.columns]
         differs = integrator.program.differing_rows(frozenset(varied))
-        self.settings = np.append(integrator.settings, differs)
+        self.settings = np.concatenate([integrator.settings, differs])
         self.padded = np.empty((layout.size, target.padded(batch.count, width)))
         self.table = table = self.padded[:, : batch.count]
         self.status, self.time = table[records.STATUS], table[records.TIME]
@@ -47,7 +50,8 @@ class Runs:
         for row, column in zip(varied, batch.columns.values(), strict=True):
             inputs[row, : batch.count] = column
             inputs[row, batch.count :] = integrator.defaults[row]
-        self._call(integrator.starter, np.array([records.BEGIN]))
+        self._packed = PackedBatch(interface.Batch(self.padded, batch.count, batch.cancel, self.settings))
+        self._call(integrator.starter, BEGIN)
         checked = integrator.program.checked
         for row, name in enumerate(checked, layout.inputs - len(checked)):
             # A comparison would hide it.
@@ -59,36 +63,37 @@ class Runs:
         if integrator.step:
             table[records.STEP] = min(integrator.step, integrator.settings[records.MAX_STEP])
 
-    def _call(self, kernel: Kernel, given: np.ndarray, out: np.ndarray = EMPTY) -> None:
-        batch = interface.Batch(self.padded, self.batch.count, self.batch.cancel, self.settings, given, out)
-        self.integrator.kernels.run(kernel, batch)
+    def _call(self, kernel: Kernel, given: np.ndarray) -> None:
+        self._packed.set("given", given)
+        self.integrator.kernels.run(kernel, self._packed)
         if self.batch.cancel[0]:
             raise CancelledError
 
     def advance(self, end: float | np.ndarray, given: np.ndarray = IGNORE, out: np.ndarray = EMPTY) -> None:
         """Take the runs that have not failed to `end`, and bring `outputs` up to date."""
         self.table[records.END] = end
-        self.status[(self.status == Status.OK) & (self.time < end)] = Status.NOT_RUN
-        self._step_all(given, out)
-        self._call(self.integrator.starter, np.array([records.OBSERVE]))
+        self.status[(self.status == OK) & (self.time < end)] = RUNNING
+        self._packed.set("out", out)
+        self._step_all(given)
+        self._call(self.integrator.starter, OBSERVE)
 
-    def _step_all(self, given: np.ndarray, out: np.ndarray) -> None:
+    def _step_all(self, given: np.ndarray) -> None:
         is_stiff = self.table[records.STIFF]
-        while not self.status.all():  # NOT_RUN is 0
-            for method in self.integrator.methods:
-                if not ((self.status == Status.NOT_RUN) & (is_stiff == (method is STIFF))).any():
-                    continue
-                if stepper := self.integrator.stepper(method):
-                    self._call(stepper, given, out)
-                else:
-                    # The runs go on exactly as if they had never asked for it.
-                    is_stiff[:] = 0
-                    self.settings[records.DETECTS_STIFFNESS] = 0
-                    self.lacks_stiff_method = True
+        while np.count_nonzero(is_waiting := self.status == RUNNING):
+            # The explicit method goes first, and then the stiff one takes all that it has handed over.
+            first, last = self.integrator.methods[0], self.integrator.methods[-1]
+            method = first if np.count_nonzero(is_stiff[is_waiting] == 0) else last
+            if stepper := self.integrator.stepper(method):
+                self._call(stepper, given)
+            else:
+                # The runs go on exactly as if they had never asked for it.
+                is_stiff[:] = 0
+                self.settings[records.DETECTS_STIFFNESS] = 0
+                self.lacks_stiff_method = True
 
     @property
     def failed(self) -> np.ndarray:
-        return self.status > Status.STOPPED
+        return self.status > STOPPED
 
     @property
     def noise(self) -> np.ndarray:

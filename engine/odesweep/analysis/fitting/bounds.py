@@ -20,11 +20,13 @@ class UnitCube:
         self.low, self.high = np.array([(spread.start, spread.stop) for spread in self.ranges.values()]).T
         declared = np.array([spread.scale == "log" for spread in self.ranges.values()])
         self.log = declared | ((self.low > 0) & (self.high / WIDE >= self.low))
+        with np.errstate(all="ignore"):
+            self.length = self.high - self.low
+            self.growth = np.log(np.abs(self.high)) - np.log(np.abs(self.low))
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """The parameters at some points, which have their coordinates along the last axis."""
         low, high = self.low, self.high
-        points = np.clip(points, 0, 1)
-        growth = np.log(np.abs(high)) - np.log(np.abs(low))
-        values = np.where(self.log, low * np.exp(points * growth), low + points * (high - low))
+        points = np.minimum(np.maximum(points, 0), 1)
+        values = np.where(self.log, low * np.exp(points * self.growth), low + points * self.length)
         return np.where(points == 1, high, np.minimum(values, high))

@@ -121,13 +121,14 @@ class Kernels:
         if code.tier < Tier.SPECIALISED:
             self.ledger.add(time.perf_counter() - began)
 
-    def run(self, kernel: Kernel, batch: Batch) -> None:
+    def run(self, kernel: Kernel, batch: packing.PackedBatch) -> None:
         """A driver that can still move returns now and then with runs unfinished, and is then to be run again."""
         code = self._best(kernel)
-        can_move = any(cost < math.inf for tier, cost in kernel.costs.items() if tier > code.tier)
-        rounds = max(FEWEST_ROUNDS, OPERATIONS_BETWEEN_LOOKS // (kernel.operations + 100))
-        batch.rounds = rounds if can_move else NEVER_PAUSE
-        self._call(code, packing.words(batch))
+        rounds = NEVER_PAUSE
+        if any(cost < math.inf for tier, cost in kernel.costs.items() if tier > code.tier):
+            rounds = max(FEWEST_ROUNDS, OPERATIONS_BETWEEN_LOOKS // (kernel.operations + 100))
+        batch.set("rounds", rounds)
+        self._call(code, batch.words)
 
     def bound(self, kernel: Kernel, batch: Batch) -> Callable[[], None]:
         """For many quick calls on the same arrays, which the caller keeps. They stay in the present form."""

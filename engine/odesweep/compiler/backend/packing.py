@@ -9,11 +9,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from odesweep_kernels.interface import UNUSED, Address, ArrayForm, Routine, members
+from odesweep_kernels.interface import EMPTY, UNUSED, Address, ArrayForm, Batch, Routine, members
 
 from . import cache
 
 Words = ctypes.Array[ctypes.c_int64]
+BATCH_MEMBERS, _ = members(Batch)
 
 
 def _paths(owner: type) -> Iterator[tuple[Any, str]]:
@@ -50,11 +51,23 @@ def shape(form: ArrayForm, array: np.ndarray) -> tuple[int, ...]:
     return array.shape
 
 
+def _array_words(form: ArrayForm, array: np.ndarray) -> tuple[int, ...]:
+    if array is EMPTY:
+        return (0,) * (1 + form.axes)
+    lengths = shape(form, array)
+    if not array.size:
+        return 0, *lengths
+    # NumPy's own way takes four times as long, but also serves an array that cannot be written.
+    if array.flags.writeable:
+        return ctypes.addressof(ctypes.c_char.from_buffer(cast(Any, array))), *lengths
+    return array.ctypes.data, *lengths
+
+
 def _words(description: Any, addresses: Callable[[Routine], tuple[int, int]] | None) -> list[int]:
     found: list[int] = []
     for kind, value in leaves(description):
         if isinstance(kind, ArrayForm):
-            found += (value.ctypes.data if value.size else 0, *shape(kind, value))
+            found += _array_words(kind, value)
         elif kind is Routine and addresses:
             found += (*addresses(value), *_words(value, None)[2:])
         else:
@@ -65,7 +78,26 @@ def _words(description: Any, addresses: Callable[[Routine], tuple[int, int]] | N
 def words(description: Any, addresses: Callable[[Routine], tuple[int, int]] | None = None) -> Words:
     """They point into the description's arrays. `addresses` gives a routine's `entry` and `functions`."""
     found = _words(description, addresses)
-    return (ctypes.c_int64 * len(found))(*found)
+    packed = (ctypes.c_int64 * len(found))()
+    packed[:] = found
+    return packed
+
+
+class PackedBatch:
+    """A batch and its words. Packing them all again would take longer than a small call of a kernel."""
+
+    def __init__(self, batch: Batch) -> None:
+        self.batch, self.words = batch, words(batch)
+
+    def set(self, name: str, value: np.ndarray | int) -> None:
+        if value is getattr(self.batch, name):
+            return
+        setattr(self.batch, name, value)
+        word, kind = BATCH_MEMBERS[name]
+        if isinstance(value, np.ndarray):
+            self.words[word : word + 1 + kind.axes] = _array_words(kind, value)
+        else:
+            self.words[word] = value
 
 
 def _contents(description: Any) -> Iterator[bytes]:

@@ -11,10 +11,10 @@ not Euclidean in z: each entry is first divided by its unit, which follows the s
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from types import ModuleType
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
 LOG_RATIO = 50  # a span whose ends differ by more than this factor is followed in the logarithm
 MOST_ITERATIONS = 12
@@ -131,6 +131,14 @@ def _determinant(pivots: np.ndarray, swaps: np.ndarray, row_sizes: np.ndarray, u
     return float(sign * np.exp(np.clip(log_size, -LARGEST_LOG, LARGEST_LOG)))
 
 
+@cache
+def _lapack() -> ModuleType:
+    """Every study imports this module for its measure's names, and SciPy would add a fifth of a second."""
+    from scipy.linalg import lapack
+
+    return lapack
+
+
 class Curve:
     """The solutions of n equations in n + 1 unknowns.
 
@@ -211,7 +219,7 @@ class Curve:
             row_sizes = np.abs(scaled).max(axis=1) + TINY
             bordered[:n] = scaled / row_sizes[:, None]
             right_sides[:n, 0] = -f / row_sizes
-            factors, swaps, solution, failed = dgesv(bordered, right_sides)
+            factors, swaps, solution, failed = _lapack().dgesv(bordered, right_sides)
             length = math.hypot(*solution[:, 0])
             if failed or not length < 1:
                 return None

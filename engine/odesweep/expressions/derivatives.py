@@ -12,6 +12,11 @@ from .operations import OPERATIONS, Smoothness, names_with
 
 SELECTING = names_with(Smoothness.KINKS) | names_with(Smoothness.CHOOSES)
 SLOPED = SELECTING | {name for name, operation in OPERATIONS.items() if operation.partials}
+# What their partials come to. Sums are most of a large model, so they are spared the general way.
+LINEAR: dict[str, Callable[[Sequence[Node]], Node]] = {
+    "+": lambda changes: ZERO + changes[0] + changes[1],
+    "-": lambda changes: ZERO + changes[0] + -changes[1],
+}
 
 
 def partial_derivatives(node: Node) -> Sequence[Node] | None:
@@ -39,6 +44,8 @@ def _selected(node: Node, changes: Sequence[Node]) -> Node:
 
 def _chain_rule(node: Node) -> Callable[[Sequence[Node]], Node]:
     """The change of a node that is not flat, as a function of those of its operands."""
+    if node.op in LINEAR:
+        return LINEAR[node.op]
     if partials := partial_derivatives(node):
         return partial(_weighted, partials)
     return partial(_selected, node)

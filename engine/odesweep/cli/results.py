@@ -1,5 +1,6 @@
 """The commands that read a result: `info`, `plot` and `export`."""
 
+from contextlib import nullcontext
 from typing import Annotated
 
 import typer
@@ -42,13 +43,14 @@ def plot(
     ] = None,
 ) -> None:
     """Draw the picture that suits a result."""
-    from .. import api
+    from ..plots import choose
+    from ..results.dataset import open_result
 
     path = output.picture_target(output.named_after(result, ".png") if out is None else out)
     place = values.assignments(at, "--at", values.number)
-    figure = api.plot(
-        result, variable=variable, state=values.names(state), phase=values.names(phase), at=place, over=over
-    )
+    states, axes = values.names(state), values.names(phase)
+    with open_result(result) as opened, nullcontext() if over is None else open_result(over) as chart:
+        figure = choose.plot(opened, variable=variable, state=states, phase=axes, at=place, over=chart)
     with output.writing(path):
         figure.savefig(path, dpi=150)
     print(f"Wrote {path}.")

@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.transforms import Bbox
-from scipy.ndimage import maximum_filter
 
 FAINTEST = 0.12
 # A pixel with this share of its column's points is black, so a cycle of up to 40 points is.
@@ -48,6 +47,8 @@ def draw_cloud(axes: Axes, blocks: Blocks) -> None:
     for x, y in blocks:
         np.add.at(counts, (_pixels(axes, 0, x).astype(int), _pixels(axes, 1, y).astype(int)), 1)
     if np.count_nonzero(counts) <= MAX_LONE_PIXELS:
+        from scipy.ndimage import maximum_filter
+
         # A cycle puts all its points into a few pixels, which would pass for dust.
         counts = maximum_filter(counts, 5)
     _draw(axes, counts / np.percentile(counts[counts > 0], 80))

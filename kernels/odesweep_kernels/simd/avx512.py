@@ -10,7 +10,8 @@ from .jit import Part
 from .lanes import DOUBLE, I32, I64, LanesType, operation
 
 REGISTER = ir.VectorType(DOUBLE, 8)
-EVERY_LANE, USUAL_ROUNDING = ir.IntType(8)(-1), I32(4)
+EVERY_LANE = ir.IntType(8)(-1)
+USUAL_ROUNDING = I32(4)  # _MM_FROUND_CUR_DIRECTION
 
 
 def _lanes(builder: Any, a: Any, b: Any, chosen: Sequence[int]) -> Any:

@@ -125,7 +125,7 @@ def _call_routine(context: Any, builder: Any, signature: Any, args: Any) -> None
 
 
 @intrinsic
-def narrowed(typing: Any, model: Any) -> Any:
+def narrowed(typing: Any, model: DescriptionType) -> Any:
     """The same description, for vectors of at most one register."""
     narrow = described(model.description, min(model.width, cpu().register_width))
     return narrow(model), lambda context, builder, signature, args: args[0]

@@ -6,14 +6,29 @@ from .jit import inline
 from .lanes import Lanes, absolute, floor, fma, sqrt, where
 from .rows import Rows, after, rows
 
-MULTIPLY, ADD, SUBTRACT, FMA, FNMA, FMS, DIVIDE, NEGATE, SELECT = map(int, list(Opcode)[: Opcode.LESS])
-LESS, LESS_EQUAL, EQUAL, NOT_EQUAL, ABSOLUTE, SQRT, FLOOR, UNARY, BINARY = map(
-    int, list(Opcode)[Opcode.LESS :]
-)
+# Plain integers, which Numba compares with the entries of an array.
+MULTIPLY = Opcode.MULTIPLY.value
+ADD = Opcode.ADD.value
+SUBTRACT = Opcode.SUBTRACT.value
+FMA = Opcode.FMA.value
+FNMA = Opcode.FNMA.value
+FMS = Opcode.FMS.value
+DIVIDE = Opcode.DIVIDE.value
+NEGATE = Opcode.NEGATE.value
+SELECT = Opcode.SELECT.value
+LESS = Opcode.LESS.value
+LESS_EQUAL = Opcode.LESS_EQUAL.value
+EQUAL = Opcode.EQUAL.value
+NOT_EQUAL = Opcode.NOT_EQUAL.value
+ABSOLUTE = Opcode.ABSOLUTE.value
+SQRT = Opcode.SQRT.value
+FLOOR = Opcode.FLOOR.value
+UNARY = Opcode.UNARY.value
 
 
 @inline
 def interpret(routine: Routine, t: Lanes, y: Rows, p: Rows, out: Rows) -> None:
+    """Overwrite the rows of `out` that the routine's `results` name. `Routine` gives the order of the values."""
     constants, y_rows, p_rows, code = routine.constants, routine.y_rows, routine.p_rows, routine.instructions
     values = rows(routine, 1 + len(constants) + len(y_rows) + len(p_rows) + len(code))
     values[0], new = t, after(values, 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from functools import cache
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from llvmlite import ir
@@ -13,6 +13,7 @@ from .pipeline import PartCompiler
 
 Part: TypeAlias = Callable[..., Any]
 """A compiled function that only other compiled functions can call."""
+Function = TypeVar("Function", bound=Part)
 
 # A callee inherits what it does not set from its first caller, so every function sets all of these.
 # Kernels make no arrays, so reference counting is off.
@@ -39,7 +40,7 @@ def _fingerprint(value: Any) -> Hashable:
     return value if callable(value) else repr(value)
 
 
-def _part(function: Any, forceinline: bool) -> Part:
+def _part(function: Part, forceinline: bool) -> Part:
     """Equal code over equal constants is one part, so that the kernels of a process share its compiling."""
     constants = tuple(_fingerprint(cell.cell_contents) for cell in function.__closure__ or ())
     key = function.__module__, function.__code__, constants, forceinline
@@ -48,14 +49,14 @@ def _part(function: Any, forceinline: bool) -> Part:
     return _parts[key]
 
 
-def inline(function: Callable[..., Any]) -> Part:
+def inline(function: Function) -> Function:
     """Compile a function into each of its callers."""
-    return _part(function, forceinline=True)
+    return cast(Function, _part(function, forceinline=True))
 
 
-def outline(function: Callable[..., Any]) -> Part:
+def outline(function: Function) -> Function:
     """Compile a function once for all its callers in a kernel."""
-    return _part(function, forceinline=False)
+    return cast(Function, _part(function, forceinline=False))
 
 
 def _is_specialised(builder: Any) -> Any:

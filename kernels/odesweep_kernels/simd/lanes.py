@@ -2,6 +2,9 @@
 
 Arithmetic on `Lanes` compiles to vector instructions, and a plain number stands for itself in every lane.
 No operation carries a fast-math flag, so a lane's result follows from the source and its own inputs alone.
+
+Two idioms recur. A sum starts from -0.0, since LLVM may drop `x + -0.0` but not `x + 0.0`. And `fma(0.0, x, total)`
+leaves the total as it is, unless x is infinite or NaN, which makes it NaN.
 """
 
 import itertools
@@ -129,6 +132,7 @@ def fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
 
 @operation(LanesType)
 def where(builder: Any, mask: Any, a: Any, b: Any) -> Any:
+    """`a` in the lanes of the mask, and `b` in the others. Both are evaluated."""
     return builder.select(mask, a, b)
 
 
@@ -170,9 +174,29 @@ def broadcast(builder: Any, value: Any, pattern: Any) -> Any:
     return value
 
 
+@operation(MaskType)
+def is_nan(builder: Any, x: Any) -> Any:
+    return builder.fcmp_unordered("!=", x, x)
+
+
+@operation(MaskType)
+def no_lane(builder: Any, pattern: Any) -> Any:
+    """A mask of the width of `pattern` that is false everywhere."""
+    return ir.Constant(ir.VectorType(BIT, pattern.type.count), None)
+
+
+@operation(MaskType)
+def every_lane(builder: Any, pattern: Any) -> Any:
+    """A mask of the width of `pattern` that is true everywhere."""
+    return ir.Constant(ir.VectorType(BIT, pattern.type.count), [1] * pattern.type.count)
+
+
 @operation(types.int64)
 def bits(builder: Any, mask: Any) -> Any:
-    """The mask as an integer, with lane 0 in the lowest bit."""
+    """The mask as an integer, with lane 0 in the lowest bit. So `if bits(mask)` asks whether any lane is set.
+
+    A loop over the lanes takes `first_lane(lanes)`, and clears that bit with `lanes &= lanes - 1`.
+    """
     return builder.zext(builder.bitcast(mask, ir.IntType(mask.type.count)), I64)
 
 

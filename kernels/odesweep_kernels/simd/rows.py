@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 
-from .descriptions import BYTES, WORKSPACE, fail_if
+from .descriptions import BYTES, WORKSPACE, DescriptionType, fail_if
 from .jit import intrinsic
 from .lanes import BIT, DOUBLE, I32, I64, LanesType, as_vector
 
@@ -22,6 +22,8 @@ Rows: TypeAlias = Any
 """In an annotation: a pointer to consecutive vectors."""
 Numbers: TypeAlias = Any
 """In an annotation: a pointer to consecutive scalars."""
+
+FOR_WRITING, KEEP_CLOSE, DATA_CACHE = I32(1), I32(3), I32(1)  # the options of llvm.prefetch
 
 _places = itertools.count()
 
@@ -52,7 +54,7 @@ def _reserver(kind: Callable[[int], Any], item_bytes: Callable[[int], int]) -> A
     source. A specialised kernel moves small blocks to its stack, where LLVM may keep them in registers.
     """
 
-    def reserve(typing: Any, model: Any, count: Any) -> Any:
+    def reserve(typing: Any, model: DescriptionType, count: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             pointer = context.get_value_type(signature.return_type)
             if isinstance(count, types.IntegerLiteral):
@@ -164,7 +166,7 @@ def numbers(typing: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
-def load(typing: Any, model: Any, array: Any, offset: Any) -> Any:
+def load(typing: Any, model: DescriptionType, array: Any, offset: Any) -> Any:
     """A vector of consecutive numbers of a contiguous array, from the flat index `offset` on."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -205,7 +207,7 @@ def prefetch(typing: Any, place: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         kind = ir.FunctionType(ir.VoidType(), [BYTES, I32, I32, I32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0i8")
-        builder.call(function, [builder.bitcast(args[0], BYTES), I32(1), I32(3), I32(1)])
+        builder.call(function, [builder.bitcast(args[0], BYTES), FOR_WRITING, KEEP_CLOSE, DATA_CACHE])
 
     return types.void(place), generate
 
@@ -229,4 +231,5 @@ def first_lane(typing: Any, lanes: Any) -> Any:
 
 @intrinsic
 def count_lanes(typing: Any, lanes: Any) -> Any:
+    """How many bits are set."""
     return types.int64(types.int64), lambda context, builder, signature, args: builder.ctpop(args[0])

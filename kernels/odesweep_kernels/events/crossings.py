@@ -58,7 +58,7 @@ def _visitor(degree: int) -> Part:
 
 def limiter(method: Method) -> Part:
     """`limit(model, batch, accepted, h, t_new, record, k, new, runs)` returns the lanes whose steps may be taken."""
-    polynomial, terms = method.polynomial, method.degree + 1
+    dense_output, terms = method.dense_output, method.degree + 1
     follow = pieces.follower(method, _visitor, ends_at_crossing=True)
 
     @inline
@@ -78,7 +78,7 @@ def limiter(method: Method) -> Part:
         q, before, behind = rows(model, terms * model.size), rows(model, m), rows(model, m)
         kept = after(record, model.layout.events)
         kept[CROSSING] = math.inf
-        polynomial(model, t, h, y, p, k, new, q)
+        dense_output(model, t, h, y, p, k, new, q)
         follow(model, batch, functions, accepted, h, t_new, q, record, runs)
         meets, lands = accepted & (kept[CROSSING] <= 1.0), t_new == kept[TARGET]
         kept[MARGIN] = where(accepted & ~meets & ~lands, RESOLUTION, kept[MARGIN])

@@ -1,4 +1,4 @@
-"""The methods, one record each. The driver, `auto`, the option `method` and `odesweep bench` read these.
+"""The methods, one entry each. The driver, `auto`, the option `method` and `odesweep bench` read these.
 
 Nothing here imports Numba.
 """
@@ -48,7 +48,8 @@ class MethodSpec(NamedTuple):
 
 
 _LISTED = (
-    # Dormand and Prince (1980), with the dense output of Shampine (1986).
+    # Dormand and Prince (1980), J. Comput. Appl. Math. 6, 19-26, with the dense output of Shampine (1986),
+    # Math. Comp. 46, 135-150.
     MethodSpec(
         "rk45",
         Family.EXPLICIT,
@@ -81,7 +82,7 @@ _LISTED = (
             boundary=1.5,
         ),
     ),
-    # Tsitouras (2011): the cost of rk45, with smaller errors.
+    # Tsitouras (2011), Comput. Math. Appl. 62, 770-775: the cost of rk45, with smaller errors.
     MethodSpec(
         "tsit5",
         Family.EXPLICIT,
@@ -98,7 +99,7 @@ _LISTED = (
         is_public=False,
         tightest_rtol={Need.ENDS: 1e-4, Need.DENSE_OUTPUT: 1e-8, Need.SPECTRUM: 3e-6},
     ),
-    # Verner (2010). Its dense output here is only the cubic.
+    # Verner (2010), Numer. Algorithms 53, 383-396. Its dense output here is only the cubic.
     MethodSpec(
         "verner7",
         Family.EXPLICIT,

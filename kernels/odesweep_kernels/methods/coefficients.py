@@ -2,7 +2,7 @@
 
 # fmt: off
 
-# Hairer, Norsett and Wanner (1993), Solving Ordinary Differential Equations I, section II.10.
+# Hairer, Nørsett and Wanner (1993), Solving Ordinary Differential Equations I, section II.10.
 # Row 12 of A holds the weights, and the three after it serve the dense output.
 DOP853_C = [0, 0.05260015195876773, 0.0789002279381516, 0.1183503419072274, 0.2816496580927726,
             0.3333333333333333, 0.25, 0.3076923076923077, 0.6512820512820513, 0.6, 0.8571428571428571, 1.0,
@@ -54,11 +54,12 @@ DOP853_D = [
 ]
 
 # Steinebach (2023), Construction of Rosenbrock-Wanner method Rodas5P, BIT 63, 27.
+# `rosenbrock` has the formula. H weighs the stages in the dense output.
 RODAS5P_GAMMA = 0.21193756319429014
 RODAS5P_TIMES = [0, 0.6358126895828704, 0.4095798393397535, 0.9769306725060716, 0.4288403609558664, 1.0, 1.0,
                  1.0]
-RODAS5P_DRIFT = [0.21193756319429014, -0.42387512638858027, -0.3384627126235924, 1.8046452872882734,
-                 2.325825639765069]
+RODAS5P_DFDT = [0.21193756319429014, -0.42387512638858027, -0.3384627126235924, 1.8046452872882734,
+                2.325825639765069]
 RODAS5P_A = [
     [],
     [3.0],

@@ -1,16 +1,22 @@
-"""One step of an explicit Runge-Kutta method."""
+"""One step of an explicit Runge-Kutta method, with its embedded error estimate and its dense output.
+
+Hairer, Nørsett and Wanner (1993), Solving Ordinary Differential Equations I, II.4 to II.6 and II.10.
+Hairer and Wanner (1996), Solving Ordinary Differential Equations II, IV.2.
+"""
 
 from ..interface import Dynamics
-from ..simd.jit import Part, inline, repeated
+from ..simd.jit import inline, repeated
 from ..simd.lanes import Lanes, broadcast, fma
 from ..simd.rows import Rows, afresh, after
-from .method import Method, weighted_sum
+from .method import Method, RightHandSide, weighted_sum
 from .tableaus import Tableau
 
-TINY = 1e-300
+TINY = 1e-300  # keeps a denominator above zero
+COARSE_WEIGHT = 0.01  # as in DOP853
+HERMITE_TERMS = 3  # of the dense output: y's change, and h times the slope at each end
 
 
-def method(rhs: Part, tableau: Tableau) -> Method:
+def method(rhs: RightHandSide, tableau: Tableau) -> Method:
     """k holds n rows each for the stages, for two states at which they are evaluated, and for the dense terms."""
     c, last, stages = tableau.c, tableau.last, len(tableau.c)
     estimates, degree = len(tableau.errors), len(tableau.dense)
@@ -24,6 +30,7 @@ def method(rhs: Part, tableau: Tableau) -> Method:
 
     @inline
     def stage(model: Dynamics, s: int, t: Lanes, h: Lanes, y: Rows, p: Rows, k: Rows, state: Rows) -> None:
+        """Overwrite `state`, (n), with the argument of stage s, and that stage of k with the slope there at time t."""
         n = model.size
         for i in range(n):
             state[i] = fma(h, increment(s, k, n, i), y[i])
@@ -51,6 +58,7 @@ def method(rhs: Part, tableau: Tableau) -> Method:
 
     @inline
     def squared_error(model: Dynamics, h: Lanes, k: Rows, weight: Rows, first: int, count: int) -> Lanes:
+        """With two estimates it is DOP853's: err = fine**2 / sqrt(fine**2 + 0.01 * coarse**2)."""
         fine, coarse = broadcast(-0.0, h), broadcast(TINY, h)
         for i in range(first, first + count):
             if estimates > 0:
@@ -60,7 +68,7 @@ def method(rhs: Part, tableau: Tableau) -> Method:
                 scaled = error(1, k, model.size, i) * weight[i]
                 coarse = fma(scaled, scaled, coarse)
         if estimates > 1:
-            fine *= fine / fma(0.01, coarse, fine)
+            fine *= fine / fma(COARSE_WEIGHT, coarse, fine)
         return fine * (h * h * (1.0 / max(count, 1)))
 
     @inline
@@ -71,7 +79,7 @@ def method(rhs: Part, tableau: Tableau) -> Method:
     @inline
     def correct(j: int, n: int, h: Lanes, k: Rows, terms: Rows) -> None:
         for i in range(n):
-            terms[(j + 3) * n + i] = h * correction(j, k, n, i)
+            terms[(j + HERMITE_TERMS) * n + i] = h * correction(j, k, n, i)
 
     @inline
     def coefficient(j: int, n: int, terms: Rows, q: Rows) -> None:
@@ -79,10 +87,10 @@ def method(rhs: Part, tableau: Tableau) -> Method:
             q[(j + 1) * n + i] = dense(j, terms, n, i)
 
     dense_stages, coefficients = repeated(dense_stage, stages - last - 1), repeated(coefficient, degree)
-    corrections = repeated(correct, degree - 3)
+    corrections = repeated(correct, degree - HERMITE_TERMS)
 
     @inline
-    def polynomial(
+    def dense_output(
         model: Dynamics, t: Lanes, h: Lanes, y: Rows, p: Rows, k: Rows, new: Rows, q: Rows
     ) -> None:
         dense_stages(model, t, h, y, p, k)
@@ -96,7 +104,10 @@ def method(rhs: Part, tableau: Tableau) -> Method:
 
     @inline
     def stiffness(model: Dynamics, h: Lanes, k: Rows, new: Rows, weight: Rows) -> Lanes:
-        # The last two stages share their time, so they differ by the Jacobian times their states' difference.
+        """rho is about |k_last - k_before| / |y_last - y_before|, since those two stages share their time.
+
+        This is Hairer and Wanner's test, but in the weighted norm of the error.
+        """
         n, slopes, states = model.size, broadcast(-0.0, h), broadcast(TINY, h)
         for i in range(n):
             change = (k[last * n + i] - k[(last - 1) * n + i]) * weight[i]
@@ -111,7 +122,7 @@ def method(rhs: Part, tableau: Tableau) -> Method:
         squared_error=squared_error,
         error_order=tableau.error_order,
         degree=degree,
-        polynomial=polynomial,
+        dense_output=dense_output,
         stiffness=stiffness,
         stiff=False,
         boundary=tableau.boundary,

@@ -1,19 +1,29 @@
-"""One step of Rodas5P, an L-stable Rosenbrock method of order 5 for stiff equations."""
+"""One step of Rodas5P, an L-stable Rosenbrock method of order 5 for stiff equations.
+
+The stages are in the transformed form, which needs no product with the Jacobian J, and one LU for a step:
+
+    (I/(gamma*h) - J) u_s = f(t + TIMES[s]*h, y + sum_j A[s, j]*u_j) + sum_j C[s, j]*u_j/h + DFDT[s]*h*df/dt
+
+It is stiffly accurate: the new state is the last stage's argument plus its u, which is also the error estimate.
+
+Steinebach (2023), BIT 63, 27.
+Hairer and Wanner (1996), Solving Ordinary Differential Equations II, IV.7.
+"""
 
 import numpy as np
 
 from ..algebra.sparse import factor
 from ..interface import Dynamics
-from ..simd.jit import Part, inline, repeated
+from ..simd.jit import inline, repeated
 from ..simd.lanes import Lanes, broadcast, fma, where
 from ..simd.rows import Rows, after
 from . import coefficients as published
-from .method import Linear, Method, weighted_sum
+from .method import Linear, Method, RightHandSide, weighted_sum
 from .tableaus import padded
 
 STAGES = 8
 TIMES = np.array(published.RODAS5P_TIMES, float)
-TIME_DERIVATIVE_WEIGHTS = padded([published.RODAS5P_DRIFT], STAGES)[0]
+TIME_DERIVATIVE_WEIGHTS = padded([published.RODAS5P_DFDT], STAGES)[0]
 SHIFT = 1 / published.RODAS5P_GAMMA
 # k holds n rows for each stage, of which the last is the error, and n for the new slope. One row with the spectral
 # radius follows, and then the work space of the linear algebra.
@@ -21,12 +31,12 @@ ERROR, SLOPE, RADIUS = STAGES - 1, STAGES, STAGES + 1
 
 # The LU does not pivot. A pivot this far below the shift has lost digits, and a shorter step cures it.
 POOR_PIVOT = 1e-4
-POOR_PIVOT_ERROR = 100.0
+POOR_PIVOT_ERROR = 100.0  # a squared error that rejects the step
 
 # A step costs about four of rk45, which is stable up to h times the spectral radius of 3.3.
 BOUNDARY = 6.0
 
-increment, carried, dense = (
+increment, coupling, dense = (
     weighted_sum(padded(rows, STAGES))
     for rows in (published.RODAS5P_A, published.RODAS5P_C, published.RODAS5P_H)
 )
@@ -42,7 +52,8 @@ def squared_error(model: Dynamics, h: Lanes, k: Rows, weight: Rows, first: int, 
 
 
 @inline
-def polynomial(model: Dynamics, t: Lanes, h: Lanes, y: Rows, p: Rows, k: Rows, new: Rows, q: Rows) -> None:
+def dense_output(model: Dynamics, t: Lanes, h: Lanes, y: Rows, p: Rows, k: Rows, new: Rows, q: Rows) -> None:
+    """y + s*(new - y + (1 - s)*(a + s*(b + s*c))), of order 4, expanded in powers of s."""
     n = model.size
     for i in range(n):
         a, b, c = dense(0, k, n, i), dense(1, k, n, i), dense(2, k, n, i)
@@ -55,8 +66,8 @@ def stiffness(model: Dynamics, h: Lanes, k: Rows, new: Rows, weight: Rows) -> La
     return h * h * k[RADIUS * model.size]
 
 
-def method(rhs: Part, linear: Linear) -> Method:
-    work_rows, prepare, solve = linear
+def method(rhs: RightHandSide, linear: Linear) -> Method:
+    work_rows, linearise, solve = linear
 
     @inline
     def scratch(model: Dynamics) -> int:
@@ -69,12 +80,13 @@ def method(rhs: Part, linear: Linear) -> Method:
         t: Lanes,
         h: Lanes,
         t_new: Lanes,
-        rate: Lanes,
+        inverse_h: Lanes,
         y: Rows,
         p: Rows,
         k: Rows,
         new: Rows,
     ) -> None:
+        """Overwrite stage s of k with u_s, and `new` with its argument. The first stage finds f in its place."""
         n = model.size
         b, w = after(k, s * n), after(k, RADIUS * n + 1)
         if s > 0:
@@ -83,7 +95,7 @@ def method(rhs: Part, linear: Linear) -> Method:
                 new[i] = y[i] + increment(s, k, n, i) if s < STAGES - 2 else new[i] + k[(s - 1) * n + i]
             rhs(model, t_new if TIMES[s] == 1.0 else fma(TIMES[s], h, t), new, p, b)
             for i in range(n):
-                b[i] = fma(rate, carried(s, k, n, i), b[i])
+                b[i] = fma(inverse_h, coupling(s, k, n, i), b[i])
         if model.linear.is_forced and TIME_DERIVATIVE_WEIGHTS[s] != 0.0:
             time_derivative = after(w, len(model.linear.lu.columns))
             for i in range(n):
@@ -97,12 +109,12 @@ def method(rhs: Part, linear: Linear) -> Method:
         model: Dynamics, t: Lanes, h: Lanes, t_new: Lanes, y: Rows, f: Rows, p: Rows, k: Rows, new: Rows
     ) -> Lanes:
         n = model.size
-        w, rate = after(k, RADIUS * n + 1), 1.0 / h
-        k[RADIUS * n] = prepare(model, t, y, p, w)
-        inverse_pivot = factor(model.linear.lu, w, SHIFT * rate)
+        w, inverse_h = after(k, RADIUS * n + 1), 1.0 / h
+        k[RADIUS * n] = linearise(model, t, y, p, w)
+        inverse_pivot = factor(model.linear.lu, w, SHIFT * inverse_h)
         for i in range(n):
             k[i] = f[i]
-        stages(model, t, h, t_new, rate, y, p, k, new)
+        stages(model, t, h, t_new, inverse_h, y, p, k, new)
         for i in range(n):
             new[i] += k[ERROR * n + i]
         rhs(model, t_new, new, p, after(k, SLOPE * n))
@@ -115,7 +127,7 @@ def method(rhs: Part, linear: Linear) -> Method:
         squared_error=squared_error,
         error_order=5,
         degree=4,
-        polynomial=polynomial,
+        dense_output=dense_output,
         stiffness=stiffness,
         stiff=True,
         boundary=BOUNDARY,

@@ -19,7 +19,8 @@ def _work_rows(model: Dynamics) -> int:
 
 
 @inline
-def _prepare(model: Dynamics, t: Lanes, y: Rows, p: Rows, w: Rows) -> Lanes:
+def _linearise(model: Dynamics, t: Lanes, y: Rows, p: Rows, w: Rows) -> Lanes:
+    """w takes the entries of -J, and then df/dt, (n), if the model is forced."""
     linear = model.linear
     linear.minus_jacobian(t, y, p, w)
     if linear.is_forced:
@@ -36,4 +37,4 @@ def _solve(model: Dynamics, w: Rows, b: Rows) -> None:
     sparse.solve(model.linear.lu, w, b)
 
 
-LINEAR = Linear(_work_rows, _prepare, _solve)
+LINEAR = Linear(_work_rows, _linearise, _solve)

@@ -1,6 +1,7 @@
-"""A system together with tangent vectors, which follow its states: v' = J v.
+"""A system together with its variational equations: tangent vectors that follow the states, by v' = J v.
 
-A step of the whole is then the exact derivative of the step of the states, for every method.
+y holds the model's states, and then each vector. A step of the whole is the exact derivative of the step of the
+states, for every method. See Hairer, Nørsett and Wanner (1993), Solving Ordinary Differential Equations I, I.14.
 """
 
 import numpy as np
@@ -12,10 +13,11 @@ from ..simd.rows import Rows, after, rows
 from . import states
 from .method import Linear
 
+# Larger products stay loops and calls, which bounds the time to compile them.
 UNROLLED_TERMS = 150
 INLINED_TERMS = 50  # of all the vectors together
 
-_state_rows, _prepare_states, _solve_states = states.LINEAR
+_state_rows, _linearise_states, _solve_states = states.LINEAR
 
 
 @inline
@@ -28,7 +30,7 @@ _add_terms = looped(_add_term)
 
 @inline
 def _add_product(pattern: np.ndarray, w: Rows, v: Rows, out: Rows) -> None:
-    """Add the sparse matrix w times v to out."""
+    """Add A v to out, where entry e of A is w[e], at the (row, column) pattern[e]."""
     _add_terms(0, len(pattern), len(pattern) <= UNROLLED_TERMS, pattern, w, v, out)
 
 
@@ -75,23 +77,29 @@ def _work_rows(model: Dynamics) -> int:
 
 
 @inline
-def _prepare(model: Dynamics, t: Lanes, y: Rows, p: Rows, w: Rows) -> Lanes:
+def _linearise(model: Dynamics, t: Lanes, y: Rows, p: Rows, w: Rows) -> Lanes:
+    """w takes what it does for the states alone, and then the Hessian-vector product of each tangent vector."""
     first, n, linear = model.states, model.tangents.dimension, model.linear
-    pair, products = rows(model, first + n), after(w, _state_rows(model))
+    state_and_vector, products = rows(model, first + n), after(w, _state_rows(model))
     for i in range(first):
-        pair[i] = y[i]
+        state_and_vector[i] = y[i]
     for j in range(model.tangents.count):
         for i in range(n):
-            pair[first + i] = y[first + j * n + i]
-        linear.hessian_product(t, pair, p, after(products, j * len(linear.hessian_pattern)))
+            state_and_vector[first + i] = y[first + j * n + i]
+        linear.hessian_product(t, state_and_vector, p, after(products, j * len(linear.hessian_pattern)))
         if linear.is_forced:
-            linear.tangent_time_derivative(t, pair, p, after(w, len(linear.lu.columns) + first + j * n))
-    return _prepare_states(model, t, y, p, w)
+            linear.tangent_time_derivative(
+                t, state_and_vector, p, after(w, len(linear.lu.columns) + first + j * n)
+            )
+    return _linearise_states(model, t, y, p, w)
 
 
 @outline
 def _solve(model: Dynamics, w: Rows, b: Rows) -> None:
-    """The whole Jacobian has J down its diagonal and, below the states, the change of J along each vector."""
+    """Block forward substitution, with the one LU of the states.
+
+    The whole Jacobian has J down its diagonal and, below the states, each vector's Hessian-vector product.
+    """
     first, n, pattern = model.states, model.tangents.dimension, model.linear.hessian_pattern
     own, products = rows(model, first), after(w, _state_rows(model))
     _solve_states(model, w, b)
@@ -104,4 +112,4 @@ def _solve(model: Dynamics, w: Rows, b: Rows) -> None:
             b[first + j * n + i] = own[i]
 
 
-LINEAR = Linear(_work_rows, _prepare, _solve)
+LINEAR = Linear(_work_rows, _linearise, _solve)

@@ -4,6 +4,13 @@ Each state, and each part of the equations that enters a product, is a power ser
 of a product is linear in the terms k of its factors, plus a *carry* from their earlier terms. The model's
 `series.step` is that linear part, and its `carries` list the pairs of series. The unit of time is the longest
 step allowed, which keeps the terms within the range of a float.
+
+The recurrences are those of automatic differentiation. For y' = f, y[k + 1] = f[k] / (k + 1). A product has
+(a*b)[k] = sum_j a[j]*b[k - j], and a function g(a) with the derivative b has g[k] = sum_j (j/k)*a[j]*b[k - j].
+The step follows from the last two terms, as Jorba and Zou's does. Unlike theirs, the order is fixed, the terms
+are held to the tolerance in the usual weighted norm, and a step can be rejected for its defect.
+
+Jorba and Zou (2005), Experimental Mathematics 14, 99-117.
 """
 
 import math
@@ -16,9 +23,11 @@ from ..simd.lanes import Lanes, absolute, broadcast, fma, smaller, where
 from ..simd.rows import Rows, afresh, after, rows
 from .method import Method
 
-TINY, HUGE = 1e-300, 1e300
+TINY, HUGE = 1e-300, 1e300  # within the range of a float, with room to spare
+BOUNDARY_SHARE = 0.9  # of the stability limit: a step this near it counts as stiff
 # k holds n rows for the new slope, and n for the series' own slope there. These rows follow, and then the terms.
-RATE, LAST, BEFORE_LAST, TERMS = range(4)
+# LAST and BEFORE_LAST are the squared norms of the last two terms.
+INVERSE_UNIT, LAST, BEFORE_LAST, TERMS = range(4)
 
 
 def _expander(order: int) -> Part:
@@ -32,6 +41,7 @@ def _expander(order: int) -> Part:
 
     @inline
     def carry(c: int, series: Series, k: int, w: Rows, out: Rows) -> None:
+        """Overwrite out[c] with the convolution sum of pair c for term k, over j from 1 to k - 1."""
         # From the middle outward, so that the sums wait for the newest terms only at their end.
         lower = upper = broadcast(-0.0, w[0])
         for offset in range(order // 2):
@@ -47,6 +57,7 @@ def _expander(order: int) -> Part:
 
     @inline
     def next_term(index: int, model: Dynamics, unit: Lanes, p: Rows, w: Rows) -> None:
+        """With k = index + 1, write to w the term k + 1 of the states, and the term k of the other series."""
         series, k, n, m = model.series, index + 1, model.size, model.series.count
         given, found = rows(model, m + n + len(series.carries)), rows(model, m)
         for i in range(m):
@@ -79,7 +90,7 @@ def stability_limit(order: int) -> float:
 
 def method(order: int) -> Method:
     expand = _expander(order)
-    root_of_last, root_of_other = rough_inverse_root(2 * order), rough_inverse_root(2 * order - 2)
+    root_of_last, root_of_before_last = rough_inverse_root(2 * order), rough_inverse_root(2 * order - 2)
 
     @inline
     def scratch(model: Dynamics) -> int:
@@ -91,23 +102,24 @@ def method(order: int) -> Method:
         own, w = after(k, 2 * n), after(k, 2 * n + TERMS)
         f, p = after(record, model.layout.slope), after(record, model.layout.switches)
         expand(model, record[TIME], unit, y, f, p, w)
-        highest = second = broadcast(TINY, unit)
+        last = before_last = broadcast(TINY, unit)
         for i in range(n):
             weight = 1.0 / math.sqrt(n) / fma(rtol, absolute(y[i]), atol[i])
             a, b = w[order * m + i] * weight, w[(order - 1) * m + i] * weight
-            highest, second = fma(a, a, highest), fma(b, b, second)
+            last, before_last = fma(a, a, last), fma(b, b, before_last)
         # Two terms, since an even or an odd solution lacks every other one.
-        share = smaller(root_of_last(absolute(highest)), root_of_other(absolute(second)))
-        own[RATE], own[LAST], own[BEFORE_LAST] = 1.0 / unit, highest, second
+        share = smaller(root_of_last(absolute(last)), root_of_before_last(absolute(before_last)))
+        own[INVERSE_UNIT], own[LAST], own[BEFORE_LAST] = 1.0 / unit, last, before_last
         record[STEP] = unit * smaller(share, 1.0)
 
     @inline
     def step(
         model: Dynamics, t: Lanes, h: Lanes, t_new: Lanes, y: Rows, f: Rows, p: Rows, k: Rows, new: Rows
     ) -> Lanes:
+        """Horner's rule for the series and its derivative. A series that overflowed rejects the step."""
         n, m = model.size, model.series.count
         derivative, own, w = after(k, n), after(k, 2 * n), after(k, 2 * n + TERMS)
-        s = h * own[RATE]
+        s = h * own[INVERSE_UNIT]
         for i in range(n):
             new[i], derivative[i] = w[order * m + i], -0.0
         for j in range(1, order + 1):
@@ -119,20 +131,20 @@ def method(order: int) -> Method:
 
     @inline
     def squared_error(model: Dynamics, h: Lanes, k: Rows, weight: Rows, first: int, count: int) -> Lanes:
-        """From how far the series' slope at the end is from the equations'. A steep switch ahead shows only there."""
+        """From the defect at the end: the series' slope less the equations'. A steep rise ahead shows only there."""
         n, total = model.size, broadcast(0.0, h)
         if model.series.can_mislead:
             for i in range(n):
-                scaled = fma(k[n + i], k[2 * n + RATE], -k[i]) * weight[i] * (h / order)
+                scaled = fma(k[n + i], k[2 * n + INVERSE_UNIT], -k[i]) * weight[i] * (h / order)
                 total = fma(scaled, scaled, total)
         return total * (1.0 / n)
 
     @inline
-    def polynomial(
+    def dense_output(
         model: Dynamics, t: Lanes, h: Lanes, y: Rows, p: Rows, k: Rows, new: Rows, q: Rows
     ) -> None:
         n, m = model.size, model.series.count
-        s, power, w = h * k[2 * n + RATE], broadcast(1.0, h), after(k, 2 * n + TERMS)
+        s, power, w = h * k[2 * n + INVERSE_UNIT], broadcast(1.0, h), after(k, 2 * n + TERMS)
         for j in range(order + 1):
             for i in range(n):
                 q[j * n + i] = w[j * m + i] * power
@@ -142,7 +154,7 @@ def method(order: int) -> Method:
     def stiffness(model: Dynamics, h: Lanes, k: Rows, new: Rows, weight: Rows) -> Lanes:
         # Where a fast mode limits the step, it makes up the last terms.
         own = after(k, 2 * model.size)
-        s = h * own[RATE] * order
+        s = h * own[INVERSE_UNIT] * order
         return where(own[BEFORE_LAST] > TINY, s * s * own[LAST] / own[BEFORE_LAST], 0.0)
 
     return Method(
@@ -152,9 +164,9 @@ def method(order: int) -> Method:
         squared_error=squared_error,
         error_order=order,
         degree=order,
-        polynomial=polynomial,
+        dense_output=dense_output,
         stiffness=stiffness,
         stiff=False,
-        boundary=0.9 * stability_limit(order),
+        boundary=BOUNDARY_SHARE * stability_limit(order),
         plan=plan,
     )

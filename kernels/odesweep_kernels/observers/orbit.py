@@ -109,7 +109,7 @@ def section(method: Method) -> Part:
 
 def stroboscope(method: Method) -> Part:
     """The one watched quantity is the period."""
-    terms, polynomial, save = method.degree + 1, method.polynomial, _saver(method)
+    terms, dense_output, save = method.degree + 1, method.dense_output, _saver(method)
 
     @inline
     def observe(
@@ -145,7 +145,7 @@ def stroboscope(method: Method) -> Part:
             if not lanes:
                 return
             if not expanded:
-                polynomial(model, t, h, y, p, k, new, q)
+                dense_output(model, t, h, y, p, k, new, q)
                 expanded = True
             s = smaller(larger((given[ORIGIN] + elapsed - t) / h, 0.0), 1.0)
             kept[PERIODS] += where(due, 1.0, 0.0)

@@ -153,7 +153,7 @@ def follower(method: Method, visitor: Visitor, ends_at_crossing: bool = False) -
 
 def observer(method: Method, visitor: Visitor) -> Part:
     """An observer that shows the watched quantities to the visitor, unless given[0] is zero."""
-    polynomial, terms, follow = method.polynomial, method.degree + 1, follower(method, visitor)
+    dense_output, terms, follow = method.dense_output, method.degree + 1, follower(method, visitor)
 
     @inline
     def observe(
@@ -169,7 +169,7 @@ def observer(method: Method, visitor: Visitor) -> Part:
     ) -> None:
         if batch.given[0]:
             q, p = rows(model, terms * model.size), after(record, model.layout.switches)
-            polynomial(model, record[TIME], h, after(record, STATE), p, k, new, q)
+            dense_output(model, record[TIME], h, after(record, STATE), p, k, new, q)
             follow(model, batch, model.watched, accepted, h, t_new, q, record, runs)
 
     return observe

@@ -25,7 +25,7 @@ def watcher(method: Method) -> Part:
     A return crosses the plane through ANCHOR in the direction NORMAL. CLOSEST is the least distance of one
     from ANCHOR, in units of each state's EXTENT: the furthest that the state has been from it.
     """
-    polynomial, terms, value = method.polynomial, method.degree + 1, dense_value(method.degree)
+    dense_output, terms, value = method.dense_output, method.degree + 1, dense_value(method.degree)
 
     @inline
     def watch(model: Dynamics, accepted: Mask, h: Lanes, record: Rows, k: Rows, new: Rows, own: Rows) -> None:
@@ -43,7 +43,7 @@ def watcher(method: Method) -> Part:
         if not bits(crossed):
             return
         q, s, reach = rows(model, terms * size), broadcast(0.5, h), 0.25
-        polynomial(model, record[TIME], h, y, after(record, model.layout.switches), k, new, q)
+        dense_output(model, record[TIME], h, y, after(record, model.layout.switches), k, new, q)
         for _ in range(BISECTIONS):
             now = broadcast(0.0, h)
             for i in range(n):

@@ -44,7 +44,7 @@ def observer(method: Method) -> Part:
 
     Runs reach their times at different moments, so here the lanes hold the next few times of one run.
     """
-    degree, polynomial = method.degree, method.polynomial
+    degree, dense_output = method.degree, method.dense_output
 
     @inline
     def save(model: Dynamics, batch: Batch, lane: int, clock: Rows, q: Rows, record: Rows, run: int) -> bool:
@@ -90,7 +90,7 @@ def observer(method: Method) -> Part:
         if not due:
             return
         q, clock = rows(model, (degree + 1) * model.size), rows(model, 2)
-        polynomial(
+        dense_output(
             model, record[TIME], h, after(record, STATE), after(record, model.layout.switches), k, new, q
         )
         clock[0], clock[1] = t_new, 1.0 / h

@@ -1,6 +1,7 @@
 """The integration loop. Every lane has its own time and step, and a lane that falls free is refilled at once."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from .events import crossings, firing
 from .interface import Batch, Dynamics, Variant
 from .methods import explicit, rosenbrock, states, tangents, taylor
 from .methods.catalog import METHODS, Family
-from .methods.method import Method
+from .methods.method import Method, Plan, RightHandSide
 from .observers import lyapunov, orbit, summary, trajectory
 from .records import (
     ATOL,
@@ -27,17 +28,20 @@ from .records import (
     TARGET,
     TIME,
 )
-from .simd.jit import Part, inline
+from .simd.jit import inline
 from .simd.lanes import absolute, bits, fma, smaller, where
 from .simd.rows import Numbers, Rows, after, first_lane, integers, is_raised, rows
 from .status import NOT_FINITE, OK, RUNNING, STEP_TOO_SMALL, TOO_MANY_STEPS
 from .stepping.breaks import segment_opener
-from .stepping.control import error_measurer, step_chooser, switch_judge
+from .stepping.control import controller
+from .stepping.error_norm import error_norm
+from .stepping.stiffness import stiffness_detector
 from .stepping.troughs import watch_troughs
 
 IDLE = -1.0  # the status of a lane without a run
 STRETCH = 1 + 1e-6  # a step grows by this much rather than leave a sliver
 SHORTEST_STEP = 2.0**-50  # relative to the time
+SHORTEST_STEP_AT_ZERO = 1e-300
 
 # Each builds a measure's part, `observe(model, batch, accepted, h, t_new, record, k, new, runs)`, which sees each
 # step before it is taken.
@@ -57,7 +61,7 @@ def _fill(
 ) -> int:
     """Load the first run from `run` on that waits in this queue, and return its index.
 
-    `varied` lists the rows of constants that differ between runs, and ends with 0.
+    A run's queue is its row STIFF. `varied` lists the rows of constants that differ between runs, and ends with 0.
     """
     table, count = batch.table, batch.count
     while run < count and (table[STATUS, run] != RUNNING or table[STIFF, run] != queue):
@@ -88,11 +92,14 @@ def _empty(model: Dynamics, batch: Batch, queue: float, lane: int, run: int, rec
 
 @inline
 def _load_shared(model: Dynamics, batch: Batch, varied: Numbers, record: Rows, atol: Rows) -> None:
+    """Start every lane idle, with the constants that all runs share. Overwrites `varied` and atol, (n), too."""
     layout, settings, listed = model.layout, batch.settings, 0
     for row in range(layout.constants):
         record[row] = 0.0
     for row in range(layout.constants, layout.inputs):
-        record[row], varied[listed] = batch.table[row, 0], row
+        record[row] = batch.table[row, 0]
+        # The next row overwrites this entry, unless its flag says that it varies.
+        varied[listed] = row
         listed += int(settings[layout.flags + row])
     varied[listed] = 0
     for i in range(model.size):
@@ -100,7 +107,7 @@ def _load_shared(model: Dynamics, batch: Batch, varied: Numbers, record: Rows, a
     record[STATUS] = IDLE
 
 
-def _method(variant: Variant) -> tuple[Method, Part]:
+def _method(variant: Variant) -> tuple[Method, RightHandSide]:
     """The method, and the right-hand side that it integrates."""
     system = tangents if variant.has_tangents else states
     spec = METHODS[variant.method]
@@ -111,22 +118,26 @@ def _method(variant: Variant) -> tuple[Method, Part]:
     return rosenbrock.method(system.rhs, system.LINEAR), system.rhs
 
 
-def build(variant: Variant) -> Part:
+def build(variant: Variant) -> Callable[[Dynamics, Batch], None]:
     """The kernel that takes the waiting runs of one method to their END, or hands them to the other method."""
-    (method, rhs), width, has_events = _method(variant), variant.width, variant.has_events
+    method, rhs = _method(variant)
+    width, has_events = variant.width, variant.has_events
     step, scratch, new_slope, stiff = method.step, method.scratch, method.slope, method.stiff
     adaptive, queue, plans = method.error_order > 0, float(stiff), method.plan is not None
-    plan: Any = method.plan
-    measure = lyapunov.error_measurer(method) if variant.has_tangents else error_measurer(method)
-    observe, choose_step = OBSERVERS[variant.observer](method), step_chooser(method)
-    should_switch, open_segment = switch_judge(method), segment_opener(rhs)
+    plan = cast(Plan, method.plan)  # only called if there is one
+    squared_norm = lyapunov.error_norm(method) if variant.has_tangents else error_norm(method)
+    observe, choose_step = OBSERVERS[variant.observer](method), controller(method)
+    should_hand_over, open_segment = stiffness_detector(method), segment_opener(rhs)
     handle_events, limit = firing.handler(rhs, adaptive), crossings.limiter(method)
     # A model with event functions never takes Taylor's method.
     locates_roots = has_events and not plans
 
     @inline
     def advance(model: Dynamics, batch: Batch, record: Rows, atol: Rows, runs: Numbers) -> int:
-        """Try one step in every lane. Returns the lanes whose runs are leaving."""
+        """Try one step in every lane, and update the record. Returns the bits of the lanes whose runs are leaving.
+
+        atol is (n), and runs[lane] is the lane's column of the table.
+        """
         layout, settings, n = model.layout, batch.settings, model.size
         y, f, p = after(record, STATE), after(record, layout.slope), after(record, layout.switches)
         k, new, weight = rows(model, scratch(model)), rows(model, n), rows(model, n)
@@ -140,12 +151,12 @@ def build(variant: Variant) -> Part:
         h = t_new - t
 
         error = step(model, t, h, t_new, y, f, p, k, new)
-        error += measure(model, n, h, record, k, new, settings[RTOL], atol, weight)
+        error += squared_norm(model, n, h, record, k, new, settings[RTOL], atol, weight)
         accepted = busy & (error <= 1.0)
         choose_step(accepted, h, error, settings[MAX_STEP], record)
         leaving = 0
         if adaptive and settings[DETECTS_STIFFNESS]:
-            leaving = bits(busy & should_switch(model, accepted, h, k, new, weight, record))
+            leaving = bits(busy & should_hand_over(model, accepted, h, k, new, weight, record))
         if locates_roots and model.events.functions.count:
             accepted = limit(model, batch, accepted, h, t_new, record, k, new, runs)
         observe(model, batch, accepted, h, t_new, record, k, new, runs)
@@ -164,7 +175,7 @@ def build(variant: Variant) -> Part:
             watch_troughs(model, accepted, atol, record)
 
         done, exhausted = record[TIME] == record[END], record[STEPS] >= settings[MAX_STEPS]
-        stuck = record[STEP] <= fma(SHORTEST_STEP, absolute(t), 1e-300)
+        stuck = record[STEP] <= fma(SHORTEST_STEP, absolute(t), SHORTEST_STEP_AT_ZERO)
         ending = busy & (done | exhausted | stuck | (record[STATUS] != RUNNING))
         if bits(ending):
             failure = where(stuck, where(error < np.inf, STEP_TOO_SMALL, NOT_FINITE), TOO_MANY_STEPS)
@@ -177,11 +188,13 @@ def build(variant: Variant) -> Part:
         record, atol = rows(model, model.layout.inputs), rows(model, model.size)
         runs, varied = integers(model, width), integers(model, model.layout.inputs)
         _load_shared(model, batch, varied, record, atol)
-        next_run, busy, leaving, rounds = 0, 0, (1 << width) - 1, batch.rounds
+        next_run, busy, rounds = 0, 0, batch.rounds
+        leaving = (1 << width) - 1  # every lane, so that each is filled
         while True:
             while leaving:
                 lane = first_lane(leaving)
                 leaving &= leaving - 1
+                # A run that leaves unfinished is being handed over, so it joins the other queue.
                 busy -= _empty(model, batch, 1.0 - queue, lane, runs[lane], record)
                 runs[lane] = _fill(model, batch, queue, lane, next_run, varied, record)
                 busy += runs[lane] < batch.count
@@ -190,7 +203,8 @@ def build(variant: Variant) -> Part:
                 break
             leaving = advance(model, batch, record, atol, runs)
             rounds -= 1
-        for lane in range(width if busy else 0):
-            _empty(model, batch, queue, lane, runs[lane], record)
+        if busy:
+            for lane in range(width):
+                _empty(model, batch, queue, lane, runs[lane], record)
 
     return kernel

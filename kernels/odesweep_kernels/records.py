@@ -1,7 +1,7 @@
 """A run's record: everything needed to carry on with it.
 
 A batch is a table with a column for each run. A kernel copies a column into a free lane, and copies it
-back when the run ends, fails or changes method. So a run can be taken up by another kernel, and NumPy can
+back when the run ends, fails or is handed over. So a run can be taken up by another kernel, and NumPy can
 look at a batch between two legs of an integration.
 
 A row of constants or inputs that is the same for all runs is kept in its first column only, which halves the
@@ -19,10 +19,10 @@ STATUS = 5
 STEPS = 6
 STIFF_STEPS = 7
 STIFF = 8  # 1 while the run belongs to the stiff method
-STREAK = 9  # recent steps that spoke for the other method
+STREAK = 9  # stiffness detection's count of recent steps that suited the other method
 PATIENCE = 10  # the streak at which an explicit method hands over
 TROUGH = 11  # 1 + the group of states that sank below atol while able to grow, or 0
-LAG = 12  # the part of the next change of step that follows from the error before
+PREVIOUS_ERROR_FACTOR = 12  # the PI controller's factor from the last accepted error, times its safety factor
 STATE = 13
 
 # Positions in `settings`. One absolute tolerance for each state follows from ATOL on, and then the flags.
@@ -35,8 +35,8 @@ RESOLUTION = 2.0**-50  # break points closer than this, relatively, are one
 SAME_TIME = 4 * RESOLUTION  # relatively; 3 * 0.1 and 0.3 are one time
 
 # The rows from `Layout.events` on. A step ends at TARGET, just past the root of an event function. `crossings`
-# explains MARGIN and CROSSING. HURRIED counts the firings in a row whose pace would not reach the end within the
-# limit of steps.
+# explains MARGIN and CROSSING. ORIGIN is the time at which the run began. HURRIED counts the firings in a row
+# whose pace would not reach the end within the limit of steps.
 TARGET, MARGIN, CROSSING, ORIGIN, HURRIED, PER_EVENT = range(6)
 # Then, for each event: its next time, whether its condition held, and when that last fired it.
 DUE, HELD, FIRED, EVENT_MEMORY = range(4)
@@ -46,7 +46,7 @@ DUE, HELD, FIRED, EVENT_MEMORY = range(4)
 class Layout:
     """Where each part of a record starts. A lane holds the rows before `inputs`."""
 
-    slope: int
+    slope: int  # f at TIME
     memory: int  # the measure's own
     seeds: int  # the largest size so far of each group of states that grows only from itself
     events: int
@@ -72,6 +72,7 @@ def layout(
     inputs: int,
     outputs: int,
 ) -> Layout:
+    """The layout of a record whose parts have these numbers of rows. `events` counts the events themselves."""
     event_rows = PER_EVENT + events * EVENT_MEMORY if events else 0
     counts = {
         "slope": states,

@@ -16,7 +16,8 @@ from ..simd.elementary import log, rough_inverse_root, split_binary
 from ..simd.jit import Part, inline, looped
 from ..simd.lanes import Lanes, Mask, absolute, bits, broadcast, fma, larger, smaller, sqrt, where
 from ..simd.rows import Numbers, Rows, after, rows
-from ..stepping import control
+from ..stepping.error_norm import ErrorNorm
+from ..stepping.error_norm import error_norm as states_error_norm
 from . import recurrence
 from .memory import (
     DECAY,
@@ -44,18 +45,18 @@ def _memory(model: Dynamics, record: Rows, vector: int) -> Rows:
     return after(record, model.layout.memory + PER_VECTOR + vector * VECTOR_MEMORY)
 
 
-def error_measurer(method: Method) -> Part:
+def error_norm(method: Method) -> ErrorNorm:
     """Control the states, the first vector, and each other that does not decay stiffly fast.
 
     That is judged by the step which the first two would allow. By the step in use, a small one would keep
     itself small. A part of a spectrum has no trace to check it, so there every vector is controlled.
     """
     slope, squared_error = method.slope, method.squared_error
-    measure_states = control.error_measurer(method._replace(trusted_to=np.inf))
+    norm_of_states = states_error_norm(method._replace(trusted_to=np.inf))
     inverse_root = rough_inverse_root(max(2 * method.error_order, 1))
 
     @inline
-    def measure(
+    def squared_norm(
         model: Dynamics,
         size: int,
         h: Lanes,
@@ -67,12 +68,12 @@ def error_measurer(method: Method) -> Part:
         weight: Rows,
     ) -> Lanes:
         first, n, m = model.states, model.tangents.dimension, model.tangents.count
-        weight[n], poison = 0.0, broadcast(0.0, h)
+        weight[n], finite_check = 0.0, broadcast(0.0, h)
         for i in range(first, size):
             weight[i] = 1.0 / rtol
-            poison = fma(0.0, k[slope * size + i], poison)
+            finite_check = fma(0.0, k[slope * size + i], finite_check)
         of_first = squared_error(model, h, k, weight, first, n)
-        error = larger(of_first, measure_states(model, n, h, record, k, new, rtol, atol, weight))
+        error = larger(of_first, norm_of_states(model, n, h, record, k, new, rtol, atol, weight))
         allowed = h * inverse_root(absolute(error))
         later = (rtol / max(rtol, LATER_TOLERANCE)) ** 2
         for j in range(1, m):
@@ -80,9 +81,9 @@ def error_measurer(method: Method) -> Part:
             vector[ERROR] = own * (rtol * rtol)
             own = own * later if m < n else where(allowed * vector[DECAY] < STIFF_DECAY, own * later, 0.0)
             error = larger(own, error)
-        return error + poison
+        return error + finite_check
 
-    return measure
+    return squared_norm
 
 
 @inline

@@ -1,17 +1,24 @@
 """Switches in time. Between two break points each one is a constant, so no step ever sees a jump."""
 
+from typing import Protocol
+
 from ..interface import Dynamics
+from ..methods.method import RightHandSide
 from ..records import BREAK, END, RESOLUTION, STATE, TIME
-from ..simd.jit import Part, inline
+from ..simd.jit import inline
 from ..simd.lanes import Mask, absolute, fma, larger, smaller, where
 from ..simd.rows import Rows, after, rows
 
 
-def segment_opener(rhs: Part) -> Part:
-    """`open_segment(model, chosen, record)` finds the next break point, and sets the switches and slope up to it."""
+class LaneUpdate(Protocol):
+    def __call__(self, model: Dynamics, chosen: Mask, record: Rows) -> None:
+        """Change the record in the chosen lanes."""
 
+
+def segment_opener(rhs: RightHandSide) -> LaneUpdate:
     @inline
     def open_segment(model: Dynamics, chosen: Mask, record: Rows) -> None:
+        """Overwrite BREAK with the next break point, and the switches and the slope with their values up to it."""
         layout = model.layout
         t, y, p = record[TIME], after(record, STATE), after(record, layout.switches)
         count, slope = layout.held - layout.switches, after(record, layout.slope)

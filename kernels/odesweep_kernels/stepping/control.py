@@ -1,115 +1,68 @@
-"""Measuring the error, and choosing the next step, and the method that should take it."""
+"""Step-size control: the PI controller for explicit methods, and the elementary one for the stiff method.
 
-from ..interface import Dynamics
+With err the norm of the error, and k the power of h in its estimate, the next step is
+
+    h * SAFETY * err**(-ALPHA/k) * previous_err**(BETA/k)
+
+ALPHA and BETA are those of the code DOPRI5, here for every explicit pair. The stiff method, and any method after a
+rejected step, leave out the previous error. Unlike the textbook's, our powers are only `rough_inverse_root`.
+
+Gustafsson (1991), ACM Trans. Math. Software 17, 533-554.
+Hairer and Wanner (1996), Solving Ordinary Differential Equations II, IV.2.
+"""
+
+from typing import Protocol
+
 from ..methods.method import Method
-from ..records import END, GROWTH, LAG, PATIENCE, STATE, STEP, STREAK, TIME
+from ..records import GROWTH, PREVIOUS_ERROR_FACTOR, STEP
 from ..simd.elementary import rough_inverse_root
-from ..simd.jit import Part, inline
-from ..simd.lanes import Lanes, Mask, absolute, broadcast, fma, larger, smaller, where
+from ..simd.jit import inline
+from ..simd.lanes import Lanes, Mask, absolute, broadcast, larger, smaller, where
 from ..simd.rows import Rows
 
-SAFETY, MIN_FACTOR, MAX_FACTOR = 0.92, 0.2, 6.0
-REFUSED_SHARE = 0.4
-# The powers of this error and the last in an explicit method's next step, times its order. Looking back
-# spares dop853 most of its rejected steps.
-PRESENT_POWER, PAST_POWER = 0.85, 0.2
-
-FIRST_PATIENCE, STIFF_PATIENCE, MOST_PATIENCE = 3.0, 8.0, 1e4
-FEW_STEPS = 60.0  # to the end: not worth a change of method
-MANY_STEPS = 5000.0
+SAFETY = 0.92
+MIN_FACTOR, MAX_FACTOR = 0.2, 6.0
+# The previous error spares dop853 most of its rejected steps. The stiff method has 1 in place of ALPHA.
+ALPHA, BETA = 0.85, 0.2
+LEAST_PREVIOUS_ERROR = 1e-8  # squared; one all but exact step must not shrink the next ones
+TAYLOR_REJECTION_FACTOR = 0.4
+CUT_SHORT = 0.99  # of the proposed step: a shorter one was cut to land on a time, and not merely rounded
 
 
-def error_measurer(method: Method) -> Part:
-    """`measure(model, n, h, record, k, new, rtol, atol, weight)` weighs n states, and returns their squared error."""
-    squared_error, slope, stiffness = method.squared_error, method.slope, method.stiffness
-    distrust = method.trusted_to**-2
-
-    @inline
-    def measure(
-        model: Dynamics,
-        n: int,
-        h: Lanes,
-        record: Rows,
-        k: Rows,
-        new: Rows,
-        rtol: float,
-        atol: Rows,
-        weight: Rows,
-    ) -> Lanes:
-        # NaN if the new state or its slope is not finite, which an estimate can miss.
-        total = broadcast(-0.0, h)
-        for i in range(n):
-            weight[i] = 1.0 / fma(rtol, larger(absolute(record[STATE + i]), absolute(new[i])), atol[i])
-            total += new[i] + k[slope * model.size + i]
-        error = squared_error(model, h, k, weight, 0, n)
-        if distrust:
-            # The shortfall grows as the eighth power. The cap is for jumps, which look infinitely stiff.
-            excess = smaller(larger(distrust * stiffness(model, h, k, new, weight), 1.0), 3.0)
-            excess *= excess
-            excess *= excess
-            error *= excess * excess
-        return fma(0.0, total, error)
-
-    return measure
+class Controller(Protocol):
+    def __call__(self, accepted: Mask, h: Lanes, error: Lanes, longest: float, record: Rows) -> None:
+        """From the squared error of the step h, overwrite STEP, GROWTH and PREVIOUS_ERROR_FACTOR of the record."""
 
 
-def step_chooser(method: Method) -> Part:
-    """`choose(accepted, h, error, longest, record)` sets the next step from the squared error of this one."""
-    fixed, plans = method.error_order == 0, method.plan is not None
-    order, looks_back = max(2 * method.error_order, 1), not method.stiff
-    inverse_root = rough_inverse_root(order / PRESENT_POWER if looks_back else order)
-    root = rough_inverse_root(-order / PAST_POWER)
+def controller(method: Method) -> Controller:
+    fixed = method.error_order == 0
+    plans = method.plan is not None
+    is_pi = not method.stiff
+    order = max(2 * method.error_order, 1)  # of the squared error
+    present_power = rough_inverse_root(order / ALPHA if is_pi else order)
+    previous_power = rough_inverse_root(-order / BETA)
 
     @inline
-    def choose(accepted: Mask, h: Lanes, error: Lanes, longest: float, record: Rows) -> None:
+    def choose_step(accepted: Mask, h: Lanes, error: Lanes, longest: float, record: Rows) -> None:
         if fixed:
+            # A fixed step is rejected only if it is not finite. A step of zero then ends the run.
             record[STEP] = where(accepted, record[STEP], 0.0)
             return
         if plans:
             # The step is only a limit, which the method shortens as it needs.
             longer = larger(record[GROWTH] * h, record[STEP])
-            record[STEP] = smaller(where(accepted, longer, REFUSED_SHARE * h), longest)
+            record[STEP] = smaller(where(accepted, longer, TAYLOR_REJECTION_FACTOR * h), longest)
             record[GROWTH] = where(accepted, MAX_FACTOR, 1.0)
             return
-        safety = where(accepted, record[LAG], SAFETY) if looks_back else broadcast(SAFETY, h)
-        factor = smaller(larger(safety * inverse_root(absolute(error)), MIN_FACTOR), record[GROWTH])
-        if looks_back:
-            record[LAG] = where(accepted, SAFETY * root(larger(error, 1e-8)), record[LAG])
+        safety = where(accepted, record[PREVIOUS_ERROR_FACTOR], SAFETY) if is_pi else broadcast(SAFETY, h)
+        factor = smaller(larger(safety * present_power(absolute(error)), MIN_FACTOR), record[GROWTH])
+        if is_pi:
+            previous = SAFETY * previous_power(larger(error, LEAST_PREVIOUS_ERROR))
+            record[PREVIOUS_ERROR_FACTOR] = where(accepted, previous, record[PREVIOUS_ERROR_FACTOR])
         proposed = smaller(h, record[STEP]) * factor
         # A step that was cut short to land on a time says nothing against the longer one.
-        cut_short = accepted & (h < 0.99 * record[STEP])
+        cut_short = accepted & (h < CUT_SHORT * record[STEP])
         record[STEP] = smaller(where(cut_short, larger(proposed, record[STEP]), proposed), longest)
         record[GROWTH] = where(accepted, MAX_FACTOR, 1.0)
 
-    return choose
-
-
-def switch_judge(method: Method) -> Part:
-    """`should_switch(model, accepted, h, k, new, weight, record)`: the lanes that the other method suits better.
-
-    Near the boundary each method blames itself. So an explicit method multiplies its patience whenever it
-    hands over, and only a stiff step that clearly paid resets it.
-    """
-    stiffness, boundary, stiff = method.stiffness, method.boundary**2, method.stiff
-    hesitates = method.plan is not None
-
-    @inline
-    def should_switch(
-        model: Dynamics, accepted: Mask, h: Lanes, k: Rows, new: Rows, weight: Rows, record: Rows
-    ) -> Mask:
-        level = stiffness(model, h, k, new, weight)
-        misfit = level < boundary if stiff else level > boundary
-        left = record[END] - record[TIME]
-        misfit &= left > FEW_STEPS * h
-        # Taylor's steps are long and cheap enough to sit out a stiff spell, unless a great many are at stake.
-        vote = where(left > MANY_STEPS * h, 1.0, 0.125) if hesitates else broadcast(1.0, h)
-        streak = where(accepted, larger(record[STREAK] + where(misfit, vote, -1.0), 0.0), record[STREAK])
-        leaving = streak >= STIFF_PATIENCE if stiff else streak >= record[PATIENCE]
-        record[STREAK] = where(leaving, 0.0, streak)
-        if stiff:
-            record[PATIENCE] = where(accepted & (level > 16.0 * boundary), FIRST_PATIENCE, record[PATIENCE])
-        else:
-            record[PATIENCE] = where(leaving, smaller(4.0 * streak, MOST_PATIENCE), record[PATIENCE])
-        return leaving
-
-    return should_switch
+    return choose_step

@@ -7,23 +7,28 @@ from ..simd.jit import inline
 from ..simd.lanes import Mask, absolute, bits, broadcast, larger, where
 from ..simd.rows import Rows, after, rows
 
-MARGIN = 10.0  # at ten times atol, one digit is left
+SUNK_BELOW = 10.0  # at ten times atol, one digit is left
 
 
 @inline
 def _has_sunk(model: Dynamics, g: int, atol: Rows, record: Rows) -> Mask:
+    """The lanes where all of group g is near atol or below, and was not always zero. It updates the group's seed."""
     starts, members, seeds = model.groups.starts, model.groups.members, after(record, model.layout.seeds)
-    excess, seed = broadcast(-1.0, record[TIME]), seeds[g]
+    excess, peak = broadcast(-1.0, record[TIME]), seeds[g]
     for m in range(starts[g], starts[g + 1]):
         value = absolute(record[STATE + members[m]])
-        excess, seed = larger(value - MARGIN * atol[members[m]], excess), larger(value, seed)
-    seeds[g] = seed
-    return (excess < 0.0) & (seed > 0.0)
+        excess, peak = larger(value - SUNK_BELOW * atol[members[m]], excess), larger(value, peak)
+    seeds[g] = peak
+    return (excess < 0.0) & (peak > 0.0)
 
 
 @inline
 def watch_troughs(model: Dynamics, accepted: Mask, atol: Rows, record: Rows) -> None:
-    """Set TROUGH. A group can grow when the elimination of minus its Jacobian at zero meets a negative pivot."""
+    """Set TROUGH. A group can grow when the elimination of minus its Jacobian at zero meets a negative pivot.
+
+    That is the test for an M-matrix by its leading minors: Berman and Plemmons (1979), Nonnegative Matrices in the
+    Mathematical Sciences, chapter 6.
+    """
     groups, unmarked, sunk = model.groups, accepted & (record[TROUGH] == 0.0), 0
     for g in range(groups.count):
         sunk |= bits(_has_sunk(model, g, atol, record) & unmarked)

@@ -12,12 +12,12 @@ from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 
 from . import driver, starting
-from .algebra import evaluation, newton
+from .algebra import evaluation, multistart
 from .interface import Batch, Dynamics, Formulas, Routine, Variant
 from .simd import elementary
 from .simd.descriptions import BYTES, DescriptionType, described
 from .simd.interpreter import interpret
-from .simd.jit import inline
+from .simd.jit import Part, inline
 from .simd.lanes import I32, LanesType, by_lane
 from .simd.pipeline import module_texts
 from .simd.rows import RowsType
@@ -46,12 +46,13 @@ def exported(name: str, part: Any, kinds: Sequence[Any], seen: set[Any]) -> list
     return [str(module), *module_texts(compiled.library, seen)]
 
 
-def _vector_function(name: str, arity: int) -> Any:
+def _vector_function(name: str, arity: int) -> Part:
     function = getattr(elementary, name, None) or by_lane(name, arity)
     return inline(lambda x: function(x)) if arity == 1 else inline(lambda x, y: function(x, y))
 
 
-def _exports(variant: Variant, functions: Mapping[str, int]) -> dict[str, tuple[Any, list[Any]]]:
+def _exports(variant: Variant, functions: Mapping[str, int]) -> dict[str, tuple[Part, list[types.Type]]]:
+    """For each name that the template defines: its part, and the types of its arguments."""
     width = variant.width
     lanes, block, batch = LanesType(width), RowsType(width), described(Batch, width)
     if variant.kernel == "functions":
@@ -62,7 +63,7 @@ def _exports(variant: Variant, functions: Mapping[str, int]) -> dict[str, tuple[
     if variant.kernel == "interpreter":
         return {"interpret": (interpret, [described(Routine, width), lanes, block, block, block])}
     if variant.kernel in ("newton", "evaluation"):
-        kernel = newton.kernel if variant.kernel == "newton" else evaluation.kernel
+        kernel = multistart.kernel if variant.kernel == "newton" else evaluation.kernel
         return {"run": (kernel, [described(Formulas, width), batch])}
     build = {"driver": driver.build, "starting": starting.build}[variant.kernel]
     return {"run": (build(variant), [described(Dynamics, width), batch])}

@@ -8,6 +8,7 @@ from ..simd.rows import after, load, rows, store
 
 @inline
 def kernel(model: Formulas, batch: Batch) -> None:
+    """Overwrite the rows of the results."""
     table, first_result = batch.table, model.unknowns + model.inputs
     size, stride = first_result + model.results, table.shape[1]
     column = rows(model, size)

@@ -1,18 +1,25 @@
-"""Polynomials on [0, 1]: a bound for all lanes at once, and the roots for one."""
+"""Polynomials on [0, 1]: a bound for all lanes at once, and the roots for one.
+
+The bound is the convex hull property of the Bernstein form: Farouki (2012), Comput. Aided Geom. Design 29, 379-419.
+For one lane, c is (degree + 1), from the constant term up, and `found` has room for `degree` numbers.
+"""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from ..simd.jit import Part, inline, outline
+from ..simd.jit import inline, outline
 from ..simd.lanes import Lanes, fma, larger, smaller
 from ..simd.rows import Numbers, Rows, after, floats
 
-MAX_TERMS = 10
-DERIVATIVES = MAX_TERMS * MAX_TERMS
+MAX_TERMS = 10  # the dense output of dop853 has degree 7, and `pieces` adds 2
+DERIVATIVE_TERMS = MAX_TERMS * MAX_TERMS
+MOST_ITERATIONS = 60  # enough for bisection alone to reach rounding
+LAST_CHANGE = 1e-9  # relative; Newton's method squares it, so one such change leaves only rounding
 
 
-def dense_value(degree: int) -> Part:
+def dense_value(degree: int) -> Callable[[Rows, int, int, Lanes], Lanes]:
     """`value(q, n, i, s)`: component i of n of a dense output, at the fraction s of its step."""
 
     @inline
@@ -25,7 +32,7 @@ def dense_value(degree: int) -> Part:
     return value
 
 
-def hull_finder(degree: int) -> Part:
+def hull_finder(degree: int) -> Callable[[Rows, int], tuple[Lanes, Lanes, Lanes]]:
     """`hull(c, stride)`: the least and greatest inner Bernstein coefficient, and the value at 1.
 
     The coefficient of s**j is c[j*stride]. The polynomial stays between those bounds and its two ends.
@@ -54,6 +61,7 @@ def hull_finder(degree: int) -> Part:
 
 @inline
 def evaluate(c: Numbers, degree: int, s: float) -> float:
+    """Horner's rule."""
     value = c[degree]
     for j in range(degree - 1, -1, -1):
         value = value * s + c[j]
@@ -62,16 +70,16 @@ def evaluate(c: Numbers, degree: int, s: float) -> float:
 
 @inline
 def _root_between(c: Numbers, slope: Numbers, degree: int, low: float, high: float, rising: bool) -> float:
-    """Newton's method, kept inside a bracket."""
+    """Newton's method, with bisection where it would leave the bracket. `slope` holds the derivative of c."""
     s = 0.5 * (low + high)
-    for _ in range(60):
+    for _ in range(MOST_ITERATIONS):
         value = evaluate(c, degree, s)
         if (value < 0.0) == rising:
             low = s
         else:
             high = s
         change = value / evaluate(slope, degree - 1, s)
-        if abs(change) <= 1e-9 * s:
+        if abs(change) <= LAST_CHANGE * s:
             return min(max(s - change, low), high)
         s = s - change if low < s - change < high else 0.5 * (low + high)
     return s
@@ -81,9 +89,10 @@ def _root_between(c: Numbers, slope: Numbers, degree: int, low: float, high: flo
 def sign_changes(c: Numbers, degree: int, found: Numbers) -> int:
     """Write where the polynomial changes sign to `found`, in order, and return how many.
 
-    It is monotone between the roots of its derivative, so no close pair is missed. Zero counts as positive.
+    It is monotone between the roots of its derivative (Rolle's theorem), so those are found first, from the highest
+    derivative down, and no close pair is missed. Zero counts as positive.
     """
-    table = floats(DERIVATIVES)
+    table = floats(DERIVATIVE_TERMS)
     for j in range(degree + 1):
         table[j] = c[j]
     top = 0
@@ -92,6 +101,7 @@ def sign_changes(c: Numbers, degree: int, found: Numbers) -> int:
         for j in range(1, degree - top + 1):
             rest += abs(row[j])
             row[MAX_TERMS + j - 1] = j * row[j]
+        # A derivative whose constant term outweighs the others has no root, so the search can start below it.
         if abs(row[0]) > rest:
             break
         top += 1
@@ -110,6 +120,7 @@ def sign_changes(c: Numbers, degree: int, found: Numbers) -> int:
 
 @inline
 def turning_points(c: Numbers, degree: int, found: Numbers) -> int:
+    """Write where the polynomial has its extrema to `found`, in order, and return how many."""
     slope = floats(MAX_TERMS)
     for j in range(degree):
         slope[j] = (j + 1) * c[j + 1]

@@ -1,6 +1,11 @@
 """LU of a matrix whose pattern is known ahead: planned once by the engine, and replayed on lanes from tables.
 
-The elimination goes row by row, so its tables grow with the entries, and not with the work.
+The elimination goes row by row, so its tables grow with the entries, and not with the work. It is the IKJ
+form of Gaussian elimination, with each row scattered into a dense one: Saad (2003), Iterative Methods for Sparse
+Linear Systems, section 10.3, here with all the fill-in kept. The factors are L D U, with ones on the diagonals of
+L and U. All lanes share the plan, so there is no pivoting by size.
+
+With n rows in the matrix, w is (len(plan.columns)), and `row` and b are (n).
 """
 
 import numpy as np
@@ -10,6 +15,7 @@ from ..simd.jit import inline, is_specialised, looped, outline
 from ..simd.lanes import Lanes, absolute, broadcast, fma, larger
 from ..simd.rows import Rows, rows
 
+# Larger plans stay loops and calls, which bounds the time to compile them.
 UNROLLED_UPDATES = 600
 INLINED_UPDATES = 120
 UNROLLED_SUBSTITUTIONS = 300
@@ -42,6 +48,7 @@ _scatters, _updates, _gathers = looped(_scatter), looped(_update), looped(_gathe
 
 @inline
 def _eliminate_entry(e: int, plan: Elimination, w: Rows, row: Rows) -> None:
+    """Subtract from `row` the multiple of an earlier row that clears entry e, and keep that multiple in w[e]."""
     turn = plan.columns[e]
     diagonal, end = plan.pivots[turn, DIAGONAL], plan.pivots[turn, END]
     _updates(diagonal + 1, end, _is_small(plan), plan, w, row, -row[turn])
@@ -53,6 +60,7 @@ _eliminate_entries = looped(_eliminate_entry)
 
 @inline
 def _eliminate_row(turn: int, plan: Elimination, w: Rows, row: Rows, shift: Lanes) -> None:
+    """Overwrite one row of w with its part of L, its inverse pivot and its part of U."""
     pivots, is_small = plan.pivots, _is_small(plan)
     first, diagonal, end = pivots[turn, FIRST], pivots[turn, DIAGONAL], pivots[turn, END]
     _scatters(first, end, is_small, plan, w, row)
@@ -105,7 +113,7 @@ def _call_solve(plan: Elimination, w: Rows, b: Rows) -> None:
 
 @inline
 def solve(plan: Elimination, w: Rows, b: Rows) -> None:
-    """Overwrite b, given the w that `factor` left."""
+    """Overwrite b with the x of (shift*I + A) x = b, given the w that `factor` left."""
     if is_specialised() and plan.updates + len(plan.pivots) <= INLINED_UPDATES:
         _solve(plan, w, b)
     else:

@@ -1,0 +1,126 @@
+"""The kernel that looks for all roots, by Newton's method from many starts, with one run in each lane.
+
+There is no deflation: a root that is found again is recognised and dropped.
+
+The table's rows are a guess at the n unknowns, their typical sizes, the inputs, and the number of roots found.
+Start s is given[s, 0] + given[s, 1]*guess + given[s, 2]*size + given[s, 3]*(the largest size), for each unknown.
+A run gets settings[0] starts, and more for each root that it finds after the first.
+out[run, root] takes a root, the uncertainty of each unknown, and 1 if the Jacobian is singular there.
+"""
+
+import numpy as np
+
+from ..interface import START_TERMS, Batch, Formulas
+from ..simd.jit import inline
+from ..simd.lanes import Lanes, bits, broadcast, fma, larger, where
+from ..simd.rows import Rows, after, first_lane, is_raised, load, rows
+from .newton import FLOOR, iterate, usual_rates
+
+STARTS_PER_ROOT = 20.0
+# Two roots are one if they differ by this much of an unknown, plus so many times their uncertainties.
+SAME_ROOT, SAME_WITHIN = 1e-7, 8.0
+GOLDEN_SECTION = 0.618034  # its multiples, modulo 1, spread evenly
+
+
+@inline
+def place(
+    model: Formulas, start: int, informed: bool, column: Rows, reach: Rows, given: np.ndarray, y: Rows
+) -> None:
+    """Overwrite y, (n), with a start. `column` holds the run's rows of the table.
+
+    An `informed` one takes its sizes from `reach`, (n), as the roots found so far may lie far from the guess.
+    """
+    n = model.unknowns
+    largest = broadcast(0.0, column[0])
+    for i in range(n):
+        y[i] = where(reach[i] > 0.0, reach[i], column[n + i]) if informed else column[n + i]
+        largest = larger(y[i], largest)
+    for i in range(n):
+        at = start * START_TERMS * n + i
+        y[i] = given[at] + given[at + n] * column[i] + given[at + 2 * n] * y[i] + given[at + 3 * n] * largest
+
+
+@inline
+def place_between(
+    model: Formulas, start: int, lanes: int, first: int, found: Lanes, out: np.ndarray, y: Rows
+) -> None:
+    """In these lanes, overwrite y with a point in the middle half between two of the roots found.
+
+    A saddle often lies between two roots, in a basin too narrow to hit by chance.
+    """
+    n = model.unknowns
+    counts, share = rows(model, 1), 0.25 + 0.5 * (start * GOLDEN_SECTION % 1)
+    counts[0] = found
+    while lanes:
+        lane = first_lane(lanes)
+        lanes &= lanes - 1
+        roots = int(counts[0, lane])
+        a = start // 2 % roots
+        b = (a + 1 + start // (2 * roots) % (roots - 1)) % roots
+        for i in range(n):
+            y[i, lane] = share * out[first + lane, a, i] + (1 - share) * out[first + lane, b, i]
+
+
+@inline
+def keep(
+    model: Formulas,
+    lane: int,
+    run: int,
+    y: Rows,
+    uncertainty: Rows,
+    size: Rows,
+    reach: Rows,
+    table: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Add the lane's root y to out[run] and count it in the table, unless it is known.
+
+    `reach`, (n), keeps the largest size of each unknown among the roots that are not singular.
+    """
+    n, counter = model.unknowns, table.shape[0] - 1
+    kept = int(table[counter, run])
+    for root in range(kept):
+        same = True
+        for i in range(n):
+            slack = SAME_WITHIN * (uncertainty[i, lane] + out[run, root, n + i]) + FLOOR * size[i, lane]
+            same &= abs(y[i, lane] - out[run, root, i]) <= SAME_ROOT * abs(y[i, lane]) + slack
+        if same:
+            return
+    for i in range(n):
+        out[run, kept, i], out[run, kept, n + i] = y[i, lane], uncertainty[i, lane]
+        if not uncertainty[n, lane]:
+            reach[i, lane] = max(reach[i, lane], abs(y[i, lane]))
+    out[run, kept, 2 * n], table[counter, run] = uncertainty[n, lane], kept + 1.0
+
+
+@inline
+def kernel(model: Formulas, batch: Batch) -> None:
+    table, given, out, fewest = batch.table, batch.given, batch.out, batch.settings[0]
+    n, width, counter = model.unknowns, model.width, 2 * model.unknowns + model.inputs
+    column, y, uncertainty = rows(model, counter), rows(model, n), rows(model, n + 1)
+    size, p, usual, reach = after(column, n), after(column, 2 * n), rows(model, n), rows(model, n)
+    for first in range(0, batch.count, width):
+        for row in range(counter):
+            column[row] = load(model, table, row * table.shape[1] + first)
+        usual_rates(model, size, p, usual)
+        for i in range(n):
+            reach[i], uncertainty[i] = 0.0, 0.0
+        uncertainty[n] = 0.0
+        present = (1 << min(width, batch.count - first)) - 1
+        for start in range(len(given) // (START_TERMS * n)):
+            found = load(model, table, counter * table.shape[1] + first)
+            budget = fma(STARTS_PER_ROOT, larger(found - 1.0, 0.0), fewest)
+            wanted = bits((start < budget) & (found < out.shape[1])) & present
+            if not wanted or is_raised(batch.cancel):
+                break
+            informed = 2 * start > fewest
+            place(model, start, informed, column, reach, given, y)
+            if start >= fewest and start % 2:
+                place_between(model, start, wanted, first, found, out, y)
+            positive = start % 2 == 1 and start < fewest
+            approached = positive and start % 4 == 3
+            lanes = wanted & iterate(model, y, p, size, usual, uncertainty, positive, approached)
+            while lanes:
+                lane = first_lane(lanes)
+                lanes &= lanes - 1
+                keep(model, lane, first + lane, y, uncertainty, size, reach, table, out)

@@ -11,6 +11,7 @@ from .methods import explicit, rosenbrock, states, tangents, taylor
 from .methods.catalog import METHODS, Family
 from .methods.method import Method, Plan, RightHandSide
 from .observers import lyapunov, orbit, summary, trajectory
+from .observers.observer import Observer
 from .records import (
     ATOL,
     BREAK,
@@ -43,9 +44,7 @@ STRETCH = 1 + 1e-6  # a step grows by this much rather than leave a sliver
 SHORTEST_STEP = 2.0**-50  # relative to the time
 SHORTEST_STEP_AT_ZERO = 1e-300
 
-# Each builds a measure's part, `observe(model, batch, accepted, h, t_new, record, k, new, runs)`, which sees each
-# step before it is taken.
-OBSERVERS = {
+OBSERVERS: dict[str, Callable[[Method], Observer]] = {
     "trajectory": trajectory.observer,
     "summary": summary.observer,
     "lyapunov": lyapunov.observer,

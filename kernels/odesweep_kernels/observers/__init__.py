@@ -1,1 +1,1 @@
-"""Each measure's part in the integration loop. An observer sees every step before it is taken."""
+"""Each measure's part in the integration loop. An observer sees every step before the run moves on by it."""

@@ -1,9 +1,15 @@
-"""The growth of an orthonormal frame of tangent vectors.
+"""Lyapunov exponents by Benettin's method: the growth of an orthonormal frame of tangent vectors.
 
-The logarithm of a vector's stretch is right only if the step resolves it, and a stiff step does not try to:
-it damps a fast direction far less than the equations do. There the growth is the integral of the rate
-q'Jq, by the trapezoid rule. The last state of the system integrates the trace of J, which is the sum of all
-the growths, and what the trapezoids miss of it is shared among them.
+After every step, modified Gram-Schmidt gives the QR factors of the frame. A vector's stretch is its diagonal entry
+of R, and its growth is the sum of the logarithms of its stretches.
+
+Ours departs from that where a step does not resolve a stretch, and a stiff step does not try to: it damps a fast
+direction far less than the equations do. There the growth is the integral of the rate q'Jq, as in the continuous QR
+method, by the trapezoid rule. The last state of the system integrates the trace of J, which by Liouville's formula is
+the sum of all the growths, and what the trapezoids miss of it is shared among them.
+
+Benettin, Galgani, Giorgilli and Strelcyn (1980), Meccanica 15, 9-30.
+Dieci, Russell and Van Vleck (1997), SIAM J. Numer. Anal. 34, 402-423.
 """
 
 import numpy as np
@@ -13,8 +19,8 @@ from ..methods.method import Method
 from ..methods.tangents import rhs
 from ..records import STATE
 from ..simd.elementary import log, rough_inverse_root, split_binary
-from ..simd.jit import Part, inline, looped
-from ..simd.lanes import Lanes, Mask, absolute, bits, broadcast, fma, larger, smaller, sqrt, where
+from ..simd.jit import inline, looped
+from ..simd.lanes import Lanes, Mask, absolute, bits, broadcast, fma, larger, no_lane, smaller, sqrt, where
 from ..simd.rows import Numbers, Rows, after, rows
 from ..stepping.error_norm import ErrorNorm
 from ..stepping.error_norm import error_norm as states_error_norm
@@ -31,12 +37,16 @@ from .memory import (
     SHARE,
     VECTOR_MEMORY,
 )
+from .observer import Observer
 
 STIFF_DECAY = 3.0  # over the step that the states and the first vector would allow
-TRUSTED_ERROR = 1e-3
+TRUSTED_ERROR = 1e-3  # a vector's local error, relative to its stretch
 # The least stretch and the most decay in a step, for order 5 and for a higher one.
 TRUSTED, TRUSTED_AT_HIGH_ORDER = (0.3, 2.0), (0.05, 3.5)
-PEAK_FADING = 0.9
+PEAK_FADING = 0.9  # of DECAY, in each step
+# A trapezoid errs most where the rate is large and changes. Its doubt is the change, plus this share of the rate.
+RATE_DOUBT = 1e-3
+LEAST_DOUBT = 1e-300  # so that a doubt above zero marks every trapezoid
 UNROLLED_VECTORS = 4
 
 
@@ -96,7 +106,7 @@ def _dot(n: int, a: Rows, b: Rows) -> Lanes:
 
 @inline
 def _orthonormalise(j: int, n: int, passes: int, vectors: Rows, squares: Rows) -> None:
-    """One vector's turn in modified Gram-Schmidt. squares[j] takes its squared stretch."""
+    """Vector j's turn in modified Gram-Schmidt, in place in `vectors`, (m * n). squares[j] takes its squared stretch."""
     v = after(vectors, j * n)
     for _ in range(passes):
         for earlier in range(j):
@@ -115,20 +125,25 @@ _orthonormalise_all = looped(_orthonormalise)
 
 @inline
 def _even_out_pairs(n: int, m: int, q: Rows, slopes: Rows, doubts: Rows, integrals: Rows) -> None:
-    # Two vectors that turn in the plane of a complex pair grow alike, but long steps sample them unevenly.
+    """Overwrite the integrals of two vectors that turn in the plane of a complex pair with their mean.
+
+    They grow alike, but long steps sample them unevenly. q and its slopes J q are (m * n), and the others (m).
+    """
     for j in range(1, m - 1):
         a, b = j * n, (j + 1) * n
         gap = _dot(n, after(q, a), after(slopes, a)) - _dot(n, after(q, b), after(slopes, b))
-        twist = _dot(n, after(q, a), after(slopes, b)) * _dot(n, after(q, b), after(slopes, a))
-        turning = (doubts[j] > 0.0) & (doubts[j + 1] > 0.0) & (fma(gap, gap, 4.0 * twist) < 0.0)
+        off_diagonal = _dot(n, after(q, a), after(slopes, b)) * _dot(n, after(q, b), after(slopes, a))
+        # The 2 by 2 block of Q'JQ has complex eigenvalues where its discriminant is negative.
+        turning = (doubts[j] > 0.0) & (doubts[j + 1] > 0.0) & (fma(gap, gap, 4.0 * off_diagonal) < 0.0)
         shift = where(turning, 0.5 * (integrals[j + 1] - integrals[j]), 0.0)
         integrals[j], integrals[j + 1] = integrals[j] + shift, integrals[j + 1] - shift
 
 
-def observer(method: Method) -> Part:
+def observer(method: Method) -> Observer:
     """Makes the new vectors orthonormal and adds up their growth. given[0] turns the recurrence watch on."""
     # A stiff step leaves a fast vector all but parallel to the slow ones, and one pass would not clear them.
-    passes, slope, watch_returns = 1 + method.stiff, method.slope, recurrence.watcher(method)
+    passes = 2 if method.stiff else 1
+    slope, watch_returns = method.slope, recurrence.watcher(method)
     least_stretch, most_decay = TRUSTED_AT_HIGH_ORDER if method.error_order > 5 else TRUSTED
 
     @inline
@@ -160,13 +175,15 @@ def observer(method: Method) -> Part:
             vector[DECAY] = where(accepted, larger(-now, PEAK_FADING * vector[DECAY]), vector[DECAY])
             resolved = (vector[ERROR] < TRUSTED_ERROR**2 / n * squares[j]) & (squares[j] > least_stretch**2)
             trusted = resolved & (h * smaller(before, now) > -most_decay)
-            doubted = accepted & ~trusted if m == n and j else h != h
+            # Only a whole spectrum has the trace to correct it, and the first vector is always resolved.
+            doubted = (accepted & ~trusted) if m == n and j > 0 else no_lane(h)
             stretch = where(accepted & ~doubted, squares[j], 1.0)
             integrals[j] = integral = where(doubted, 0.5 * h * (before + now), 0.0)
             vector[MANTISSA], exponent = split_binary(vector[MANTISSA] * stretch)
             vector[EXPONENT] += exponent
-            # A trapezoid errs most where the rate is large and changes.
-            doubts[j] = where(doubted, fma(1e-3, absolute(now), absolute(now - before)) + 1e-300, 0.0)
+            doubts[j] = where(
+                doubted, fma(RATE_DOUBT, absolute(now), absolute(now - before)) + LEAST_DOUBT, 0.0
+            )
             product, missing, doubt = product * stretch, missing - integral, doubt + doubts[j]
         if bits(doubt > 0.0):
             _even_out_pairs(n, m, after(new, first), after(new_slope, first), doubts, integrals)

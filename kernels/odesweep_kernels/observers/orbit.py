@@ -1,4 +1,9 @@
-"""Points on a run's dense output: at the maxima of a quantity, at its upward zeros, or once in each period."""
+"""Points on a run's dense output: at the maxima of a quantity, on a Poincaré section, or once in each period.
+
+out[run, point] takes the recorded quantities.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -6,26 +11,27 @@ from ..algebra.polynomials import MAX_TERMS, dense_value, evaluate, hull_finder,
 from ..interface import Batch, Dynamics
 from ..methods.method import Method
 from ..records import STATE, STATUS, TIME
-from ..simd.jit import Part, inline
-from ..simd.lanes import Lanes, Mask, bits, floor, fma, larger, smaller, where
+from ..simd.jit import inline
+from ..simd.lanes import Lanes, Mask, bits, floor, fma, is_nan, larger, smaller, where
 from ..simd.rows import Numbers, Rows, after, first_lane, floats, rows
 from ..status import NOT_FINITE
 from . import pieces
 from .memory import BELOW, LOW, PEAK_ATOL, PEAK_RTOL, PERIODS, SAVED
+from .observer import Observer
 
 ORIGIN = 1  # in `given`: the time from which periods count. given[0] turns the observer on.
-ROUNDING = 1e-12
+ROUNDING = 1e-12  # relative; a period that ends with the span still is_wanted
 PROMINENCE = 10.0  # tolerances by which a maximum must rise to be more than noise
 
 
-def _saver(method: Method) -> Part:
-    """`save(model, out, lane, s, h, q, record, run)` adds the point at the fraction s of the step, if there is room."""
+def _saver(method: Method) -> Callable[[Dynamics, np.ndarray, int, Lanes, Lanes, Rows, Rows, int], None]:
     value = dense_value(method.degree)
 
     @inline
     def save(
         model: Dynamics, out: np.ndarray, lane: int, s: Lanes, h: Lanes, q: Rows, record: Rows, run: int
     ) -> None:
+        """Add the lane's point at the fraction s of the step to out[run], and count it in SAVED, if there is room."""
         layout, n, saved = model.layout, model.size, model.layout.memory + SAVED
         y, values, row = rows(model, n), rows(model, layout.size - layout.outputs), int(record[saved, lane])
         if row < out.shape[1]:
@@ -39,22 +45,23 @@ def _saver(method: Method) -> Part:
     return save
 
 
-def _crossing_visitor(method: Method, degree: int, maxima: bool) -> Part:
+def _crossing_visitor(method: Method, degree: int, maxima: bool) -> pieces.Visit:
     """A maximum is an upward zero of minus the slope."""
-    save, order = _saver(method), degree - maxima
+    save = _saver(method)
+    order = degree - 1 if maxima else degree
     hull, terms = hull_finder(order), order + 1
 
     @inline
-    def counts(lane: int, u: float, rising: bool, c: Rows, kept: Rows) -> bool:
+    def is_wanted(lane: int, u: float, rising: bool, c: Rows, kept: Rows) -> bool:
+        """Whether the zero at u gives a point. For maxima it updates LOW."""
         if not maxima:
             return rising
         own = floats(MAX_TERMS)
         for j in range(degree + 1):
             own[j] = c[j, lane]
         value = evaluate(own, degree, u)
-        peak = rising and value - kept[LOW, lane] > PROMINENCE * (
-            kept[PEAK_ATOL, lane] + kept[PEAK_RTOL, lane] * abs(value)
-        )
+        tolerance = kept[PEAK_ATOL, lane] + kept[PEAK_RTOL, lane] * abs(value)
+        peak = rising and value - kept[LOW, lane] > PROMINENCE * tolerance
         kept[LOW, lane] = value if peak else min(value, kept[LOW, lane])
         return peak
 
@@ -76,12 +83,11 @@ def _crossing_visitor(method: Method, degree: int, maxima: bool) -> Part:
         for j in range(terms):
             g[j] = -(j + 1.0) * c[j + 1] if maxima else c[j]
         least, greatest, end = hull(g, 1)
-        record[STATUS] = where(taken & (end != end), NOT_FINITE, record[STATUS])
+        record[STATUS] = where(taken & is_nan(end), NOT_FINITE, record[STATUS])
         below = kept[BELOW] != 0.0
-        leaves = (below & (larger(larger(greatest, end), g[0]) >= 0.0)) | (
-            ~below & (smaller(smaller(least, end), g[0]) < 0.0)
-        )
-        lanes = bits(taken & leaves & (kept[SAVED] < out.shape[1]))
+        may_rise = below & (larger(larger(greatest, end), g[0]) >= 0.0)
+        may_fall = ~below & (smaller(smaller(least, end), g[0]) < 0.0)
+        lanes = bits(taken & (may_rise | may_fall) & (kept[SAVED] < out.shape[1]))
         while lanes:
             lane = first_lane(lanes)
             lanes &= lanes - 1
@@ -91,7 +97,7 @@ def _crossing_visitor(method: Method, degree: int, maxima: bool) -> Part:
             negative, found[0] = kept[BELOW, lane] != 0.0, 0.0
             at_start = int((own[0] < 0.0) != negative)
             for index in range(at_start + sign_changes(own, order, after(found, at_start))):
-                if counts(lane, found[index], negative, c, kept):
+                if is_wanted(lane, found[index], negative, c, kept):
                     save(model, out, lane, fma(found[index], length, start), h, q, record, runs[lane])
                 negative = not negative
             kept[BELOW, lane] = negative
@@ -99,15 +105,17 @@ def _crossing_visitor(method: Method, degree: int, maxima: bool) -> Part:
     return visit
 
 
-def maxima(method: Method) -> Part:
-    return pieces.observer(method, lambda degree: _crossing_visitor(method, degree, True))
+def maxima(method: Method) -> Observer:
+    """The maxima of the one watched quantity."""
+    return pieces.observer(method, lambda degree: _crossing_visitor(method, degree, maxima=True))
 
 
-def section(method: Method) -> Part:
-    return pieces.observer(method, lambda degree: _crossing_visitor(method, degree, False))
+def section(method: Method) -> Observer:
+    """The upward zeros of the one watched quantity."""
+    return pieces.observer(method, lambda degree: _crossing_visitor(method, degree, maxima=False))
 
 
-def stroboscope(method: Method) -> Part:
+def stroboscope(method: Method) -> Observer:
     """The one watched quantity is the period."""
     terms, dense_output, save = method.degree + 1, method.dense_output, _saver(method)
 
@@ -131,6 +139,7 @@ def stroboscope(method: Method) -> Part:
         record[STATUS] = where(accepted & ~usable, NOT_FINITE, record[STATUS])
         if not given[0]:
             return
+        # The first whole number of periods from t on: -floor(-x) is the ceiling.
         first = -floor((given[ORIGIN] - t) * (1 - ROUNDING) / period[0])
         kept[PERIODS], expanded = larger(first, kept[PERIODS]), False
         while True:

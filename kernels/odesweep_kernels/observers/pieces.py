@@ -1,6 +1,12 @@
-"""Following quantities through a step as polynomials, for measures that need every moment of them."""
+"""Following quantities through a step as polynomials, for measures that need every moment of them.
+
+A quantity that is affine in t and y is a polynomial like the dense output. Any other is interpolated at Chebyshev
+points, on pieces that are halved until the last two Chebyshev coefficients meet the tolerance. See Trefethen (2013),
+Approximation Theory and Approximation Practice, chapters 2 to 4.
+"""
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
@@ -9,20 +15,56 @@ from ..algebra.polynomials import dense_value
 from ..interface import Batch, Dynamics, Quantities
 from ..methods.method import Method
 from ..records import ATOL, CROSSING, RTOL, STATE, STATUS, TIME
-from ..simd.jit import Part, inline, repeated
-from ..simd.lanes import Lanes, Mask, absolute, bits, broadcast, fma, larger, smaller, where
+from ..simd.jit import inline, repeated
+from ..simd.lanes import Lanes, Mask, absolute, bits, broadcast, fma, is_nan, larger, no_lane, smaller, where
 from ..simd.rows import Numbers, Rows, after, rows
 from ..status import TOO_MANY_STEPS
+from .observer import Observer
 
 SHORTEST_PIECE = 2.0**-36  # of a step: what is still unresolved there is a jump
 MOST_PIECES = 2_000_000  # in one step
+EXTRA_DEGREE = 2  # beyond the dense output's, so that the last two coefficients show only what a formula adds
 
-Visitor = Callable[[int], Part]
-"""For a degree, it builds `visit(model, batch, taken, start, length, h, c, q, record, runs)`.
 
-For u from 0 to 1, quantity i of m is the sum of c[j*m + i] * u**j, at the fraction start + u*length of the step.
-q is the step's dense output.
-"""
+class Visit(Protocol):
+    def __call__(
+        self,
+        model: Dynamics,
+        batch: Batch,
+        taken: Mask,
+        start: Lanes,
+        length: Lanes,
+        h: Lanes,
+        c: Rows,
+        q: Rows,
+        record: Rows,
+        runs: Numbers,
+    ) -> None:
+        """See one piece of a step, in the lanes `taken`. It may write to the record and to `batch.out`.
+
+        c is ((degree + 1) * m), for m quantities. For u from 0 to 1, quantity i is the sum of c[j*m + i] * u**j, at
+        the fraction start + u*length of the step. q is the step's dense output.
+        """
+
+
+Visitor = Callable[[int], Visit]
+"""It builds the `Visit` for pieces of a degree."""
+
+
+class Follow(Protocol):
+    def __call__(
+        self,
+        model: Dynamics,
+        batch: Batch,
+        quantities: Quantities,
+        accepted: Mask,
+        h: Lanes,
+        t_new: Lanes,
+        q: Rows,
+        record: Rows,
+        runs: Numbers,
+    ) -> None:
+        """Show the quantities to a `Visit`, piece after piece of the accepted steps, whose dense output is q."""
 
 
 def _interpolation(degree: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -36,9 +78,9 @@ def _interpolation(degree: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return (nodes + 1) / 2, powers @ series, series[-2:].copy()
 
 
-def _piecewise_follower(method: Method, visitor: Visitor, ends_at_crossing: bool) -> Part:
+def _piecewise_follower(method: Method, visitor: Visitor, ends_at_crossing: bool) -> Follow:
     """A step that resolves the states need not resolve a formula of them, so it is cut until it does."""
-    degree, state = method.degree + 2, dense_value(method.degree)
+    degree, state = method.degree + EXTRA_DEGREE, dense_value(method.degree)
     visit, (nodes, powers, tails) = visitor(degree), _interpolation(degree)
 
     @inline
@@ -50,26 +92,29 @@ def _piecewise_follower(method: Method, visitor: Visitor, ends_at_crossing: bool
         return total
 
     @inline
-    def interpolate(m: int, values: Rows, rtol: float, doubt: Rows, c: Rows) -> Mask:
-        """Write the polynomials through the values to c. Returns the lanes where one is not resolved."""
-        rough = broadcast(0.0, c[0]) != 0.0
+    def interpolate(m: int, values: Rows, rtol: float, spread: Rows, c: Rows) -> Mask:
+        """Overwrite c with the polynomials through the values. Returns the lanes where one is not resolved.
+
+        Both are ((degree + 1) * m). `spread`, (m), is how far the states' tolerances move each quantity.
+        """
+        any_unresolved = no_lane(c[0])
         for i in range(m):
             size = broadcast(0.0, values[i])
             for node in range(degree + 1):
                 size = larger(absolute(values[node * m + i]), size)
             tail = absolute(combine(tails, 0, values, m, i)) + absolute(combine(tails, 1, values, m, i))
-            unresolved = tail > fma(rtol, size, doubt[i])
+            unresolved = tail > fma(rtol, size, spread[i])
             if ends_at_crossing:
                 # A condition may turn on the way to where its formula stops being finite, as log(x) < -3 does.
                 ends = (absolute(values[i]) < np.inf) | (absolute(values[degree * m + i]) < np.inf)
-                unresolved |= (tail != tail) & ends
-            rough |= unresolved
+                unresolved |= is_nan(tail) & ends
+            any_unresolved |= unresolved
             # A straight line bridges a jump, where a polynomial would overshoot.
             c[i] = values[i]
             c[m + i] = where(unresolved, values[degree * m + i] - values[i], combine(powers, 1, values, m, i))
             for j in range(2, degree + 1):
                 c[j * m + i] = where(unresolved, 0.0, combine(powers, j, values, m, i))
-        return rough
+        return any_unresolved
 
     @inline
     def follow(
@@ -85,7 +130,7 @@ def _piecewise_follower(method: Method, visitor: Visitor, ends_at_crossing: bool
     ) -> None:
         n, m, settings = model.states, quantities.count, batch.settings
         t, p = record[TIME], after(record, model.layout.switches)
-        y, doubt = rows(model, 2 * n), rows(model, m)
+        y, spread = rows(model, 2 * n), rows(model, m)
         values, c = rows(model, (degree + 1) * m), rows(model, (degree + 1) * m)
         start, length = where(accepted, 0.0, 1.0), broadcast(1.0, h)
         for _ in range(MOST_PIECES):
@@ -103,9 +148,9 @@ def _piecewise_follower(method: Method, visitor: Visitor, ends_at_crossing: bool
                 time = smaller(fma(s, h, t), t_new)
                 quantities.values(time, y, p, after(values, node * m))
                 if node == degree // 2:
-                    quantities.spread(time, y, p, doubt)
-            rough = interpolate(m, values, settings[RTOL], doubt, c)
-            taken = unfinished & (~rough | (length <= SHORTEST_PIECE))
+                    quantities.spread(time, y, p, spread)
+            any_unresolved = interpolate(m, values, settings[RTOL], spread, c)
+            taken = unfinished & (~any_unresolved | (length <= SHORTEST_PIECE))
             visit(model, batch, taken, start, length, h, c, q, record, runs)
             start, length = where(taken, start + length, start), length * where(taken, 2.0, 0.5)
         record[STATUS] = where(start < 1.0, TOO_MANY_STEPS, record[STATUS])
@@ -119,11 +164,8 @@ def _affine_term(index: int, quantities: Quantities, n: int, h: Lanes, q: Rows, 
     quantities.changes(h if j == 1 else broadcast(0.0, h), after(q, j * n), p, after(c, j * quantities.count))
 
 
-def follower(method: Method, visitor: Visitor, ends_at_crossing: bool = False) -> Part:
-    """`follow(model, batch, quantities, accepted, h, t_new, q, record, runs)` shows a step to the visitor.
-
-    With `ends_at_crossing`, nothing matters beyond the fraction CROSSING of the step.
-    """
+def follower(method: Method, visitor: Visitor, ends_at_crossing: bool = False) -> Follow:
+    """With `ends_at_crossing`, nothing matters beyond the fraction CROSSING of the step."""
     degree, follow_in_pieces = method.degree, _piecewise_follower(method, visitor, ends_at_crossing)
     visit, affine_terms = visitor(degree), repeated(_affine_term, degree)
 
@@ -151,7 +193,7 @@ def follower(method: Method, visitor: Visitor, ends_at_crossing: bool = False) -
     return follow
 
 
-def observer(method: Method, visitor: Visitor) -> Part:
+def observer(method: Method, visitor: Visitor) -> Observer:
     """An observer that shows the watched quantities to the visitor, unless given[0] is zero."""
     dense_output, terms, follow = method.dense_output, method.degree + 1, follower(method, visitor)
 

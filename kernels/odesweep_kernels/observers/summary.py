@@ -4,18 +4,23 @@ from ..algebra.polynomials import MAX_TERMS, evaluate, hull_finder, turning_poin
 from ..interface import Batch, Dynamics
 from ..methods.method import Method
 from ..records import TIME
-from ..simd.jit import Part, inline
+from ..simd.jit import inline
 from ..simd.lanes import Lanes, Mask, bits, fma, larger, smaller, where
 from ..simd.rows import Numbers, Rows, after, first_lane, floats, rows
 from . import pieces
 from .memory import INTEGRAL, MAXIMUM, MINIMUM, SUMMARY_MEMORY, TIME_OF_MAXIMUM
+from .observer import Observer
 
 
-def _visitor(degree: int) -> Part:
+def _visitor(degree: int) -> pieces.Visit:
     hull = hull_finder(degree)
 
     @inline
     def search(lane: int, clock: Rows, c: Rows, m: int, kept: Rows) -> None:
+        """Update one lane's extrema in `kept` from the turning points of the polynomial with the terms c[j*m].
+
+        `clock`, (2), holds the time at which the piece starts, and how long it is.
+        """
         own, found = floats(MAX_TERMS), floats(MAX_TERMS)
         for j in range(degree + 1):
             own[j] = c[j * m, lane]
@@ -34,24 +39,25 @@ def _visitor(degree: int) -> Part:
         start: Lanes,
         length: Lanes,
         h: Lanes,
-        pieces: Rows,
+        c: Rows,
         q: Rows,
         record: Rows,
         runs: Numbers,
     ) -> None:
+        """Integrate each polynomial exactly. Turning points are sought only where its hull passes an extremum so far."""
         m, clock = model.watched.count, rows(model, 2)
         clock[0], clock[1] = fma(start, h, record[TIME]), length * h
         for i in range(m):
-            c, kept = after(pieces, i), after(record, model.layout.memory + i * SUMMARY_MEMORY)
-            mean = c[0]
+            own, kept = after(c, i), after(record, model.layout.memory + i * SUMMARY_MEMORY)
+            mean = own[0]
             for j in range(1, degree + 1):
-                mean = fma(1.0 / (j + 1), c[j * m], mean)
+                mean = fma(1.0 / (j + 1), own[j * m], mean)
             kept[INTEGRAL] = where(taken, fma(clock[1], mean, kept[INTEGRAL]), kept[INTEGRAL])
-            higher = taken & (c[0] > kept[MAXIMUM])
-            kept[MINIMUM] = where(taken & (c[0] < kept[MINIMUM]), c[0], kept[MINIMUM])
-            kept[MAXIMUM] = where(higher, c[0], kept[MAXIMUM])
+            higher = taken & (own[0] > kept[MAXIMUM])
+            kept[MINIMUM] = where(taken & (own[0] < kept[MINIMUM]), own[0], kept[MINIMUM])
+            kept[MAXIMUM] = where(higher, own[0], kept[MAXIMUM])
             kept[TIME_OF_MAXIMUM] = where(higher, clock[0], kept[TIME_OF_MAXIMUM])
-            least, greatest, end = hull(c, m)
+            least, greatest, end = hull(own, m)
             if model.layout.has_switches or model.events.count:
                 # Where a quantity jumps, what it came to before may be its extreme.
                 higher = taken & (end > kept[MAXIMUM])
@@ -61,11 +67,11 @@ def _visitor(degree: int) -> Part:
             beyond = (least < smaller(end, kept[MINIMUM])) | (greatest > larger(end, kept[MAXIMUM]))
             lanes = bits(taken & beyond)
             while lanes:
-                search(first_lane(lanes), clock, c, m, kept)
+                search(first_lane(lanes), clock, own, m, kept)
                 lanes &= lanes - 1
 
     return visit
 
 
-def observer(method: Method) -> Part:
+def observer(method: Method) -> Observer:
     return pieces.observer(method, _visitor)

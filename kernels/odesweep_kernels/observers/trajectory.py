@@ -6,7 +6,7 @@ from ..interface import MOST_SHUFFLED, Batch, Dynamics
 from ..methods.method import Method
 from ..records import BREAK, SAME_TIME, STATE, TIME
 from ..simd.descriptions import narrowed
-from ..simd.jit import Part, inline, is_specialised
+from ..simd.jit import inline, is_specialised
 from ..simd.lanes import Lanes, Mask, absolute, bits, broadcast, fma, larger, smaller, where
 from ..simd.rows import (
     Numbers,
@@ -21,6 +21,7 @@ from ..simd.rows import (
     store_transposed,
 )
 from .memory import DUE, SLOT
+from .observer import Observer
 
 
 @inline
@@ -39,7 +40,7 @@ def _write(model: Dynamics, out: np.ndarray, run: int, slot: int, count: int, va
                 rest[row * outputs + i] = values[i, row]
 
 
-def observer(method: Method) -> Part:
+def observer(method: Method) -> Observer:
     """Fills out[run, slot] for the times in `given` before the end of each step. The end itself is the next step's.
 
     Runs reach their times at different moments, so here the lanes hold the next few times of one run.
@@ -48,7 +49,10 @@ def observer(method: Method) -> Part:
 
     @inline
     def save(model: Dynamics, batch: Batch, lane: int, clock: Rows, q: Rows, record: Rows, run: int) -> bool:
-        """Returns whether the step may hold more times."""
+        """Save the next times of one lane's run, and move its SLOT and DUE on. Returns whether the step may hold more.
+
+        q is the dense output, and `clock`, (2), holds the step's end and 1/h.
+        """
         layout, recorded, n, times = model.layout, model.recorded, model.size, batch.given
         y, p = rows(model, n), rows(model, layout.inputs - layout.switches)
         values, kept = rows(model, layout.size - layout.outputs), after(record, layout.memory)
@@ -58,7 +62,9 @@ def observer(method: Method) -> Part:
         slot, t_new = int(kept[SLOT, lane]), clock[0, lane]
         t = load(model, times, slot)
         count = count_lanes(bits(t < t_new))
-        t = smaller(larger(t, record[TIME, lane]) if model.events.count else t, t_new)
+        if model.events.count:
+            t = larger(t, record[TIME, lane])
+        t = smaller(t, t_new)
         s = (t - record[TIME, lane]) * clock[1, lane]
         for e in range(len(y_rows)):
             i = y_rows[e]

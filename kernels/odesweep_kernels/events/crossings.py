@@ -1,26 +1,49 @@
-"""Making a step end just past the first root of an event function that it would cross.
+"""Event location: making a step end just past the first root of an event function that it would cross.
 
-The step is not cut. It is refused and taken again, to where its dense output put the root, so a measure never
-sees beyond an event, and the state there has a whole step's accuracy. MARGIN is how far past the root, relatively,
-a step aims and may end. It widens with each try, so that rounding cannot keep a run from getting across.
+The root is found on the dense output, as in Shampine and Thompson (2000), Comput. Math. Appl. 39, 43-54. But the step
+is not cut there. It is rejected and taken again, up to the root, so a measure never sees beyond an event, and the
+state there has a whole step's accuracy. MARGIN is how far past the root, relatively, a step aims and may end. It
+widens with each try, so that rounding cannot keep a run from getting across.
 """
 
 import math
+from typing import Protocol
 
 from ..algebra.polynomials import MAX_TERMS, hull_finder, sign_changes
 from ..interface import Batch, Dynamics
 from ..methods.method import Method
 from ..observers import pieces
 from ..records import CROSSING, MARGIN, RESOLUTION, STATE, STATUS, TARGET, TIME
-from ..simd.jit import Part, inline
-from ..simd.lanes import Lanes, Mask, absolute, bits, fma, larger, smaller, where
+from ..simd.jit import inline
+from ..simd.lanes import Lanes, Mask, absolute, bits, fma, larger, no_lane, smaller, where
 from ..simd.rows import Numbers, Rows, after, first_lane, floats, rows
 from ..status import CHATTERING
 
-WIDENING, LATEST = 6.0, 1e-6
+WIDENING = 6.0  # of MARGIN, at each try
+LATEST = 1e-6  # relative to the time: a step that ends further past the root has not located it
+STEP_SHARE = 1e-6  # of h, in the scale of the margin, which would otherwise vanish for a root at t = 0
 
 
-def _visitor(degree: int) -> Part:
+class Limit(Protocol):
+    def __call__(
+        self,
+        model: Dynamics,
+        batch: Batch,
+        accepted: Mask,
+        h: Lanes,
+        t_new: Lanes,
+        record: Rows,
+        k: Rows,
+        new: Rows,
+        runs: Numbers,
+    ) -> Mask:
+        """See a step as an `Observer` does, and return the accepted lanes that do not go too far past a root.
+
+        It overwrites CROSSING, MARGIN and TARGET of the record, and STATUS where a crossing cannot be timed.
+        """
+
+
+def _visitor(degree: int) -> pieces.Visit:
     """Lowers CROSSING to the fraction of the step at which an event function first changes sign."""
     hull = hull_finder(degree)
 
@@ -56,8 +79,7 @@ def _visitor(degree: int) -> Part:
     return visit
 
 
-def limiter(method: Method) -> Part:
-    """`limit(model, batch, accepted, h, t_new, record, k, new, runs)` returns the lanes whose steps may be taken."""
+def limiter(method: Method) -> Limit:
     dense_output, terms = method.dense_output, method.degree + 1
     follow = pieces.follower(method, _visitor, ends_at_crossing=True)
 
@@ -75,7 +97,7 @@ def limiter(method: Method) -> Part:
     ) -> Mask:
         functions, m = model.events.functions, model.events.functions.count
         t, y, p = record[TIME], after(record, STATE), after(record, model.layout.switches)
-        q, before, behind = rows(model, terms * model.size), rows(model, m), rows(model, m)
+        q, at_start, at_end = rows(model, terms * model.size), rows(model, m), rows(model, m)
         kept = after(record, model.layout.events)
         kept[CROSSING] = math.inf
         dense_output(model, t, h, y, p, k, new, q)
@@ -84,24 +106,24 @@ def limiter(method: Method) -> Part:
         kept[MARGIN] = where(accepted & ~meets & ~lands, RESOLUTION, kept[MARGIN])
         if not bits(meets):
             return accepted
-        reach = kept[CROSSING] * h
-        margin = kept[MARGIN] * (absolute(t) + fma(1e-6, h, reach))
-        refused = meets & (h - reach > 2.0 * margin)
-        kept[TARGET] = where(refused, t + (reach + margin), kept[TARGET])
-        functions.values(t, y, p, before)
-        functions.values(t_new, new, p, behind)
-        crossed = late = t != t
+        to_root = kept[CROSSING] * h
+        margin = kept[MARGIN] * (absolute(t) + fma(STEP_SHARE, h, to_root))
+        rejected = meets & (h - to_root > 2.0 * margin)
+        kept[TARGET] = where(rejected, t + (to_root + margin), kept[TARGET])
+        functions.values(t, y, p, at_start)
+        functions.values(t_new, new, p, at_end)
+        crossed = late = no_lane(t)
         for i in range(m):
-            flips = ((before[i] < 0.0) & (behind[i] >= 0.0)) | ((before[i] >= 0.0) & (behind[i] < 0.0))
-            overshoot = h * behind[i] / (behind[i] - before[i])
+            flips = ((at_start[i] < 0.0) & (at_end[i] >= 0.0)) | ((at_start[i] >= 0.0) & (at_end[i] < 0.0))
+            overshoot = h * at_end[i] / (at_end[i] - at_start[i])
             crossed |= flips
-            late |= flips & (before[i] != 0.0) & (overshoot > LATEST * (absolute(t) + h))
+            late |= flips & (at_start[i] != 0.0) & (overshoot > LATEST * (absolute(t) + h))
         # A function that hovers at rounding level has widened the margin so far that a crossing cannot be timed.
-        blurred = meets & ~refused & late & (kept[MARGIN] > LATEST)
+        blurred = meets & ~rejected & late & (kept[MARGIN] > LATEST)
         record[STATUS] = where(blurred, CHATTERING, record[STATUS])
         kept[MARGIN] = where(
-            meets, where(crossed & ~refused, RESOLUTION, WIDENING * kept[MARGIN]), kept[MARGIN]
+            meets, where(crossed & ~rejected, RESOLUTION, WIDENING * kept[MARGIN]), kept[MARGIN]
         )
-        return accepted & ~refused
+        return accepted & ~rejected
 
     return limit

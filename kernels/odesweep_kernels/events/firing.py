@@ -1,8 +1,10 @@
 """Firing the events that are due, or whose conditions have turned true, at the end of a step."""
 
 import math
+from collections.abc import Callable
 
 from ..interface import Dynamics
+from ..methods.method import RightHandSide
 from ..records import (
     BREAK,
     DUE,
@@ -22,14 +24,30 @@ from ..records import (
     TARGET,
     TIME,
 )
-from ..simd.jit import Part, inline
-from ..simd.lanes import Lanes, Mask, absolute, bits, broadcast, fma, larger, smaller, where
+from ..simd.jit import inline
+from ..simd.lanes import (
+    Lanes,
+    Mask,
+    absolute,
+    bits,
+    broadcast,
+    every_lane,
+    fma,
+    is_nan,
+    larger,
+    no_lane,
+    smaller,
+    where,
+)
 from ..simd.rows import Rows, after, rows
 from ..status import CHATTERING, NOT_FINITE, STOPPED
-from ..stepping.breaks import segment_opener
+from ..stepping.breaks import LaneUpdate, segment_opener
 
 ROOT_WAIT = 1e-3  # of the first step: a run that starts on the root of an event function has left it by then
-MOST_ROUNDS, MOST_HURRIED = 1000, 1000.0
+SAME_TIME_AT_ZERO = 1e-300  # where the relative SAME_TIME vanishes
+JUST_AFTER = 4 * SAME_TIME  # relatively; far enough to be another time
+MOST_ROUNDS = 1000  # of events that fire one another at one instant
+MOST_HURRIED = 1000.0
 # An event chatters if it fires twice within this share of the time so far, or of the clock's reading.
 SHORTEST_GAP, SHORTEST_GAP_ON_CLOCK = 1e-9, 1e-12
 
@@ -41,29 +59,37 @@ def _memory(model: Dynamics, record: Rows, event: int) -> Rows:
 
 @inline
 def _fire(model: Dynamics, chosen: Mask, record: Rows) -> tuple[Mask, Lanes]:
-    """Returns the lanes in which an event fired, and the shortest time since it had before."""
+    """Fire events in the chosen lanes, in rounds, until none is left to fire at this instant.
+
+    It overwrites the states, the held parameters, the events' memory and STATUS.
+    Returns the lanes in which an event fired, and the shortest time since a condition had fired the same one before.
+    """
     events, layout, n, m = model.events, model.layout, model.states, model.events.count
     t, y, p = record[TIME], after(record, STATE), after(record, layout.switches)
     changed = n + layout.constants - layout.held
-    before, found, result = rows(model, n + m), rows(model, m), rows(model, changed + 2)
-    now, fired, gap = fma(SAME_TIME, absolute(t), t), t != t, broadcast(math.inf, t)
-    earlier, planned, moved = t - fma(SAME_TIME, absolute(t), 1e-300), rows(model, m), rows(model, m)
+    states_and_flags, found, result = rows(model, n + m), rows(model, m), rows(model, changed + 2)
+    now, fired, gap = fma(SAME_TIME, absolute(t), t), no_lane(t), broadcast(math.inf, t)
+    earlier, planned, moved = (
+        t - fma(SAME_TIME, absolute(t), SAME_TIME_AT_ZERO),
+        rows(model, m),
+        rows(model, m),
+    )
     for _ in range(MOST_ROUNDS):
         events.conditions(t, y, p, found)
-        firing = t != t
+        firing = no_lane(t)
         for e in range(m):
             kept = _memory(model, record, e)
             turned = chosen & (found[e] != 0.0) & (kept[HELD] == 0.0) & (t >= kept[FIRED])
             gap = where(turned & (t > kept[FIRED]), smaller(t - kept[FIRED], gap), gap)
             kept[HELD], kept[FIRED] = where(chosen, found[e], kept[HELD]), where(turned, t, kept[FIRED])
             fires = turned | (chosen & (kept[DUE] <= now))
-            before[n + e], firing = where(fires, 1.0, 0.0), firing | fires
+            states_and_flags[n + e], firing = where(fires, 1.0, 0.0), firing | fires
         if not bits(firing):
             return fired, gap
         for i in range(n):
-            before[i] = y[i]
+            states_and_flags[i] = y[i]
         events.upcoming(earlier, y, p, planned)
-        events.act(t, before, p, result)
+        events.act(t, states_and_flags, p, result)
         for i in range(changed):
             row = STATE + i if i < n else layout.held + i - n
             record[row] = where(firing, result[i], record[row])
@@ -74,50 +100,50 @@ def _fire(model: Dynamics, chosen: Mask, record: Rows) -> tuple[Mask, Lanes]:
             kept = _memory(model, record, e)
             # An event whose time has just been set to this instant fires in the next round.
             due = where((moved[e] <= now) & (planned[e] > now), moved[e], found[e])
-            kept[DUE], faulty = where(firing, due, kept[DUE]), faulty | (due != due)
+            kept[DUE], faulty = where(firing, due, kept[DUE]), faulty | is_nan(due)
         record[STATUS] = where(firing & faulty, NOT_FINITE, where(firing & stopped, STOPPED, record[STATUS]))
         fired, chosen = fired | firing, firing & ~faulty & ~stopped
     record[STATUS] = where(chosen, CHATTERING, record[STATUS])
     return fired, gap
 
 
-def _resumer(rhs: Part) -> Part:
-    """`resume(model, chosen, record)` opens the segment up to the next break point or event."""
+def _resumer(rhs: RightHandSide) -> LaneUpdate:
     open_segment = segment_opener(rhs)
 
     @inline
     def resume(model: Dynamics, chosen: Mask, record: Rows) -> None:
+        """Open the segment up to the next break point or event. It overwrites what `open_segment` does, and TARGET."""
         open_segment(model, chosen, record)
         for e in range(model.events.count):
             record[BREAK] = smaller(_memory(model, record, e)[DUE], record[BREAK])
         if model.events.has_conditions and model.layout.has_switches:
             # A condition such as t > 5 turns true only after its break point.
             t, own = record[TIME], after(record, model.layout.events)
-            soon = fma(4 * SAME_TIME, larger(absolute(t), smaller(record[END] - t, 1.0)), t)
+            soon = fma(JUST_AFTER, larger(absolute(t), smaller(record[END] - t, 1.0)), t)
             own[TARGET] = where(chosen & (soon > t), soon, own[TARGET])
 
     return resume
 
 
-def starter(rhs: Part) -> Part:
-    """`start(model, record)` fires the events of the start time."""
+def starter(rhs: RightHandSide) -> Callable[[Dynamics, Rows], None]:
     resume = _resumer(rhs)
 
     @inline
     def start(model: Dynamics, record: Rows) -> None:
+        """Set up the events' rows of the record, fire the events of the start time, and open the first segment."""
         events, m, own = model.events, model.events.count, after(record, model.layout.events)
         t, y, p = record[TIME], after(record, STATE), after(record, model.layout.switches)
-        due, holds, eager = rows(model, m), rows(model, m), rows(model, m)
+        due, holds, armed = rows(model, m), rows(model, m), rows(model, m)
         own[TARGET], own[MARGIN], own[ORIGIN] = math.inf, RESOLUTION, t
-        events.upcoming(t - fma(SAME_TIME, absolute(t), 1e-300), y, p, due)
+        events.upcoming(t - fma(SAME_TIME, absolute(t), SAME_TIME_AT_ZERO), y, p, due)
         events.conditions(t, y, p, holds)
-        events.armed_at_start(t, y, p, eager)
+        events.armed_at_start(t, y, p, armed)
         for e in range(m):
             kept = _memory(model, record, e)
-            kept[DUE], kept[HELD], kept[FIRED] = due[e], where(eager[e] != 0.0, 0.0, holds[e]), -math.inf
-            record[STATUS] = where(due[e] != due[e], NOT_FINITE, record[STATUS])
-        _fire(model, t == t, record)
-        resume(model, t == t, record)
+            kept[DUE], kept[HELD], kept[FIRED] = due[e], where(armed[e] != 0.0, 0.0, holds[e]), -math.inf
+            record[STATUS] = where(is_nan(due[e]), NOT_FINITE, record[STATUS])
+        _fire(model, every_lane(t), record)
+        resume(model, every_lane(t), record)
 
     return start
 
@@ -133,12 +159,15 @@ def wait_on_roots(model: Dynamics, record: Rows) -> None:
         kept[FIRED] = where(leaving, fma(ROOT_WAIT, record[STEP], t), kept[FIRED])
 
 
-def handler(rhs: Part, adaptive: bool) -> Part:
-    """`handle(model, accepted, record, max_steps)` fires the events that end a step, and passes its break point."""
+def handler(rhs: RightHandSide, adaptive: bool) -> Callable[[Dynamics, Mask, Rows, float], None]:
     resume = _resumer(rhs)
 
     @inline
     def handle(model: Dynamics, accepted: Mask, record: Rows, max_steps: float) -> None:
+        """Fire the events that end a step, and pass its break point. The record already holds the step's end.
+
+        Beyond what `_fire` and `resume` overwrite, it may shorten STEP, and ends a run that chatters (Zeno behaviour).
+        """
         t, kept, seeds = record[TIME], after(record, model.layout.events), after(record, model.layout.seeds)
         kept[TARGET] = where(t >= kept[TARGET], math.inf, kept[TARGET])
         fired, gap = _fire(model, accepted, record)

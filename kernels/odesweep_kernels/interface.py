@@ -87,7 +87,8 @@ class Routine:
 
     if TYPE_CHECKING:
 
-        def __call__(self, t: Any, y: Any, p: Any, out: Any) -> None: ...
+        def __call__(self, t: Any, y: Any, p: Any, out: Any) -> None:
+            """t is `Lanes`, and the others are `Rows`: types of the layer above."""
 
 
 UNUSED = Routine()
@@ -123,11 +124,13 @@ class Linearisation:
     mirrored: Pairs = field(default_factory=_empty)
     """The entries (i, j) and (j, i), wherever the Jacobian has both."""
     is_forced: bool = False
+    """Whether f depends on t, other than through switches."""
     time_derivative: Routine = UNUSED
     """df/dt, (n)"""
     hessian_product: Routine = UNUSED
-    """The change of the Jacobian along the tangent vector that follows the states in y."""
+    """The Hessian-vector product: the derivative of J along the tangent vector that follows the states in y."""
     hessian_pattern: Pairs = field(default_factory=_empty)
+    """The (row, column) of each of its entries."""
     tangent_time_derivative: Routine = UNUSED
     """The change of df/dt along that vector."""
 
@@ -138,8 +141,11 @@ class Tangents:
 
     count: int = 0
     dimension: int = 0
+    """The entries of one vector: n less the state for the trace."""
     jacobian: Routine = UNUSED
+    """(len(pattern))"""
     pattern: Pairs = field(default_factory=_empty)
+    """The (row, column) of each entry of J."""
     initial: Floats = field(default_factory=_empty)
     """(count * dimension)"""
 
@@ -156,6 +162,7 @@ class Series:
     carries: Triples = field(default_factory=_empty)
     """(a, b, weighted): the sum of a[j] * b[k - j], times j/k for a function whose slope is b."""
     can_mislead: bool = False
+    """Whether the last terms may understate the error, so that each step must check its defect too."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +171,7 @@ class Quantities:
 
     count: int = 0
     values: Routine = UNUSED
+    """(count), as are the other routines."""
     are_affine: bool = False
     changes: Routine = UNUSED
     """If they are affine: their changes, given changes of t and y in place of the values."""
@@ -178,10 +186,12 @@ class Events:
     count: int = 0
     has_conditions: bool = False
     conditions: Routine = UNUSED
+    """Not zero where its condition holds."""
     functions: Quantities = Quantities()
     """The event functions: a condition only changes where one of them changes sign, or at a break point."""
     starts_on_root: Routine = UNUSED
     armed_at_start: Routine = UNUSED
+    """Not zero if a condition that already holds at the start fires it."""
     upcoming: Routine = UNUSED
     """The first time after t at which it is due."""
     act: Routine = UNUSED
@@ -202,6 +212,8 @@ class Groups:
 
 
 class Model:
+    """The description that a kernel takes as its first argument."""
+
     width: int
     """The number of lanes, which only a kernel knows."""
 
@@ -215,13 +227,19 @@ class Dynamics(Model):
     size: int
     """The states and the entries of the tangent vectors."""
     rhs: Routine
+    """f(t, y), (n)"""
     recorded: Routine
+    """The recorded quantities, (layout.size - layout.outputs)"""
     switch_values: Routine = UNUSED
+    """The value of each switch at t, (layout.held - layout.switches)"""
     next_break: Routine = UNUSED
+    """The first break point after t, (1)"""
     constants: Routine = UNUSED
     """The held parameters and the constants. The p of this and the next is the record's inputs."""
     initial: Routine = UNUSED
+    """The initial state, (n)"""
     watched: Quantities = Quantities()
+    """What the observer follows."""
     tangents: Tangents = Tangents()
     events: Events = Events()
     groups: Groups = Groups()
@@ -237,8 +255,11 @@ class Formulas(Model):
     inputs: int
     results: int
     function: Routine
+    """(results)"""
     jacobian: Routine = UNUSED
+    """(len(pattern))"""
     pattern: Pairs = field(default_factory=_empty)
+    """The (result, unknown) of each entry of the Jacobian."""
 
 
 MOST_SHUFFLED = 32
@@ -257,6 +278,7 @@ class Batch:
     cancel: Annotated[np.ndarray, ArrayForm(np.uint8)]
     """One byte, which another thread sets to stop the kernel."""
     settings: Floats = field(default_factory=_empty)
+    """For the kernels that integrate, `records` names their positions."""
     given: Floats = field(default_factory=_empty)
     """The measure's own, as is `out`."""
     out: Annotated[np.ndarray, ArrayForm(np.float64, 3)] = field(default_factory=_empty)

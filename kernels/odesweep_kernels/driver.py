@@ -92,7 +92,9 @@ def _empty(model: Dynamics, batch: Batch, queue: float, lane: int, run: int, rec
 @inline
 def _load_shared(model: Dynamics, batch: Batch, varied: Numbers, record: Rows, atol: Rows) -> None:
     """Start every lane idle, with the constants that all runs share. Overwrites `varied` and atol, (n), too."""
-    layout, settings, listed = model.layout, batch.settings, 0
+    layout = model.layout
+    settings = batch.settings
+    listed = 0
     for row in range(layout.constants):
         record[row] = 0.0
     for row in range(layout.constants, layout.inputs):
@@ -121,13 +123,21 @@ def build(variant: Variant) -> Callable[[Dynamics, Batch], None]:
     """The kernel that takes the waiting runs of one method to their END, or hands them to the other method."""
     method, rhs = _method(variant)
     width, has_events = variant.width, variant.has_events
-    step, scratch, new_slope, stiff = method.step, method.scratch, method.slope, method.stiff
-    adaptive, queue, plans = method.error_order > 0, float(stiff), method.plan is not None
+    step = method.step
+    scratch = method.scratch
+    new_slope = method.slope
+    stiff = method.stiff
+    adaptive = method.error_order > 0
+    queue = 1.0 if stiff else 0.0
+    plans = method.plan is not None
     plan = cast(Plan, method.plan)  # only called if there is one
     squared_norm = lyapunov.error_norm(method) if variant.has_tangents else error_norm(method)
-    observe, choose_step = OBSERVERS[variant.observer](method), controller(method)
-    should_hand_over, open_segment = stiffness_detector(method), segment_opener(rhs)
-    handle_events, limit = firing.handler(rhs, adaptive), crossings.limiter(method)
+    observe = OBSERVERS[variant.observer](method)
+    choose_step = controller(method)
+    should_hand_over = stiffness_detector(method)
+    open_segment = segment_opener(rhs)
+    handle_events = firing.handler(rhs, adaptive)
+    limit = crossings.limiter(method)
     # A model with event functions never takes Taylor's method.
     locates_roots = has_events and not plans
 
@@ -137,12 +147,15 @@ def build(variant: Variant) -> Callable[[Dynamics, Batch], None]:
 
         atol is (n), and runs[lane] is the lane's column of the table.
         """
-        layout, settings, n = model.layout, batch.settings, model.size
+        layout = model.layout
+        settings = batch.settings
+        n = model.size
         y, f, p = after(record, STATE), after(record, layout.slope), after(record, layout.switches)
         k, new, weight = rows(model, scratch(model)), rows(model, n), rows(model, n)
         if plans:
             plan(model, record, k, settings[RTOL], atol)
-        t, busy = record[TIME], record[STATUS] == RUNNING
+        t = record[TIME]
+        busy = record[STATUS] == RUNNING
         stop = smaller(record[BREAK], record[END]) if layout.has_switches else record[END]
         if has_events:
             stop = smaller(smaller(record[layout.events + TARGET], record[BREAK]), stop)
@@ -173,7 +186,8 @@ def build(variant: Variant) -> Callable[[Dynamics, Batch], None]:
         if model.groups.count:
             watch_troughs(model, accepted, atol, record)
 
-        done, exhausted = record[TIME] == record[END], record[STEPS] >= settings[MAX_STEPS]
+        done = record[TIME] == record[END]
+        exhausted = record[STEPS] >= settings[MAX_STEPS]
         stuck = record[STEP] <= fma(SHORTEST_STEP, absolute(t), SHORTEST_STEP_AT_ZERO)
         ending = busy & (done | exhausted | stuck | (record[STATUS] != RUNNING))
         if bits(ending):
@@ -187,7 +201,9 @@ def build(variant: Variant) -> Callable[[Dynamics, Batch], None]:
         record, atol = rows(model, model.layout.inputs), rows(model, model.size)
         runs, varied = integers(model, width), integers(model, model.layout.inputs)
         _load_shared(model, batch, varied, record, atol)
-        next_run, busy, rounds = 0, 0, batch.rounds
+        next_run = 0
+        busy = 0
+        rounds = batch.rounds
         leaving = (1 << width) - 1  # every lane, so that each is filled
         while True:
             while leaving:

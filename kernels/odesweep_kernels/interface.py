@@ -307,7 +307,8 @@ class Member(NamedTuple):
 @cache
 def members(description: type) -> tuple[dict[str, Member], int]:
     """Where each field of a class starts among its words, and how many words there are."""
-    found, word = {}, 0
+    found = {}
+    word = 0
     for own in fields(description):
         kind: Any = getattr(own.type, "__metadata__", [own.type])[0]
         found[own.name] = Member(word, kind)

@@ -85,7 +85,9 @@ def layout(
         "inputs": inputs,
         "outputs": outputs,
     }
-    starts, row = {}, STATE + states
+    starts = {}
+    row = STATE + states
     for name, count in counts.items():
-        starts[name], row = row, row + count
+        starts[name] = row
+        row = row + count
     return Layout(**starts, size=row, has_switches=switches > 0, flags=ATOL + states - starts["constants"])

@@ -49,13 +49,17 @@ def _load_rows(model: Dynamics, batch: Batch, first: int, start: int, stop: int,
 
 
 def build(variant: Variant) -> Callable[[Dynamics, Batch], None]:
-    rhs, has_events = tangents.rhs if variant.has_tangents else states.rhs, variant.has_events
-    first_step, open_segment, start_events = step_estimator(rhs), segment_opener(rhs), firing.starter(rhs)
+    rhs = tangents.rhs if variant.has_tangents else states.rhs
+    has_events = variant.has_events
+    first_step = step_estimator(rhs)
+    open_segment = segment_opener(rhs)
+    start_events = firing.starter(rhs)
 
     @inline
     def begin(model: Dynamics, record: Rows, settings: np.ndarray) -> None:
         """From TIME, END and the inputs, fill the rows of the record that a lane holds."""
-        layout, initial_vectors = model.layout, model.tangents.initial
+        layout = model.layout
+        initial_vectors = model.tangents.initial
         t, y, f = record[TIME], after(record, STATE), after(record, layout.slope)
         model.constants(t, y, after(record, layout.inputs), after(record, layout.held))
         model.initial(t, y, after(record, layout.inputs), y)
@@ -80,8 +84,10 @@ def build(variant: Variant) -> Callable[[Dynamics, Batch], None]:
     @inline
     def kernel(model: Dynamics, batch: Batch) -> None:
         """Write each run's outputs to the table. If given[0] is BEGIN, set up its record first."""
-        layout, table = model.layout, batch.table
-        record, stride = rows(model, layout.size), table.shape[1]
+        layout = model.layout
+        table = batch.table
+        record = rows(model, layout.size)
+        stride = table.shape[1]
         for first in range(0, batch.count, model.width):
             record[TIME] = load(model, table, TIME * stride + first)
             if batch.given[0] == BEGIN:

@@ -30,12 +30,14 @@ def exported(name: str, part: Any, kinds: Sequence[Any], seen: set[Any]) -> list
     """
     part.compile(tuple(kinds))
     compiled = part.overloads[tuple(kinds)]
-    context, result = compiled.target_context, compiled.signature.return_type
+    context = compiled.target_context
+    result = compiled.signature.return_type
     module = ir.Module()
     flat = [[BYTES] * 2 if isinstance(k, DescriptionType) else [context.get_value_type(k)] for k in kinds]
     returned = I32 if result == types.void else context.get_value_type(result)
     function = ir.Function(module, ir.FunctionType(returned, [own for group in flat for own in group]), name)
-    builder, rest = ir.IRBuilder(function.append_basic_block()), iter(function.args)
+    builder = ir.IRBuilder(function.append_basic_block())
+    rest = iter(function.args)
     args = [
         next(rest) if len(group) == 1 else cgutils.pack_struct(builder, [next(rest) for _ in group])
         for group in flat
@@ -54,7 +56,9 @@ def _vector_function(name: str, arity: int) -> Part:
 def _exports(variant: Variant, functions: Mapping[str, int]) -> dict[str, tuple[Part, list[types.Type]]]:
     """For each name that the template defines: its part, and the types of its arguments."""
     width = variant.width
-    lanes, block, batch = LanesType(width), RowsType(width), described(Batch, width)
+    lanes = LanesType(width)
+    block = RowsType(width)
+    batch = described(Batch, width)
     if variant.kernel == "functions":
         return {
             f"vector.{name}.{width}": (_vector_function(name, arity), [lanes] * arity)

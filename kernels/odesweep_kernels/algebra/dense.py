@@ -15,7 +15,8 @@ def solve(model: Formulas, a: Rows, x: Rows) -> Lanes:
     `a`, (n * (n + 1)), holds [A | b] row by row, and is overwritten.
     An unknown without a pivot stays zero, which leads to one of the roots where they are not isolated.
     """
-    n, columns = model.unknowns, model.unknowns + 1
+    n = model.unknowns
+    columns = model.unknowns + 1
     smallest = broadcast(1.0, a[0])
     for c in range(n):
         top = after(a, c * columns)

@@ -9,8 +9,10 @@ from ..simd.rows import after, load, rows, store
 @inline
 def kernel(model: Formulas, batch: Batch) -> None:
     """Overwrite the rows of the results."""
-    table, first_result = batch.table, model.unknowns + model.inputs
-    size, stride = first_result + model.results, table.shape[1]
+    table = batch.table
+    first_result = model.unknowns + model.inputs
+    size = first_result + model.results
+    stride = table.shape[1]
     column = rows(model, size)
     for vector in range((batch.count + model.width - 1) // model.width):
         first = vector * model.width

@@ -49,7 +49,8 @@ def place_between(
     A saddle often lies between two roots, in a basin too narrow to hit by chance.
     """
     n = model.unknowns
-    counts, share = rows(model, 1), 0.25 + 0.5 * (start * GOLDEN_SECTION % 1)
+    counts = rows(model, 1)
+    share = 0.25 + 0.5 * (start * GOLDEN_SECTION % 1)
     counts[0] = found
     while lanes:
         lane = first_lane(lanes)
@@ -77,7 +78,8 @@ def keep(
 
     `reach`, (n), keeps the largest size of each unknown among the roots that are not singular.
     """
-    n, counter = model.unknowns, table.shape[0] - 1
+    n = model.unknowns
+    counter = table.shape[0] - 1
     kept = int(table[counter, run])
     for root in range(kept):
         same = True
@@ -95,10 +97,18 @@ def keep(
 
 @inline
 def kernel(model: Formulas, batch: Batch) -> None:
-    table, given, out, fewest = batch.table, batch.given, batch.out, batch.settings[0]
-    n, width, counter = model.unknowns, model.width, 2 * model.unknowns + model.inputs
+    table = batch.table
+    given = batch.given
+    out = batch.out
+    fewest = batch.settings[0]
+    n = model.unknowns
+    width = model.width
+    counter = 2 * model.unknowns + model.inputs
     column, y, uncertainty = rows(model, counter), rows(model, n), rows(model, n + 1)
-    size, p, usual, reach = after(column, n), after(column, 2 * n), rows(model, n), rows(model, n)
+    size = after(column, n)
+    p = after(column, 2 * n)
+    usual = rows(model, n)
+    reach = rows(model, n)
     for first in range(0, batch.count, width):
         for row in range(counter):
             column[row] = load(model, table, row * table.shape[1] + first)

@@ -35,7 +35,7 @@ ZERO_WITHIN = 4.0  # uncertainties
 SINGULAR_PIVOT = 1e-13
 FAR = 1e30  # typical sizes: the iteration has diverged
 LEAST_ROW_SUM = 1e-290  # keeps the weight of a row of zeros finite
-FLAT_WEIGHT = 1e280  # a row with this weight is as good as zero
+FLAT_WEIGHT = 1e280  # a row with this weight counts as zero
 
 
 @inline
@@ -46,7 +46,9 @@ def linearise(
 
     `weight` takes those scales, and `terms` the size of each equation's terms, as the sum of |J[i, j] * y[j]|.
     """
-    n, pattern, entries = model.unknowns, model.pattern, len(model.pattern)
+    n = model.unknowns
+    pattern = model.pattern
+    entries = len(model.pattern)
     w = rows(model, entries)
     model.jacobian(broadcast(0.0, y[0]), y, p, w)
     for cell in range(n * (n + 1)):
@@ -80,7 +82,9 @@ def line_search(model: Formulas, active: Mask, y: Rows, f: Rows, p: Rows, step: 
     """Move y along the step, and overwrite f to match. Returns the active lanes that found a finite place."""
     n = model.unknowns
     trial, value = rows(model, n), rows(model, n)
-    before, waiting, damping = merit(model, f, weight), active, 1.0
+    before = merit(model, f, weight)
+    waiting = active
+    damping = 1.0
     for _ in range(MOST_HALVINGS):
         for i in range(n):
             trial[i] = fma(damping, step[i], y[i])
@@ -89,7 +93,8 @@ def line_search(model: Formulas, active: Mask, y: Rows, f: Rows, p: Rows, step: 
         taken = waiting & (merit(model, value, weight) < bound)
         for i in range(n):
             y[i], f[i] = where(taken, trial[i], y[i]), where(taken, value[i], f[i])
-        waiting, damping = waiting & ~taken, 0.5 * damping
+        waiting = waiting & ~taken
+        damping = 0.5 * damping
         if not bits(waiting):
             break
     return active & ~waiting
@@ -102,7 +107,10 @@ def approach(model: Formulas, y: Rows, p: Rows, size: Rows) -> None:
     Those rates do not vanish with a population, so this heads for the physical roots inside.
     """
     n = model.unknowns
-    f, unit, a, step = rows(model, n), rows(model, n), rows(model, n * (n + 1)), rows(model, n)
+    f = rows(model, n)
+    unit = rows(model, n)
+    a = rows(model, n * (n + 1))
+    step = rows(model, n)
     weight, terms = rows(model, n), rows(model, n)
     for _ in range(APPROACH_ITERATIONS):
         model.function(broadcast(0.0, y[0]), y, p, f)
@@ -135,12 +143,16 @@ def iterate(
     `usual` is from `usual_rates`. `positive` limits the first steps, and `approached` starts with `approach`.
     """
     n = model.unknowns
-    f, unit, a, step = rows(model, n), rows(model, n), rows(model, n * (n + 1)), rows(model, n)
+    f = rows(model, n)
+    unit = rows(model, n)
+    a = rows(model, n * (n + 1))
+    step = rows(model, n)
     weight, terms = rows(model, n), rows(model, n)
     if approached:
         approach(model, y, p, size)
     model.function(broadcast(0.0, y[0]), y, p, f)
-    active, found = every_lane(y[0]), 0
+    active = every_lane(y[0])
+    found = 0
     for iteration in range(MOST_ITERATIONS):
         for i in range(n):
             unit[i] = fma(UNIT_SHARE, size[i], absolute(y[i]))
@@ -166,7 +178,8 @@ def iterate(
                 done, smaller(absolute(step[i]), MOST_UNCERTAINTY * unit[i]), uncertainty[i]
             )
         uncertainty[n] = where(done, where(singular, 1.0, 0.0), uncertainty[n])
-        found, active = found | bits(done), active & ~done
+        found = found | bits(done)
+        active = active & ~done
         if positive and iteration < POSITIVE_ITERATIONS:
             for i in range(n):
                 step[i] = where(y[i] > 0.0, larger(step[i], -MOST_FALL * y[i]), step[i])
@@ -189,7 +202,9 @@ def iterate(
 @inline
 def usual_rates(model: Formulas, size: Rows, p: Rows, usual: Rows) -> None:
     """Overwrite `usual` with how large each rate is where the unknowns have their typical sizes."""
-    n, pattern, entries = model.unknowns, model.pattern, len(model.pattern)
+    n = model.unknowns
+    pattern = model.pattern
+    entries = len(model.pattern)
     w = rows(model, entries)
     model.function(broadcast(0.0, size[0]), size, p, usual)
     model.jacobian(broadcast(0.0, size[0]), size, p, w)

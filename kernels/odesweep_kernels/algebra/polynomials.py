@@ -53,7 +53,8 @@ def hull_finder(degree: int) -> Callable[[Rows, int], tuple[Lanes, Lanes, Lanes]
         least = greatest = bernstein(1, c, stride)
         for i in range(2, degree):
             point = bernstein(i, c, stride)
-            least, greatest = smaller(point, least), larger(point, greatest)
+            least = smaller(point, least)
+            greatest = larger(point, greatest)
         return least, greatest, bernstein(degree, c, stride)
 
     return hull
@@ -97,7 +98,8 @@ def sign_changes(c: Numbers, degree: int, found: Numbers) -> int:
         table[j] = c[j]
     top = 0
     while top < degree:
-        row, rest = after(table, top * MAX_TERMS), 0.0
+        row = after(table, top * MAX_TERMS)
+        rest = 0.0
         for j in range(1, degree - top + 1):
             rest += abs(row[j])
             row[MAX_TERMS + j - 1] = j * row[j]
@@ -107,13 +109,17 @@ def sign_changes(c: Numbers, degree: int, found: Numbers) -> int:
         top += 1
     count = 0
     for order in range(top - 1, -1, -1):
-        row, brackets, count, low = after(table, order * MAX_TERMS), count, 0, 0.0
+        row = after(table, order * MAX_TERMS)
+        brackets = count
+        count = 0
+        low = 0.0
         negative = row[0] < 0.0
         for index in range(brackets + 1):
             high = found[index] if index < brackets else 1.0
             if (evaluate(row, degree - order, high) < 0.0) != negative:
                 found[count] = _root_between(row, after(row, MAX_TERMS), degree - order, low, high, negative)
-                count, negative = count + 1, not negative
+                count = count + 1
+                negative = not negative
             low = high
     return count
 

@@ -61,7 +61,8 @@ _eliminate_entries = looped(_eliminate_entry)
 @inline
 def _eliminate_row(turn: int, plan: Elimination, w: Rows, row: Rows, shift: Lanes) -> None:
     """Overwrite one row of w with its part of L, its inverse pivot and its part of U."""
-    pivots, is_small = plan.pivots, _is_small(plan)
+    pivots = plan.pivots
+    is_small = _is_small(plan)
     first, diagonal, end = pivots[turn, FIRST], pivots[turn, DIAGONAL], pivots[turn, END]
     _scatters(first, end, is_small, plan, w, row)
     _eliminate_entries(first, diagonal, is_small, plan, w, row)

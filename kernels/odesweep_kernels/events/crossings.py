@@ -60,8 +60,11 @@ def _visitor(degree: int) -> pieces.Visit:
         record: Rows,
         runs: Numbers,
     ) -> None:
-        m, crossing = model.events.functions.count, model.layout.events + CROSSING
-        own, found, piece = floats(MAX_TERMS), floats(MAX_TERMS), rows(model, 2)
+        m = model.events.functions.count
+        crossing = model.layout.events + CROSSING
+        own = floats(MAX_TERMS)
+        found = floats(MAX_TERMS)
+        piece = rows(model, 2)
         piece[0], piece[1] = start, length
         for i in range(m):
             least, greatest, end = hull(after(c, i), m)
@@ -80,7 +83,8 @@ def _visitor(degree: int) -> pieces.Visit:
 
 
 def limiter(method: Method) -> Limit:
-    dense_output, terms = method.dense_output, method.degree + 1
+    dense_output = method.dense_output
+    terms = method.degree + 1
     follow = pieces.follower(method, _visitor, ends_at_crossing=True)
 
     @inline
@@ -95,14 +99,16 @@ def limiter(method: Method) -> Limit:
         new: Rows,
         runs: Numbers,
     ) -> Mask:
-        functions, m = model.events.functions, model.events.functions.count
+        functions = model.events.functions
+        m = model.events.functions.count
         t, y, p = record[TIME], after(record, STATE), after(record, model.layout.switches)
         q, at_start, at_end = rows(model, terms * model.size), rows(model, m), rows(model, m)
         kept = after(record, model.layout.events)
         kept[CROSSING] = math.inf
         dense_output(model, t, h, y, p, k, new, q)
         follow(model, batch, functions, accepted, h, t_new, q, record, runs)
-        meets, lands = accepted & (kept[CROSSING] <= 1.0), t_new == kept[TARGET]
+        meets = accepted & (kept[CROSSING] <= 1.0)
+        lands = t_new == kept[TARGET]
         kept[MARGIN] = where(accepted & ~meets & ~lands, RESOLUTION, kept[MARGIN])
         if not bits(meets):
             return accepted

@@ -64,16 +64,19 @@ def _fire(model: Dynamics, chosen: Mask, record: Rows) -> tuple[Mask, Lanes]:
     It overwrites the states, the held parameters, the events' memory and STATUS.
     Returns the lanes in which an event fired, and the shortest time since a condition had fired the same one before.
     """
-    events, layout, n, m = model.events, model.layout, model.states, model.events.count
+    events = model.events
+    layout = model.layout
+    n = model.states
+    m = model.events.count
     t, y, p = record[TIME], after(record, STATE), after(record, layout.switches)
     changed = n + layout.constants - layout.held
     states_and_flags, found, result = rows(model, n + m), rows(model, m), rows(model, changed + 2)
-    now, fired, gap = fma(SAME_TIME, absolute(t), t), no_lane(t), broadcast(math.inf, t)
-    earlier, planned, moved = (
-        t - fma(SAME_TIME, absolute(t), SAME_TIME_AT_ZERO),
-        rows(model, m),
-        rows(model, m),
-    )
+    now = fma(SAME_TIME, absolute(t), t)
+    fired = no_lane(t)
+    gap = broadcast(math.inf, t)
+    earlier = t - fma(SAME_TIME, absolute(t), SAME_TIME_AT_ZERO)
+    planned = rows(model, m)
+    moved = rows(model, m)
     for _ in range(MOST_ROUNDS):
         events.conditions(t, y, p, found)
         firing = no_lane(t)
@@ -83,7 +86,8 @@ def _fire(model: Dynamics, chosen: Mask, record: Rows) -> tuple[Mask, Lanes]:
             gap = where(turned & (t > kept[FIRED]), smaller(t - kept[FIRED], gap), gap)
             kept[HELD], kept[FIRED] = where(chosen, found[e], kept[HELD]), where(turned, t, kept[FIRED])
             fires = turned | (chosen & (kept[DUE] <= now))
-            states_and_flags[n + e], firing = where(fires, 1.0, 0.0), firing | fires
+            states_and_flags[n + e] = where(fires, 1.0, 0.0)
+            firing = firing | fires
         if not bits(firing):
             return fired, gap
         for i in range(n):
@@ -100,9 +104,11 @@ def _fire(model: Dynamics, chosen: Mask, record: Rows) -> tuple[Mask, Lanes]:
             kept = _memory(model, record, e)
             # An event whose time has just been set to this instant fires in the next round.
             due = where((moved[e] <= now) & (planned[e] > now), moved[e], found[e])
-            kept[DUE], faulty = where(firing, due, kept[DUE]), faulty | is_nan(due)
+            kept[DUE] = where(firing, due, kept[DUE])
+            faulty = faulty | is_nan(due)
         record[STATUS] = where(firing & faulty, NOT_FINITE, where(firing & stopped, STOPPED, record[STATUS]))
-        fired, chosen = fired | firing, firing & ~faulty & ~stopped
+        fired = fired | firing
+        chosen = firing & ~faulty & ~stopped
     record[STATUS] = where(chosen, CHATTERING, record[STATUS])
     return fired, gap
 
@@ -118,7 +124,8 @@ def _resumer(rhs: RightHandSide) -> LaneUpdate:
             record[BREAK] = smaller(_memory(model, record, e)[DUE], record[BREAK])
         if model.events.has_conditions and model.layout.has_switches:
             # A condition such as t > 5 turns true only after its break point.
-            t, own = record[TIME], after(record, model.layout.events)
+            t = record[TIME]
+            own = after(record, model.layout.events)
             soon = fma(JUST_AFTER, larger(absolute(t), smaller(record[END] - t, 1.0)), t)
             own[TARGET] = where(chosen & (soon > t), soon, own[TARGET])
 
@@ -131,7 +138,9 @@ def starter(rhs: RightHandSide) -> Callable[[Dynamics, Rows], None]:
     @inline
     def start(model: Dynamics, record: Rows) -> None:
         """Set up the events' rows of the record, fire the events of the start time, and open the first segment."""
-        events, m, own = model.events, model.events.count, after(record, model.layout.events)
+        events = model.events
+        m = model.events.count
+        own = after(record, model.layout.events)
         t, y, p = record[TIME], after(record, STATE), after(record, model.layout.switches)
         due, holds, armed = rows(model, m), rows(model, m), rows(model, m)
         own[TARGET], own[MARGIN], own[ORIGIN] = math.inf, RESOLUTION, t
@@ -151,7 +160,8 @@ def starter(rhs: RightHandSide) -> Callable[[Dynamics, Rows], None]:
 @inline
 def wait_on_roots(model: Dynamics, record: Rows) -> None:
     """Hold back the events that start on a root. This follows `start`, once there is a first step."""
-    t, found = record[TIME], rows(model, model.events.count)
+    t = record[TIME]
+    found = rows(model, model.events.count)
     model.events.starts_on_root(t, after(record, STATE), after(record, model.layout.switches), found)
     for e in range(model.events.count):
         kept = _memory(model, record, e)
@@ -168,7 +178,9 @@ def handler(rhs: RightHandSide, adaptive: bool) -> Callable[[Dynamics, Mask, Row
 
         Beyond what `_fire` and `resume` overwrite, it may shorten STEP, and ends a run that chatters (Zeno behaviour).
         """
-        t, kept, seeds = record[TIME], after(record, model.layout.events), after(record, model.layout.seeds)
+        t = record[TIME]
+        kept = after(record, model.layout.events)
+        seeds = after(record, model.layout.seeds)
         kept[TARGET] = where(t >= kept[TARGET], math.inf, kept[TARGET])
         fired, gap = _fire(model, accepted, record)
         arrived = fired | (accepted & (t == record[BREAK]))

@@ -18,11 +18,15 @@ HERMITE_TERMS = 3  # of the dense output: y's change, and h times the slope at e
 
 def method(rhs: RightHandSide, tableau: Tableau) -> Method:
     """k holds n rows each for the stages, for two states at which they are evaluated, and for the dense terms."""
-    c, last, stages = tableau.c, tableau.last, len(tableau.c)
+    c = tableau.c
+    last = tableau.last
+    stages = len(tableau.c)
     estimates, degree = len(tableau.errors), len(tableau.dense)
     tables = (tableau.a, tableau.errors, tableau.corrections, tableau.dense)
     increment, error, correction, dense = map(weighted_sum, tables)
-    probe, dense_probe, first_term = stages, stages + 1, stages + 2
+    probe = stages
+    dense_probe = stages + 1
+    first_term = stages + 2
 
     @inline
     def scratch(model: Dynamics) -> int:
@@ -108,7 +112,9 @@ def method(rhs: RightHandSide, tableau: Tableau) -> Method:
 
         This is Hairer and Wanner's test, but in the weighted norm of the error.
         """
-        n, slopes, states = model.size, broadcast(-0.0, h), broadcast(TINY, h)
+        n = model.size
+        slopes = broadcast(-0.0, h)
+        states = broadcast(TINY, h)
         for i in range(n):
             change = (k[last * n + i] - k[(last - 1) * n + i]) * weight[i]
             distance = (new[i] - k[probe * n + i]) * weight[i]

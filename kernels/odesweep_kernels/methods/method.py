@@ -105,7 +105,8 @@ def weighted_sum(weights: np.ndarray) -> Callable[[int, Rows, int, int], Lanes]:
 
     With a constant row the loop unrolls and the zeros drop out.
     """
-    table, stages = np.ascontiguousarray(weights), weights.shape[1]
+    table = np.ascontiguousarray(weights)
+    stages = weights.shape[1]
 
     @inline
     def total(row: int, k: Rows, n: int, i: int) -> Lanes:

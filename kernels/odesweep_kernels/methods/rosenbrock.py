@@ -109,7 +109,8 @@ def method(rhs: RightHandSide, linear: Linear) -> Method:
         model: Dynamics, t: Lanes, h: Lanes, t_new: Lanes, y: Rows, f: Rows, p: Rows, k: Rows, new: Rows
     ) -> Lanes:
         n = model.size
-        w, inverse_h = after(k, RADIUS * n + 1), 1.0 / h
+        w = after(k, RADIUS * n + 1)
+        inverse_h = 1.0 / h
         k[RADIUS * n] = linearise(model, t, y, p, w)
         inverse_pivot = factor(model.linear.lu, w, SHIFT * inverse_h)
         for i in range(n):

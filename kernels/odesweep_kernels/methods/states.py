@@ -26,7 +26,8 @@ def _linearise(model: Dynamics, t: Lanes, y: Rows, p: Rows, w: Rows) -> Lanes:
     if linear.is_forced:
         linear.time_derivative(t, y, p, after(w, len(linear.lu.columns)))
     # The terms of trace(J*J), the sum of the squared eigenvalues. Unlike a norm, it ignores units.
-    pairs, total = linear.mirrored, broadcast(0.0, t)
+    pairs = linear.mirrored
+    total = broadcast(0.0, t)
     for e in range(len(pairs)):
         total += absolute(w[pairs[e, 0]] * w[pairs[e, 1]])
     return total

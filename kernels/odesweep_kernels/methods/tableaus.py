@@ -51,7 +51,8 @@ def tableau(
     stages = len(a)
     change, first, final, *others = np.eye(3 + len(corrections))
     terms = [change, first - change, 2 * change - first - final, *others]
-    dense, basis = np.zeros((len(terms) + 1, len(terms))), np.ones(1)
+    dense = np.zeros((len(terms) + 1, len(terms)))
+    basis = np.ones(1)
     for index, term in enumerate(terms):
         basis = np.convolve(basis, [1.0, -1.0] if index % 2 else [0.0, 1.0]).astype(float)
         dense[: len(basis)] += np.outer(basis, term)

@@ -79,8 +79,11 @@ def _work_rows(model: Dynamics) -> int:
 @inline
 def _linearise(model: Dynamics, t: Lanes, y: Rows, p: Rows, w: Rows) -> Lanes:
     """w takes what it does for the states alone, and then the Hessian-vector product of each tangent vector."""
-    first, n, linear = model.states, model.tangents.dimension, model.linear
-    state_and_vector, products = rows(model, first + n), after(w, _state_rows(model))
+    first = model.states
+    n = model.tangents.dimension
+    linear = model.linear
+    state_and_vector = rows(model, first + n)
+    products = after(w, _state_rows(model))
     for i in range(first):
         state_and_vector[i] = y[i]
     for j in range(model.tangents.count):
@@ -100,8 +103,11 @@ def _solve(model: Dynamics, w: Rows, b: Rows) -> None:
 
     The whole Jacobian has J down its diagonal and, below the states, each vector's Hessian-vector product.
     """
-    first, n, pattern = model.states, model.tangents.dimension, model.linear.hessian_pattern
-    own, products = rows(model, first), after(w, _state_rows(model))
+    first = model.states
+    n = model.tangents.dimension
+    pattern = model.linear.hessian_pattern
+    own = rows(model, first)
+    products = after(w, _state_rows(model))
     _solve_states(model, w, b)
     for j in range(model.tangents.count):
         for i in range(first):

@@ -58,7 +58,10 @@ def _expander(order: int) -> Part:
     @inline
     def next_term(index: int, model: Dynamics, unit: Lanes, p: Rows, w: Rows) -> None:
         """With k = index + 1, write to w the term k + 1 of the states, and the term k of the other series."""
-        series, k, n, m = model.series, index + 1, model.size, model.series.count
+        series = model.series
+        k = index + 1
+        n = model.size
+        m = model.series.count
         given, found = rows(model, m + n + len(series.carries)), rows(model, m)
         for i in range(m):
             given[i] = w[i]
@@ -98,7 +101,10 @@ def method(order: int) -> Method:
 
     @inline
     def plan(model: Dynamics, record: Rows, k: Rows, rtol: float, atol: Rows) -> None:
-        n, m, unit, y = model.size, model.series.count, record[STEP], after(record, STATE)
+        n = model.size
+        m = model.series.count
+        unit = record[STEP]
+        y = after(record, STATE)
         own, w = after(k, 2 * n), after(k, 2 * n + TERMS)
         f, p = after(record, model.layout.slope), after(record, model.layout.switches)
         expand(model, record[TIME], unit, y, f, p, w)
@@ -132,7 +138,8 @@ def method(order: int) -> Method:
     @inline
     def squared_error(model: Dynamics, h: Lanes, k: Rows, weight: Rows, first: int, count: int) -> Lanes:
         """From the defect at the end: the series' slope less the equations'. A steep rise ahead shows only there."""
-        n, total = model.size, broadcast(0.0, h)
+        n = model.size
+        total = broadcast(0.0, h)
         if model.series.can_mislead:
             for i in range(n):
                 scaled = fma(k[n + i], k[2 * n + INVERSE_UNIT], -k[i]) * weight[i] * (h / order)
@@ -144,7 +151,9 @@ def method(order: int) -> Method:
         model: Dynamics, t: Lanes, h: Lanes, y: Rows, p: Rows, k: Rows, new: Rows, q: Rows
     ) -> None:
         n, m = model.size, model.series.count
-        s, power, w = h * k[2 * n + INVERSE_UNIT], broadcast(1.0, h), after(k, 2 * n + TERMS)
+        s = h * k[2 * n + INVERSE_UNIT]
+        power = broadcast(1.0, h)
+        w = after(k, 2 * n + TERMS)
         for j in range(order + 1):
             for i in range(n):
                 q[j * n + i] = w[j * m + i] * power

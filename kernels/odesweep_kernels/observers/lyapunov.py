@@ -68,7 +68,7 @@ def error_norm(method: Method) -> ErrorNorm:
     @inline
     def squared_norm(
         model: Dynamics,
-        size: int,
+        n: int,
         h: Lanes,
         record: Rows,
         k: Rows,
@@ -77,19 +77,25 @@ def error_norm(method: Method) -> ErrorNorm:
         atol: Rows,
         weight: Rows,
     ) -> Lanes:
-        first, n, m = model.states, model.tangents.dimension, model.tangents.count
-        weight[n], finite_check = 0.0, broadcast(0.0, h)
-        for i in range(first, size):
+        first = model.states
+        dimension = model.tangents.dimension
+        m = model.tangents.count
+        weight[dimension] = 0.0
+        finite_check = broadcast(0.0, h)
+        for i in range(first, n):
             weight[i] = 1.0 / rtol
-            finite_check = fma(0.0, k[slope * size + i], finite_check)
-        of_first = squared_error(model, h, k, weight, first, n)
-        error = larger(of_first, norm_of_states(model, n, h, record, k, new, rtol, atol, weight))
+            finite_check = fma(0.0, k[slope * n + i], finite_check)
+        of_first = squared_error(model, h, k, weight, first, dimension)
+        error = larger(of_first, norm_of_states(model, dimension, h, record, k, new, rtol, atol, weight))
         allowed = h * inverse_root(absolute(error))
         later = (rtol / max(rtol, LATER_TOLERANCE)) ** 2
         for j in range(1, m):
-            own, vector = squared_error(model, h, k, weight, first + j * n, n), _memory(model, record, j)
+            own = squared_error(model, h, k, weight, first + j * dimension, dimension)
+            vector = _memory(model, record, j)
             vector[ERROR] = own * (rtol * rtol)
-            own = own * later if m < n else where(allowed * vector[DECAY] < STIFF_DECAY, own * later, 0.0)
+            own *= later
+            if m >= dimension:
+                own = where(allowed * vector[DECAY] < STIFF_DECAY, own, 0.0)
             error = larger(own, error)
         return error + finite_check
 
@@ -106,7 +112,7 @@ def _dot(n: int, a: Rows, b: Rows) -> Lanes:
 
 @inline
 def _orthonormalise(j: int, n: int, passes: int, vectors: Rows, squares: Rows) -> None:
-    """Vector j's turn in modified Gram-Schmidt, in place in `vectors`, (m * n). squares[j] takes its squared stretch."""
+    """Modified Gram-Schmidt for vector j of `vectors`, (m * n), in place. squares[j] takes its squared stretch."""
     v = after(vectors, j * n)
     for _ in range(passes):
         for earlier in range(j):
@@ -143,7 +149,8 @@ def observer(method: Method) -> Observer:
     """Makes the new vectors orthonormal and adds up their growth. given[0] turns the recurrence watch on."""
     # A stiff step leaves a fast vector all but parallel to the slow ones, and one pass would not clear them.
     passes = 2 if method.stiff else 1
-    slope, watch_returns = method.slope, recurrence.watcher(method)
+    slope = method.slope
+    watch_returns = recurrence.watcher(method)
     least_stretch, most_decay = TRUSTED_AT_HIGH_ORDER if method.error_order > 5 else TRUSTED
 
     @inline
@@ -158,24 +165,31 @@ def observer(method: Method) -> Observer:
         new: Rows,
         runs: Numbers,
     ) -> None:
-        layout, first, n, m = model.layout, model.states, model.tangents.dimension, model.tangents.count
+        layout = model.layout
+        first = model.states
+        n = model.tangents.dimension
+        m = model.tangents.count
         new_slope = after(k, slope * model.size)
         if batch.given[0]:
             watch_returns(model, accepted, h, record, k, new, _memory(model, record, m))
-        squares, doubts, integrals, missing = rows(model, m), rows(model, m), rows(model, m), new[n]
+        squares = rows(model, m)
+        doubts = rows(model, m)
+        integrals = rows(model, m)
+        missing = new[n]
         record[layout.memory + DIVERGENCE] += where(accepted, missing, 0.0)
         new[n] = 0.0
         _orthonormalise_all(0, m, m <= UNROLLED_VECTORS, n, passes, after(new, first), squares)
         rhs(model, t_new, new, after(record, layout.switches), new_slope)
         product, doubt = broadcast(1.0, h), broadcast(0.0, h)
         for j in range(m):
-            vector, at = _memory(model, record, j), first + j * n
+            vector = _memory(model, record, j)
+            at = first + j * n
             before = _dot(n, after(record, STATE + at), after(record, layout.slope + at))
             now = _dot(n, after(new, at), after(new_slope, at))
             vector[DECAY] = where(accepted, larger(-now, PEAK_FADING * vector[DECAY]), vector[DECAY])
             resolved = (vector[ERROR] < TRUSTED_ERROR**2 / n * squares[j]) & (squares[j] > least_stretch**2)
             trusted = resolved & (h * smaller(before, now) > -most_decay)
-            # Only a whole spectrum has the trace to correct it, and the first vector is always resolved.
+            # Only a whole spectrum has the trace to correct it, and the step always controls the first vector.
             doubted = (accepted & ~trusted) if m == n and j > 0 else no_lane(h)
             stretch = where(accepted & ~doubted, squares[j], 1.0)
             integrals[j] = integral = where(doubted, 0.5 * h * (before + now), 0.0)
@@ -184,7 +198,9 @@ def observer(method: Method) -> Observer:
             doubts[j] = where(
                 doubted, fma(RATE_DOUBT, absolute(now), absolute(now - before)) + LEAST_DOUBT, 0.0
             )
-            product, missing, doubt = product * stretch, missing - integral, doubt + doubts[j]
+            product = product * stretch
+            missing = missing - integral
+            doubt = doubt + doubts[j]
         if bits(doubt > 0.0):
             _even_out_pairs(n, m, after(new, first), after(new_slope, first), doubts, integrals)
             missing = fma(-0.5, log(product), missing)

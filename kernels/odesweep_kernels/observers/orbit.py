@@ -32,8 +32,12 @@ def _saver(method: Method) -> Callable[[Dynamics, np.ndarray, int, Lanes, Lanes,
         model: Dynamics, out: np.ndarray, lane: int, s: Lanes, h: Lanes, q: Rows, record: Rows, run: int
     ) -> None:
         """Add the lane's point at the fraction s of the step to out[run], and count it in SAVED, if there is room."""
-        layout, n, saved = model.layout, model.size, model.layout.memory + SAVED
-        y, values, row = rows(model, n), rows(model, layout.size - layout.outputs), int(record[saved, lane])
+        layout = model.layout
+        n = model.size
+        saved = model.layout.memory + SAVED
+        y = rows(model, n)
+        values = rows(model, layout.size - layout.outputs)
+        row = int(record[saved, lane])
         if row < out.shape[1]:
             for i in range(n):
                 y[i] = value(q, n, i, s)
@@ -49,7 +53,8 @@ def _crossing_visitor(method: Method, degree: int, maxima: bool) -> pieces.Visit
     """A maximum is an upward zero of minus the slope."""
     save = _saver(method)
     order = degree - 1 if maxima else degree
-    hull, terms = hull_finder(order), order + 1
+    hull = hull_finder(order)
+    terms = order + 1
 
     @inline
     def is_wanted(lane: int, u: float, rising: bool, c: Rows, kept: Rows) -> bool:
@@ -78,8 +83,11 @@ def _crossing_visitor(method: Method, degree: int, maxima: bool) -> pieces.Visit
         record: Rows,
         runs: Numbers,
     ) -> None:
-        kept, out = after(record, model.layout.memory), batch.out
-        g, own, found = rows(model, terms), floats(MAX_TERMS), floats(MAX_TERMS)
+        kept = after(record, model.layout.memory)
+        out = batch.out
+        g = rows(model, terms)
+        own = floats(MAX_TERMS)
+        found = floats(MAX_TERMS)
         for j in range(terms):
             g[j] = -(j + 1.0) * c[j + 1] if maxima else c[j]
         least, greatest, end = hull(g, 1)
@@ -94,7 +102,8 @@ def _crossing_visitor(method: Method, degree: int, maxima: bool) -> pieces.Visit
             for j in range(terms):
                 own[j] = g[j, lane]
             # At a kink or a jump the sign changes between two pieces.
-            negative, found[0] = kept[BELOW, lane] != 0.0, 0.0
+            negative = kept[BELOW, lane] != 0.0
+            found[0] = 0.0
             at_start = int((own[0] < 0.0) != negative)
             for index in range(at_start + sign_changes(own, order, after(found, at_start))):
                 if is_wanted(lane, found[index], negative, c, kept):
@@ -117,7 +126,9 @@ def section(method: Method) -> Observer:
 
 def stroboscope(method: Method) -> Observer:
     """The one watched quantity is the period."""
-    terms, dense_output, save = method.degree + 1, method.dense_output, _saver(method)
+    terms = method.degree + 1
+    dense_output = method.dense_output
+    save = _saver(method)
 
     @inline
     def observe(
@@ -132,7 +143,9 @@ def stroboscope(method: Method) -> Observer:
         runs: Numbers,
     ) -> None:
         t, y, p = record[TIME], after(record, STATE), after(record, model.layout.switches)
-        kept, given, out = after(record, model.layout.memory), batch.given, batch.out
+        kept = after(record, model.layout.memory)
+        given = batch.given
+        out = batch.out
         period, q = rows(model, 1), rows(model, terms * model.size)
         model.watched.values(t, y, p, period)
         usable = (period[0] > 0.0) & (period[0] < np.inf)
@@ -141,7 +154,8 @@ def stroboscope(method: Method) -> Observer:
             return
         # The first whole number of periods from t on: -floor(-x) is the ceiling.
         first = -floor((given[ORIGIN] - t) * (1 - ROUNDING) / period[0])
-        kept[PERIODS], expanded = larger(first, kept[PERIODS]), False
+        kept[PERIODS] = larger(first, kept[PERIODS])
+        expanded = False
         while True:
             elapsed = kept[PERIODS] * period[0]
             due = (

@@ -80,8 +80,10 @@ def _interpolation(degree: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 def _piecewise_follower(method: Method, visitor: Visitor, ends_at_crossing: bool) -> Follow:
     """A step that resolves the states need not resolve a formula of them, so it is cut until it does."""
-    degree, state = method.degree + EXTRA_DEGREE, dense_value(method.degree)
-    visit, (nodes, powers, tails) = visitor(degree), _interpolation(degree)
+    degree = method.degree + EXTRA_DEGREE
+    state = dense_value(method.degree)
+    visit = visitor(degree)
+    nodes, powers, tails = _interpolation(degree)
 
     @inline
     def combine(weights: np.ndarray, row: int, values: Rows, m: int, i: int) -> Lanes:
@@ -128,8 +130,11 @@ def _piecewise_follower(method: Method, visitor: Visitor, ends_at_crossing: bool
         record: Rows,
         runs: Numbers,
     ) -> None:
-        n, m, settings = model.states, quantities.count, batch.settings
-        t, p = record[TIME], after(record, model.layout.switches)
+        n = model.states
+        m = quantities.count
+        settings = batch.settings
+        t = record[TIME]
+        p = after(record, model.layout.switches)
         y, spread = rows(model, 2 * n), rows(model, m)
         values, c = rows(model, (degree + 1) * m), rows(model, (degree + 1) * m)
         start, length = where(accepted, 0.0, 1.0), broadcast(1.0, h)
@@ -166,8 +171,10 @@ def _affine_term(index: int, quantities: Quantities, n: int, h: Lanes, q: Rows, 
 
 def follower(method: Method, visitor: Visitor, ends_at_crossing: bool = False) -> Follow:
     """With `ends_at_crossing`, nothing matters beyond the fraction CROSSING of the step."""
-    degree, follow_in_pieces = method.degree, _piecewise_follower(method, visitor, ends_at_crossing)
-    visit, affine_terms = visitor(degree), repeated(_affine_term, degree)
+    degree = method.degree
+    follow_in_pieces = _piecewise_follower(method, visitor, ends_at_crossing)
+    visit = visitor(degree)
+    affine_terms = repeated(_affine_term, degree)
 
     @inline
     def follow(
@@ -185,7 +192,8 @@ def follower(method: Method, visitor: Visitor, ends_at_crossing: bool = False) -
             follow_in_pieces(model, batch, quantities, accepted, h, t_new, q, record, runs)
             return
         # They are polynomials of the dense output's own degree.
-        c, p = rows(model, (degree + 1) * quantities.count), after(record, model.layout.switches)
+        c = rows(model, (degree + 1) * quantities.count)
+        p = after(record, model.layout.switches)
         quantities.values(record[TIME], q, p, c)
         affine_terms(quantities, model.size, h, q, p, c)
         visit(model, batch, accepted, broadcast(0.0, h), broadcast(1.0, h), h, c, q, record, runs)
@@ -195,7 +203,9 @@ def follower(method: Method, visitor: Visitor, ends_at_crossing: bool = False) -
 
 def observer(method: Method, visitor: Visitor) -> Observer:
     """An observer that shows the watched quantities to the visitor, unless given[0] is zero."""
-    dense_output, terms, follow = method.dense_output, method.degree + 1, follower(method, visitor)
+    dense_output = method.dense_output
+    terms = method.degree + 1
+    follow = follower(method, visitor)
 
     @inline
     def observe(
@@ -210,7 +220,8 @@ def observer(method: Method, visitor: Visitor) -> Observer:
         runs: Numbers,
     ) -> None:
         if batch.given[0]:
-            q, p = rows(model, terms * model.size), after(record, model.layout.switches)
+            q = rows(model, terms * model.size)
+            p = after(record, model.layout.switches)
             dense_output(model, record[TIME], h, after(record, STATE), p, k, new, q)
             follow(model, batch, model.watched, accepted, h, t_new, q, record, runs)
 

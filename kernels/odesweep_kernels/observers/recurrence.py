@@ -26,12 +26,16 @@ def watcher(method: Method) -> Callable[[Dynamics, Mask, Lanes, Rows, Rows, Rows
     """A return crosses the Poincaré section through ANCHOR in the direction NORMAL. CLOSEST is the least distance of
     one from ANCHOR, in units of each state's EXTENT: the furthest that the state has been from it.
     """
-    dense_output, terms, value = method.dense_output, method.degree + 1, dense_value(method.degree)
+    dense_output = method.dense_output
+    terms = method.degree + 1
+    value = dense_value(method.degree)
 
     @inline
     def watch(model: Dynamics, accepted: Mask, h: Lanes, record: Rows, k: Rows, new: Rows, own: Rows) -> None:
         """See a step as an `Observer` does. It updates EXTENT, RETURNS and CLOSEST in `own`, its rows of the record."""
-        n, size, y = model.tangents.dimension, model.size, after(record, STATE)
+        n = model.tangents.dimension
+        size = model.size
+        y = after(record, STATE)
         before = now = broadcast(0.0, h)
         for i in range(n):
             kept = after(own, PER_STATE + i * STATE_MEMORY)
@@ -44,13 +48,16 @@ def watcher(method: Method) -> Callable[[Dynamics, Mask, Lanes, Rows, Rows, Rows
         crossed &= own[RETURNS] <= COMPARED_RETURNS
         if not bits(crossed):
             return
-        q, s, reach = rows(model, terms * size), broadcast(0.5, h), 0.25
+        q = rows(model, terms * size)
+        s = broadcast(0.5, h)
+        reach = 0.25
         dense_output(model, record[TIME], h, y, after(record, model.layout.switches), k, new, q)
         for _ in range(BISECTIONS):
             now = broadcast(0.0, h)
             for i in range(n):
                 now = _height(own, i, value(q, size, i, s), now)
-            s, reach = s + where(now < 0.0, reach, -reach), 0.5 * reach
+            s = s + where(now < 0.0, reach, -reach)
+            reach = 0.5 * reach
         distance = broadcast(0.0, h)
         for i in range(n):
             kept = after(own, PER_STATE + i * STATE_MEMORY)

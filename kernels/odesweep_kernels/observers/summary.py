@@ -44,8 +44,9 @@ def _visitor(degree: int) -> pieces.Visit:
         record: Rows,
         runs: Numbers,
     ) -> None:
-        """Integrate each polynomial exactly. Turning points are sought only where its hull passes an extremum so far."""
-        m, clock = model.watched.count, rows(model, 2)
+        """Integrate each polynomial exactly. Seek turning points only where its hull passes an extremum so far."""
+        m = model.watched.count
+        clock = rows(model, 2)
         clock[0], clock[1] = fma(start, h, record[TIME]), length * h
         for i in range(m):
             own, kept = after(c, i), after(record, model.layout.memory + i * SUMMARY_MEMORY)

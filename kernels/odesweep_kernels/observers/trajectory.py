@@ -27,7 +27,8 @@ from .observer import Observer
 @inline
 def _write(model: Dynamics, out: np.ndarray, run: int, slot: int, count: int, values: Rows) -> None:
     """Write the first `count` lanes of the values to out[run], from `slot` on."""
-    span, outputs = model.width, model.layout.size - model.layout.outputs
+    span = model.width
+    outputs = model.layout.size - model.layout.outputs
     rest = numbers(out, (run * out.shape[1] + slot) * outputs)
     if is_specialised() and 0 < outputs <= MOST_SHUFFLED and slot + span <= out.shape[1]:
         # Rows past `count` are written over later.
@@ -53,13 +54,18 @@ def observer(method: Method) -> Observer:
 
         q is the dense output, and `clock`, (2), holds the step's end and 1/h.
         """
-        layout, recorded, n, times = model.layout, model.recorded, model.size, batch.given
+        layout = model.layout
+        recorded = model.recorded
+        n = model.size
+        times = batch.given
         y, p = rows(model, n), rows(model, layout.inputs - layout.switches)
-        values, kept = rows(model, layout.size - layout.outputs), after(record, layout.memory)
+        values = rows(model, layout.size - layout.outputs)
+        kept = after(record, layout.memory)
         y_rows, p_rows = recorded.y_rows, recorded.p_rows
         for e in range(len(p_rows)):
             p[p_rows[e]] = record[layout.switches + p_rows[e], lane]
-        slot, t_new = int(kept[SLOT, lane]), clock[0, lane]
+        slot = int(kept[SLOT, lane])
+        t_new = clock[0, lane]
         t = load(model, times, slot)
         count = count_lanes(bits(t < t_new))
         if model.events.count:
@@ -102,7 +108,8 @@ def observer(method: Method) -> Observer:
         clock[0], clock[1] = t_new, 1.0 / h
         while due:
             # In rounds, so that no lane waits to learn whether the one before it has more times.
-            waiting, due = due, 0
+            waiting = due
+            due = 0
             while waiting:
                 lane = first_lane(waiting)
                 waiting &= waiting - 1

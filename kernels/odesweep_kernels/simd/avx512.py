@@ -20,7 +20,8 @@ def _lanes(builder: Any, a: Any, b: Any, chosen: Sequence[int]) -> Any:
 
 def _by_register(builder: Any, name: str, arguments: Callable[..., list[Any]], *vectors: Any) -> Any:
     """Call the instruction with `arguments(*registers)`, for each register's worth of the vectors."""
-    width, parts = vectors[0].type.count, []
+    width = vectors[0].type.count
+    parts = []
     for first in range(0, width, REGISTER.count):
         chosen = [(first + lane) % width for lane in range(REGISTER.count)]
         args = arguments(*(_lanes(builder, vector, vector, chosen) for vector in vectors))

@@ -82,7 +82,8 @@ def _read(builder: Any, value: Any, word: int, kind: Any = I64) -> Any:
 
 
 def _array(context: Any, builder: Any, value: Any, word: int, form: ArrayForm, kind: Any) -> Any:
-    array, size = context.make_array(kind)(context, builder), kind.dtype.bitwidth // 8
+    array = context.make_array(kind)(context, builder)
+    size = kind.dtype.bitwidth // 8
     shape = [_read(builder, value, word + 1 + axis) for axis in range(form.axes)]
     if form.columns:
         shape[-1] = I64(form.columns)
@@ -98,7 +99,8 @@ def _array(context: Any, builder: Any, value: Any, word: int, form: ArrayForm, k
 def _get_member(context: Any, builder: Any, owner: DescriptionType, value: Any, name: str) -> Any:
     if name == "width":
         return I64(owner.width)
-    (word, form), kind = members(owner.description)[0][name], _member_type(owner, name)
+    word, form = members(owner.description)[0][name]
+    kind = _member_type(owner, name)
     if isinstance(form, ArrayForm):
         return _array(context, builder, value, word, form, kind)
     if isinstance(kind, DescriptionType):

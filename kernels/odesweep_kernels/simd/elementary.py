@@ -85,7 +85,8 @@ def _series(coefficients: list[float]) -> Part:
 
     Its even and odd terms are two chains that overlap in time.
     """
-    table, last = np.array(coefficients), len(coefficients) - 2
+    table = np.array(coefficients)
+    last = len(coefficients) - 2
 
     @inline
     def evaluate(x: Lanes) -> Lanes:
@@ -144,7 +145,8 @@ def exp_by_table(x: Lanes) -> Lanes:
     shifted = fma(x, 1 / math.log(2), ROUNDER / 16)
     k = shifted - ROUNDER / 16
     r = fma(k, -LN2_LOW, fma(k, -LN2_HIGH, x))
-    square, root = r * r, _root_of_two(shifted)
+    square = r * r
+    root = _root_of_two(shifted)
     tail = fma(fma(square, 1 / 720, fma(r, FIFTH_TERM, 1 / 24)), square, fma(r, THIRD_TERM, 0.5))
     return avx512.times_two_to(fma(root, fma(square, tail, r), root), k)
 
@@ -198,7 +200,9 @@ def _two_product(a: Lanes, b: Lanes) -> tuple[Lanes, Lanes]:
     The factors are split by masking their bits, where Dekker multiplies.
     """
     a_high, b_high = _leading(a), _leading(b)
-    a_low, b_low, product = a - a_high, b - b_high, a * b
+    a_low = a - a_high
+    b_low = b - b_high
+    product = a * b
     return product, fma(a_low, b_low, fma(a_low, b_high, fma(a_high, b_low, fma(a_high, b_high, -product))))
 
 
@@ -274,6 +278,7 @@ def rough_inverse_root(order: float) -> Part:
     The bits of a float are a piecewise linear log2 of it (Mitchell, 1962, IRE Trans. Electronic Computers 11).
     A positive NaN counts as a huge number.
     """
-    slope, one = round(2**32 / order), 1023 << 52
+    slope = round(2**32 / order)
+    one = 1023 << 52
     offset = one + (one >> 32) * slope - round(MITCHELL_ERROR * 2**52)
     return on_bits(lambda b, x, n: b.sub(n(offset), b.mul(b.lshr(x, n(32)), n(slope))))

@@ -29,9 +29,13 @@ UNARY = Opcode.UNARY.value
 @inline
 def interpret(routine: Routine, t: Lanes, y: Rows, p: Rows, out: Rows) -> None:
     """Overwrite the rows of `out` that the routine's `results` name. `Routine` gives the order of the values."""
-    constants, y_rows, p_rows, code = routine.constants, routine.y_rows, routine.p_rows, routine.instructions
+    constants = routine.constants
+    y_rows = routine.y_rows
+    p_rows = routine.p_rows
+    code = routine.instructions
     values = rows(routine, 1 + len(constants) + len(y_rows) + len(p_rows) + len(code))
-    values[0], new = t, after(values, 1)
+    values[0] = t
+    new = after(values, 1)
     for i in range(len(constants)):
         new[i] = constants[i]
     new = after(new, len(constants))
@@ -42,7 +46,10 @@ def interpret(routine: Routine, t: Lanes, y: Rows, p: Rows, out: Rows) -> None:
         new[i] = p[p_rows[i]]
     new = after(new, len(p_rows))
     for i in range(len(code)):
-        opcode, a, b, third = code[i, 0], values[code[i, 1]], values[code[i, 2]], code[i, 3]
+        opcode = code[i, 0]
+        a = values[code[i, 1]]
+        b = values[code[i, 2]]
+        third = code[i, 3]
         if opcode == MULTIPLY:
             result = a * b
         elif opcode == ADD:

@@ -65,7 +65,8 @@ def operation(result: Any, name: Any = None) -> Callable[[Callable[..., Any]], P
     """Turn `emit(builder, *vectors)` into a function for kernels, or into the operator `name`."""
 
     def define(emit: Callable[..., Any]) -> Part:
-        function, arity = name or emit, emit.__code__.co_argcount - 1
+        function = name or emit
+        arity = emit.__code__.co_argcount - 1
 
         class Template(AbstractTemplate):
             key = staticmethod(function)

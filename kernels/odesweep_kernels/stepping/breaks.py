@@ -21,7 +21,8 @@ def segment_opener(rhs: RightHandSide) -> LaneUpdate:
         """Overwrite BREAK with the next break point, and the switches and the slope with their values up to it."""
         layout = model.layout
         t, y, p = record[TIME], after(record, STATE), after(record, layout.switches)
-        count, slope = layout.held - layout.switches, after(record, layout.slope)
+        count = layout.held - layout.switches
+        slope = after(record, layout.slope)
         found, frozen, f = rows(model, 1), rows(model, count), rows(model, model.size)
         scale = larger(absolute(t), smaller(record[END] - t, 1.0))
         model.next_break(fma(RESOLUTION, scale, t), y, p, found)

@@ -6,6 +6,7 @@ With err the norm of the error, and k the power of h in its estimate, the next s
 
 ALPHA and BETA are those of the code DOPRI5, here for every explicit pair. The stiff method, and any method after a
 rejected step, leave out the previous error. Unlike the textbook's, our powers are only `rough_inverse_root`.
+Taylor's method chooses its own step, and only its limit is set here.
 
 Gustafsson (1991), ACM Trans. Math. Software 17, 533-554.
 Hairer and Wanner (1996), Solving Ordinary Differential Equations II, IV.2.

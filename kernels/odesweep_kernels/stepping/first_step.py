@@ -31,7 +31,10 @@ def step_estimator(rhs: RightHandSide) -> Callable[[Dynamics, Rows, np.ndarray],
     @inline
     def first_step(model: Dynamics, record: Rows, settings: np.ndarray) -> Lanes:
         """The step to try first, given a record with its state, slope and break point."""
-        n, t, y, f = model.size, record[TIME], after(record, STATE), after(record, model.layout.slope)
+        n = model.size
+        t = record[TIME]
+        y = after(record, STATE)
+        f = after(record, model.layout.slope)
         weight, probe, later = rows(model, n), rows(model, n), rows(model, n)
         span = smaller(record[BREAK], record[END]) - t
         size = speed = curvature = broadcast(0.0, t)

@@ -35,7 +35,9 @@ class StiffnessDetector(Protocol):
 
 
 def stiffness_detector(method: Method) -> StiffnessDetector:
-    stiffness, squared_boundary, stiff = method.stiffness, method.boundary**2, method.stiff
+    stiffness = method.stiffness
+    squared_boundary = method.boundary**2
+    stiff = method.stiff
     is_taylor = method.plan is not None
 
     @inline
@@ -51,15 +53,11 @@ def stiffness_detector(method: Method) -> StiffnessDetector:
         leaving = streak >= STIFF_PATIENCE if stiff else streak >= record[PATIENCE]
         record[STREAK] = where(leaving, 0.0, streak)
         if stiff:
-            record[PATIENCE] = where(
-                accepted & (squared_h_rho > CLEARLY_STIFF * squared_boundary),
-                FIRST_PATIENCE,
-                record[PATIENCE],
-            )
+            paid = accepted & (squared_h_rho > CLEARLY_STIFF * squared_boundary)
+            record[PATIENCE] = where(paid, FIRST_PATIENCE, record[PATIENCE])
         else:
-            record[PATIENCE] = where(
-                leaving, smaller(PATIENCE_GROWTH * streak, MOST_PATIENCE), record[PATIENCE]
-            )
+            longer = smaller(PATIENCE_GROWTH * streak, MOST_PATIENCE)
+            record[PATIENCE] = where(leaving, longer, record[PATIENCE])
         return leaving
 
     return should_hand_over

@@ -13,8 +13,11 @@ SUNK_BELOW = 10.0  # at ten times atol, one digit is left
 @inline
 def _has_sunk(model: Dynamics, g: int, atol: Rows, record: Rows) -> Mask:
     """The lanes where all of group g is near atol or below, and was not always zero. It updates the group's seed."""
-    starts, members, seeds = model.groups.starts, model.groups.members, after(record, model.layout.seeds)
-    excess, peak = broadcast(-1.0, record[TIME]), seeds[g]
+    starts = model.groups.starts
+    members = model.groups.members
+    seeds = after(record, model.layout.seeds)
+    excess = broadcast(-1.0, record[TIME])
+    peak = seeds[g]
     for m in range(starts[g], starts[g + 1]):
         value = absolute(record[STATE + members[m]])
         excess, peak = larger(value - SUNK_BELOW * atol[members[m]], excess), larger(value, peak)
@@ -29,12 +32,16 @@ def watch_troughs(model: Dynamics, accepted: Mask, atol: Rows, record: Rows) -> 
     That is the test for an M-matrix by its leading minors: Berman and Plemmons (1979), Nonnegative Matrices in the
     Mathematical Sciences, chapter 6.
     """
-    groups, unmarked, sunk = model.groups, accepted & (record[TROUGH] == 0.0), 0
+    groups = model.groups
+    unmarked = accepted & (record[TROUGH] == 0.0)
+    sunk = 0
     for g in range(groups.count):
         sunk |= bits(_has_sunk(model, g, atol, record) & unmarked)
     if not sunk:
         return
-    w, starts, diagonal = rows(model, len(groups.lu.columns)), groups.starts, groups.lu.diagonal
+    w = rows(model, len(groups.lu.columns))
+    starts = groups.starts
+    diagonal = groups.lu.diagonal
     groups.minus_growth(record[TIME], after(record, STATE), after(record, model.layout.switches), w)
     # The shift passes over growth that is too slow to matter in the time left.
     factor(groups.lu, w, 1.0 / (record[END] - record[TIME]))

@@ -12,12 +12,12 @@ from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 
 from . import driver, starting
-from .algebra import evaluation, newton
+from .algebra import evaluation, multistart
 from .interface import Batch, Dynamics, Formulas, Routine, Variant
 from .simd import elementary
 from .simd.descriptions import BYTES, DescriptionType, described
 from .simd.interpreter import interpret
-from .simd.jit import inline
+from .simd.jit import Part, inline
 from .simd.lanes import I32, LanesType, by_lane
 from .simd.pipeline import module_texts
 from .simd.rows import RowsType
@@ -30,12 +30,14 @@ def exported(name: str, part: Any, kinds: Sequence[Any], seen: set[Any]) -> list
     """
     part.compile(tuple(kinds))
     compiled = part.overloads[tuple(kinds)]
-    context, result = compiled.target_context, compiled.signature.return_type
+    context = compiled.target_context
+    result = compiled.signature.return_type
     module = ir.Module()
     flat = [[BYTES] * 2 if isinstance(k, DescriptionType) else [context.get_value_type(k)] for k in kinds]
     returned = I32 if result == types.void else context.get_value_type(result)
     function = ir.Function(module, ir.FunctionType(returned, [own for group in flat for own in group]), name)
-    builder, rest = ir.IRBuilder(function.append_basic_block()), iter(function.args)
+    builder = ir.IRBuilder(function.append_basic_block())
+    rest = iter(function.args)
     args = [
         next(rest) if len(group) == 1 else cgutils.pack_struct(builder, [next(rest) for _ in group])
         for group in flat
@@ -46,14 +48,17 @@ def exported(name: str, part: Any, kinds: Sequence[Any], seen: set[Any]) -> list
     return [str(module), *module_texts(compiled.library, seen)]
 
 
-def _vector_function(name: str, arity: int) -> Any:
+def _vector_function(name: str, arity: int) -> Part:
     function = getattr(elementary, name, None) or by_lane(name, arity)
     return inline(lambda x: function(x)) if arity == 1 else inline(lambda x, y: function(x, y))
 
 
-def _exports(variant: Variant, functions: Mapping[str, int]) -> dict[str, tuple[Any, list[Any]]]:
+def _exports(variant: Variant, functions: Mapping[str, int]) -> dict[str, tuple[Part, list[types.Type]]]:
+    """For each name that the template defines: its part, and the types of its arguments."""
     width = variant.width
-    lanes, block, batch = LanesType(width), RowsType(width), described(Batch, width)
+    lanes = LanesType(width)
+    block = RowsType(width)
+    batch = described(Batch, width)
     if variant.kernel == "functions":
         return {
             f"vector.{name}.{width}": (_vector_function(name, arity), [lanes] * arity)
@@ -62,7 +67,7 @@ def _exports(variant: Variant, functions: Mapping[str, int]) -> dict[str, tuple[
     if variant.kernel == "interpreter":
         return {"interpret": (interpret, [described(Routine, width), lanes, block, block, block])}
     if variant.kernel in ("newton", "evaluation"):
-        kernel = newton.kernel if variant.kernel == "newton" else evaluation.kernel
+        kernel = multistart.kernel if variant.kernel == "newton" else evaluation.kernel
         return {"run": (kernel, [described(Formulas, width), batch])}
     build = {"driver": driver.build, "starting": starting.build}[variant.kernel]
     return {"run": (build(variant), [described(Dynamics, width), batch])}

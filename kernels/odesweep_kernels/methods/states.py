@@ -19,13 +19,15 @@ def _work_rows(model: Dynamics) -> int:
 
 
 @inline
-def _prepare(model: Dynamics, t: Lanes, y: Rows, p: Rows, w: Rows) -> Lanes:
+def _linearise(model: Dynamics, t: Lanes, y: Rows, p: Rows, w: Rows) -> Lanes:
+    """w takes the entries of -J, and then df/dt, (n), if the model is forced."""
     linear = model.linear
     linear.minus_jacobian(t, y, p, w)
     if linear.is_forced:
         linear.time_derivative(t, y, p, after(w, len(linear.lu.columns)))
     # The terms of trace(J*J), the sum of the squared eigenvalues. Unlike a norm, it ignores units.
-    pairs, total = linear.mirrored, broadcast(0.0, t)
+    pairs = linear.mirrored
+    total = broadcast(0.0, t)
     for e in range(len(pairs)):
         total += absolute(w[pairs[e, 0]] * w[pairs[e, 1]])
     return total
@@ -36,4 +38,4 @@ def _solve(model: Dynamics, w: Rows, b: Rows) -> None:
     sparse.solve(model.linear.lu, w, b)
 
 
-LINEAR = Linear(_work_rows, _prepare, _solve)
+LINEAR = Linear(_work_rows, _linearise, _solve)

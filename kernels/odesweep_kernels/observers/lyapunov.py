@@ -1,9 +1,15 @@
-"""The growth of an orthonormal frame of tangent vectors.
+"""Lyapunov exponents by Benettin's method: the growth of an orthonormal frame of tangent vectors.
 
-The logarithm of a vector's stretch is right only if the step resolves it, and a stiff step does not try to:
-it damps a fast direction far less than the equations do. There the growth is the integral of the rate
-q'Jq, by the trapezoid rule. The last state of the system integrates the trace of J, which is the sum of all
-the growths, and what the trapezoids miss of it is shared among them.
+After every step, modified Gram-Schmidt gives the QR factors of the frame. A vector's stretch is its diagonal entry
+of R, and its growth is the sum of the logarithms of its stretches.
+
+Ours departs from that where a step does not resolve a stretch, and a stiff step does not try to: it damps a fast
+direction far less than the equations do. There the growth is the integral of the rate q'Jq, as in the continuous QR
+method, by the trapezoid rule. The last state of the system integrates the trace of J, which by Liouville's formula is
+the sum of all the growths, and what the trapezoids miss of it is shared among them.
+
+Benettin, Galgani, Giorgilli and Strelcyn (1980), Meccanica 15, 9-30.
+Dieci, Russell and Van Vleck (1997), SIAM J. Numer. Anal. 34, 402-423.
 """
 
 import numpy as np
@@ -13,10 +19,11 @@ from ..methods.method import Method
 from ..methods.tangents import rhs
 from ..records import STATE
 from ..simd.elementary import log, rough_inverse_root, split_binary
-from ..simd.jit import Part, inline, looped
-from ..simd.lanes import Lanes, Mask, absolute, bits, broadcast, fma, larger, smaller, sqrt, where
+from ..simd.jit import inline, looped
+from ..simd.lanes import Lanes, Mask, absolute, bits, broadcast, fma, larger, no_lane, smaller, sqrt, where
 from ..simd.rows import Numbers, Rows, after, rows
-from ..stepping import control
+from ..stepping.error_norm import ErrorNorm
+from ..stepping.error_norm import error_norm as states_error_norm
 from . import recurrence
 from .memory import (
     DECAY,
@@ -30,12 +37,16 @@ from .memory import (
     SHARE,
     VECTOR_MEMORY,
 )
+from .observer import Observer
 
 STIFF_DECAY = 3.0  # over the step that the states and the first vector would allow
-TRUSTED_ERROR = 1e-3
+TRUSTED_ERROR = 1e-3  # a vector's local error, relative to its stretch
 # The least stretch and the most decay in a step, for order 5 and for a higher one.
 TRUSTED, TRUSTED_AT_HIGH_ORDER = (0.3, 2.0), (0.05, 3.5)
-PEAK_FADING = 0.9
+PEAK_FADING = 0.9  # of DECAY, in each step
+# A trapezoid errs most where the rate is large and changes. Its doubt is the change, plus this share of the rate.
+RATE_DOUBT = 1e-3
+LEAST_DOUBT = 1e-300  # so that a doubt above zero marks every trapezoid
 UNROLLED_VECTORS = 4
 
 
@@ -44,20 +55,20 @@ def _memory(model: Dynamics, record: Rows, vector: int) -> Rows:
     return after(record, model.layout.memory + PER_VECTOR + vector * VECTOR_MEMORY)
 
 
-def error_measurer(method: Method) -> Part:
+def error_norm(method: Method) -> ErrorNorm:
     """Control the states, the first vector, and each other that does not decay stiffly fast.
 
     That is judged by the step which the first two would allow. By the step in use, a small one would keep
     itself small. A part of a spectrum has no trace to check it, so there every vector is controlled.
     """
     slope, squared_error = method.slope, method.squared_error
-    measure_states = control.error_measurer(method._replace(trusted_to=np.inf))
+    norm_of_states = states_error_norm(method._replace(trusted_to=np.inf))
     inverse_root = rough_inverse_root(max(2 * method.error_order, 1))
 
     @inline
-    def measure(
+    def squared_norm(
         model: Dynamics,
-        size: int,
+        n: int,
         h: Lanes,
         record: Rows,
         k: Rows,
@@ -66,23 +77,29 @@ def error_measurer(method: Method) -> Part:
         atol: Rows,
         weight: Rows,
     ) -> Lanes:
-        first, n, m = model.states, model.tangents.dimension, model.tangents.count
-        weight[n], poison = 0.0, broadcast(0.0, h)
-        for i in range(first, size):
+        first = model.states
+        dimension = model.tangents.dimension
+        m = model.tangents.count
+        weight[dimension] = 0.0
+        finite_check = broadcast(0.0, h)
+        for i in range(first, n):
             weight[i] = 1.0 / rtol
-            poison = fma(0.0, k[slope * size + i], poison)
-        of_first = squared_error(model, h, k, weight, first, n)
-        error = larger(of_first, measure_states(model, n, h, record, k, new, rtol, atol, weight))
+            finite_check = fma(0.0, k[slope * n + i], finite_check)
+        of_first = squared_error(model, h, k, weight, first, dimension)
+        error = larger(of_first, norm_of_states(model, dimension, h, record, k, new, rtol, atol, weight))
         allowed = h * inverse_root(absolute(error))
         later = (rtol / max(rtol, LATER_TOLERANCE)) ** 2
         for j in range(1, m):
-            own, vector = squared_error(model, h, k, weight, first + j * n, n), _memory(model, record, j)
+            own = squared_error(model, h, k, weight, first + j * dimension, dimension)
+            vector = _memory(model, record, j)
             vector[ERROR] = own * (rtol * rtol)
-            own = own * later if m < n else where(allowed * vector[DECAY] < STIFF_DECAY, own * later, 0.0)
+            own *= later
+            if m >= dimension:
+                own = where(allowed * vector[DECAY] < STIFF_DECAY, own, 0.0)
             error = larger(own, error)
-        return error + poison
+        return error + finite_check
 
-    return measure
+    return squared_norm
 
 
 @inline
@@ -95,7 +112,7 @@ def _dot(n: int, a: Rows, b: Rows) -> Lanes:
 
 @inline
 def _orthonormalise(j: int, n: int, passes: int, vectors: Rows, squares: Rows) -> None:
-    """One vector's turn in modified Gram-Schmidt. squares[j] takes its squared stretch."""
+    """Modified Gram-Schmidt for vector j of `vectors`, (m * n), in place. squares[j] takes its squared stretch."""
     v = after(vectors, j * n)
     for _ in range(passes):
         for earlier in range(j):
@@ -114,20 +131,26 @@ _orthonormalise_all = looped(_orthonormalise)
 
 @inline
 def _even_out_pairs(n: int, m: int, q: Rows, slopes: Rows, doubts: Rows, integrals: Rows) -> None:
-    # Two vectors that turn in the plane of a complex pair grow alike, but long steps sample them unevenly.
+    """Overwrite the integrals of two vectors that turn in the plane of a complex pair with their mean.
+
+    They grow alike, but long steps sample them unevenly. q and its slopes J q are (m * n), and the others (m).
+    """
     for j in range(1, m - 1):
         a, b = j * n, (j + 1) * n
         gap = _dot(n, after(q, a), after(slopes, a)) - _dot(n, after(q, b), after(slopes, b))
-        twist = _dot(n, after(q, a), after(slopes, b)) * _dot(n, after(q, b), after(slopes, a))
-        turning = (doubts[j] > 0.0) & (doubts[j + 1] > 0.0) & (fma(gap, gap, 4.0 * twist) < 0.0)
+        off_diagonal = _dot(n, after(q, a), after(slopes, b)) * _dot(n, after(q, b), after(slopes, a))
+        # The 2 by 2 block of Q'JQ has complex eigenvalues where its discriminant is negative.
+        turning = (doubts[j] > 0.0) & (doubts[j + 1] > 0.0) & (fma(gap, gap, 4.0 * off_diagonal) < 0.0)
         shift = where(turning, 0.5 * (integrals[j + 1] - integrals[j]), 0.0)
         integrals[j], integrals[j + 1] = integrals[j] + shift, integrals[j + 1] - shift
 
 
-def observer(method: Method) -> Part:
+def observer(method: Method) -> Observer:
     """Makes the new vectors orthonormal and adds up their growth. given[0] turns the recurrence watch on."""
     # A stiff step leaves a fast vector all but parallel to the slow ones, and one pass would not clear them.
-    passes, slope, watch_returns = 1 + method.stiff, method.slope, recurrence.watcher(method)
+    passes = 2 if method.stiff else 1
+    slope = method.slope
+    watch_returns = recurrence.watcher(method)
     least_stretch, most_decay = TRUSTED_AT_HIGH_ORDER if method.error_order > 5 else TRUSTED
 
     @inline
@@ -142,31 +165,42 @@ def observer(method: Method) -> Part:
         new: Rows,
         runs: Numbers,
     ) -> None:
-        layout, first, n, m = model.layout, model.states, model.tangents.dimension, model.tangents.count
+        layout = model.layout
+        first = model.states
+        n = model.tangents.dimension
+        m = model.tangents.count
         new_slope = after(k, slope * model.size)
         if batch.given[0]:
             watch_returns(model, accepted, h, record, k, new, _memory(model, record, m))
-        squares, doubts, integrals, missing = rows(model, m), rows(model, m), rows(model, m), new[n]
+        squares = rows(model, m)
+        doubts = rows(model, m)
+        integrals = rows(model, m)
+        missing = new[n]
         record[layout.memory + DIVERGENCE] += where(accepted, missing, 0.0)
         new[n] = 0.0
         _orthonormalise_all(0, m, m <= UNROLLED_VECTORS, n, passes, after(new, first), squares)
         rhs(model, t_new, new, after(record, layout.switches), new_slope)
         product, doubt = broadcast(1.0, h), broadcast(0.0, h)
         for j in range(m):
-            vector, at = _memory(model, record, j), first + j * n
+            vector = _memory(model, record, j)
+            at = first + j * n
             before = _dot(n, after(record, STATE + at), after(record, layout.slope + at))
             now = _dot(n, after(new, at), after(new_slope, at))
             vector[DECAY] = where(accepted, larger(-now, PEAK_FADING * vector[DECAY]), vector[DECAY])
             resolved = (vector[ERROR] < TRUSTED_ERROR**2 / n * squares[j]) & (squares[j] > least_stretch**2)
             trusted = resolved & (h * smaller(before, now) > -most_decay)
-            doubted = accepted & ~trusted if m == n and j else h != h
+            # Only a whole spectrum has the trace to correct it, and the step always controls the first vector.
+            doubted = (accepted & ~trusted) if m == n and j > 0 else no_lane(h)
             stretch = where(accepted & ~doubted, squares[j], 1.0)
             integrals[j] = integral = where(doubted, 0.5 * h * (before + now), 0.0)
             vector[MANTISSA], exponent = split_binary(vector[MANTISSA] * stretch)
             vector[EXPONENT] += exponent
-            # A trapezoid errs most where the rate is large and changes.
-            doubts[j] = where(doubted, fma(1e-3, absolute(now), absolute(now - before)) + 1e-300, 0.0)
-            product, missing, doubt = product * stretch, missing - integral, doubt + doubts[j]
+            doubts[j] = where(
+                doubted, fma(RATE_DOUBT, absolute(now), absolute(now - before)) + LEAST_DOUBT, 0.0
+            )
+            product = product * stretch
+            missing = missing - integral
+            doubt = doubt + doubts[j]
         if bits(doubt > 0.0):
             _even_out_pairs(n, m, after(new, first), after(new_slope, first), doubts, integrals)
             missing = fma(-0.5, log(product), missing)

@@ -6,7 +6,7 @@ from ..interface import MOST_SHUFFLED, Batch, Dynamics
 from ..methods.method import Method
 from ..records import BREAK, SAME_TIME, STATE, TIME
 from ..simd.descriptions import narrowed
-from ..simd.jit import Part, inline, is_specialised
+from ..simd.jit import inline, is_specialised
 from ..simd.lanes import Lanes, Mask, absolute, bits, broadcast, fma, larger, smaller, where
 from ..simd.rows import (
     Numbers,
@@ -21,12 +21,14 @@ from ..simd.rows import (
     store_transposed,
 )
 from .memory import DUE, SLOT
+from .observer import Observer
 
 
 @inline
 def _write(model: Dynamics, out: np.ndarray, run: int, slot: int, count: int, values: Rows) -> None:
     """Write the first `count` lanes of the values to out[run], from `slot` on."""
-    span, outputs = model.width, model.layout.size - model.layout.outputs
+    span = model.width
+    outputs = model.layout.size - model.layout.outputs
     rest = numbers(out, (run * out.shape[1] + slot) * outputs)
     if is_specialised() and 0 < outputs <= MOST_SHUFFLED and slot + span <= out.shape[1]:
         # Rows past `count` are written over later.
@@ -39,26 +41,36 @@ def _write(model: Dynamics, out: np.ndarray, run: int, slot: int, count: int, va
                 rest[row * outputs + i] = values[i, row]
 
 
-def observer(method: Method) -> Part:
+def observer(method: Method) -> Observer:
     """Fills out[run, slot] for the times in `given` before the end of each step. The end itself is the next step's.
 
     Runs reach their times at different moments, so here the lanes hold the next few times of one run.
     """
-    degree, polynomial = method.degree, method.polynomial
+    degree, dense_output = method.degree, method.dense_output
 
     @inline
     def save(model: Dynamics, batch: Batch, lane: int, clock: Rows, q: Rows, record: Rows, run: int) -> bool:
-        """Returns whether the step may hold more times."""
-        layout, recorded, n, times = model.layout, model.recorded, model.size, batch.given
+        """Save the next times of one lane's run, and move its SLOT and DUE on. Returns whether the step may hold more.
+
+        q is the dense output, and `clock`, (2), holds the step's end and 1/h.
+        """
+        layout = model.layout
+        recorded = model.recorded
+        n = model.size
+        times = batch.given
         y, p = rows(model, n), rows(model, layout.inputs - layout.switches)
-        values, kept = rows(model, layout.size - layout.outputs), after(record, layout.memory)
+        values = rows(model, layout.size - layout.outputs)
+        kept = after(record, layout.memory)
         y_rows, p_rows = recorded.y_rows, recorded.p_rows
         for e in range(len(p_rows)):
             p[p_rows[e]] = record[layout.switches + p_rows[e], lane]
-        slot, t_new = int(kept[SLOT, lane]), clock[0, lane]
+        slot = int(kept[SLOT, lane])
+        t_new = clock[0, lane]
         t = load(model, times, slot)
         count = count_lanes(bits(t < t_new))
-        t = smaller(larger(t, record[TIME, lane]) if model.events.count else t, t_new)
+        if model.events.count:
+            t = larger(t, record[TIME, lane])
+        t = smaller(t, t_new)
         s = (t - record[TIME, lane]) * clock[1, lane]
         for e in range(len(y_rows)):
             i = y_rows[e]
@@ -90,13 +102,14 @@ def observer(method: Method) -> Part:
         if not due:
             return
         q, clock = rows(model, (degree + 1) * model.size), rows(model, 2)
-        polynomial(
+        dense_output(
             model, record[TIME], h, after(record, STATE), after(record, model.layout.switches), k, new, q
         )
         clock[0], clock[1] = t_new, 1.0 / h
         while due:
             # In rounds, so that no lane waits to learn whether the one before it has more times.
-            waiting, due = due, 0
+            waiting = due
+            due = 0
             while waiting:
                 lane = first_lane(waiting)
                 waiting &= waiting - 1

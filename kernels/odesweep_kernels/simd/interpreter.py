@@ -6,17 +6,36 @@ from .jit import inline
 from .lanes import Lanes, absolute, floor, fma, sqrt, where
 from .rows import Rows, after, rows
 
-MULTIPLY, ADD, SUBTRACT, FMA, FNMA, FMS, DIVIDE, NEGATE, SELECT = map(int, list(Opcode)[: Opcode.LESS])
-LESS, LESS_EQUAL, EQUAL, NOT_EQUAL, ABSOLUTE, SQRT, FLOOR, UNARY, BINARY = map(
-    int, list(Opcode)[Opcode.LESS :]
-)
+# Plain integers, which Numba compares with the entries of an array.
+MULTIPLY = Opcode.MULTIPLY.value
+ADD = Opcode.ADD.value
+SUBTRACT = Opcode.SUBTRACT.value
+FMA = Opcode.FMA.value
+FNMA = Opcode.FNMA.value
+FMS = Opcode.FMS.value
+DIVIDE = Opcode.DIVIDE.value
+NEGATE = Opcode.NEGATE.value
+SELECT = Opcode.SELECT.value
+LESS = Opcode.LESS.value
+LESS_EQUAL = Opcode.LESS_EQUAL.value
+EQUAL = Opcode.EQUAL.value
+NOT_EQUAL = Opcode.NOT_EQUAL.value
+ABSOLUTE = Opcode.ABSOLUTE.value
+SQRT = Opcode.SQRT.value
+FLOOR = Opcode.FLOOR.value
+UNARY = Opcode.UNARY.value
 
 
 @inline
 def interpret(routine: Routine, t: Lanes, y: Rows, p: Rows, out: Rows) -> None:
-    constants, y_rows, p_rows, code = routine.constants, routine.y_rows, routine.p_rows, routine.instructions
+    """Overwrite the rows of `out` that the routine's `results` name. `Routine` gives the order of the values."""
+    constants = routine.constants
+    y_rows = routine.y_rows
+    p_rows = routine.p_rows
+    code = routine.instructions
     values = rows(routine, 1 + len(constants) + len(y_rows) + len(p_rows) + len(code))
-    values[0], new = t, after(values, 1)
+    values[0] = t
+    new = after(values, 1)
     for i in range(len(constants)):
         new[i] = constants[i]
     new = after(new, len(constants))
@@ -27,7 +46,10 @@ def interpret(routine: Routine, t: Lanes, y: Rows, p: Rows, out: Rows) -> None:
         new[i] = p[p_rows[i]]
     new = after(new, len(p_rows))
     for i in range(len(code)):
-        opcode, a, b, third = code[i, 0], values[code[i, 1]], values[code[i, 2]], code[i, 3]
+        opcode = code[i, 0]
+        a = values[code[i, 1]]
+        b = values[code[i, 2]]
+        third = code[i, 3]
         if opcode == MULTIPLY:
             result = a * b
         elif opcode == ADD:

@@ -79,7 +79,7 @@ def words(description: Any, addresses: Callable[[Routine], tuple[int, int]] | No
     """They point into the description's arrays. `addresses` gives a routine's `entry` and `functions`."""
     found = _words(description, addresses)
     packed = (ctypes.c_int64 * len(found))()
-    packed[:] = found
+    packed[:] = list(found)  # several times as fast as the constructor
     return packed
 
 
@@ -95,7 +95,7 @@ class PackedBatch:
         setattr(self.batch, name, value)
         word, kind = BATCH_MEMBERS[name]
         if isinstance(value, np.ndarray):
-            self.words[word : word + 1 + kind.axes] = _array_words(kind, value)
+            self.words[word : word + 1 + kind.axes] = list(_array_words(kind, value))
         else:
             self.words[word] = value
 

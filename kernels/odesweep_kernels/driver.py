@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from .events import crossings, firing
-from .interface import Batch, Dynamics, Variant
+from .interface import Dynamics, KernelBatch, Variant
 from .methods import explicit, rosenbrock, states, tangents, taylor
 from .methods.catalog import METHODS, Family
 from .methods.method import Method, Plan, RightHandSide
@@ -56,7 +56,7 @@ OBSERVERS: dict[str, Callable[[Method], Observer]] = {
 
 @inline
 def _fill(
-    model: Dynamics, batch: Batch, queue: float, lane: int, run: int, varied: Numbers, record: Rows
+    model: Dynamics, batch: KernelBatch, queue: float, lane: int, run: int, varied: Numbers, record: Rows
 ) -> int:
     """Load the first run from `run` on that waits in this queue, and return its index.
 
@@ -76,7 +76,7 @@ def _fill(
 
 
 @inline
-def _empty(model: Dynamics, batch: Batch, queue: float, lane: int, run: int, record: Rows) -> bool:
+def _empty(model: Dynamics, batch: KernelBatch, queue: float, lane: int, run: int, record: Rows) -> bool:
     """Store the lane's run, if it has one, and say whether it had. An unfinished one waits in `queue`."""
     if record[STATUS, lane] == IDLE:
         return False
@@ -90,7 +90,7 @@ def _empty(model: Dynamics, batch: Batch, queue: float, lane: int, run: int, rec
 
 
 @inline
-def _load_shared(model: Dynamics, batch: Batch, varied: Numbers, record: Rows, atol: Rows) -> None:
+def _load_shared(model: Dynamics, batch: KernelBatch, varied: Numbers, record: Rows, atol: Rows) -> None:
     """Start every lane idle, with the constants that all runs share. Overwrites `varied` and atol, (n), too."""
     layout = model.layout
     settings = batch.settings
@@ -119,7 +119,7 @@ def _method(variant: Variant) -> tuple[Method, RightHandSide]:
     return rosenbrock.method(system.rhs, system.LINEAR), system.rhs
 
 
-def build(variant: Variant) -> Callable[[Dynamics, Batch], None]:
+def build(variant: Variant) -> Callable[[Dynamics, KernelBatch], None]:
     """The kernel that takes the waiting runs of one method to their END, or hands them to the other method."""
     method, rhs = _method(variant)
     width, has_events = variant.width, variant.has_events
@@ -142,7 +142,7 @@ def build(variant: Variant) -> Callable[[Dynamics, Batch], None]:
     locates_roots = has_events and not plans
 
     @inline
-    def advance(model: Dynamics, batch: Batch, record: Rows, atol: Rows, runs: Numbers) -> int:
+    def try_step(model: Dynamics, batch: KernelBatch, record: Rows, atol: Rows, runs: Numbers) -> int:
         """Try one step in every lane, and update the record. Returns the bits of the lanes whose runs are leaving.
 
         atol is (n), and runs[lane] is the lane's column of the table.
@@ -197,7 +197,7 @@ def build(variant: Variant) -> Callable[[Dynamics, Batch], None]:
         return leaving | bits(ending)
 
     @inline
-    def kernel(model: Dynamics, batch: Batch) -> None:
+    def kernel(model: Dynamics, batch: KernelBatch) -> None:
         record, atol = rows(model, model.layout.inputs), rows(model, model.size)
         runs, varied = integers(model, width), integers(model, model.layout.inputs)
         _load_shared(model, batch, varied, record, atol)
@@ -216,7 +216,7 @@ def build(variant: Variant) -> Callable[[Dynamics, Batch], None]:
                 next_run = runs[lane] + 1
             if not busy or not rounds or is_raised(batch.cancel):
                 break
-            leaving = advance(model, batch, record, atol, runs)
+            leaving = try_step(model, batch, record, atol, runs)
             rounds -= 1
         if busy:
             for lane in range(width):

@@ -211,15 +211,15 @@ class Groups:
     """Minus their Jacobians at zero, down one diagonal, as the entries of `lu`."""
 
 
-class Model:
-    """The description that a kernel takes as its first argument."""
+class Description:
+    """A model as a kernel sees it, which is its first argument."""
 
     width: int
     """The number of lanes, which only a kernel knows."""
 
 
 @dataclass(frozen=True, eq=False)
-class Dynamics(Model):
+class Dynamics(Description):
     """A model as the kernels that integrate see it. The p of a routine is a record from `layout.switches` on."""
 
     layout: Layout
@@ -248,7 +248,7 @@ class Dynamics(Model):
 
 
 @dataclass(frozen=True, eq=False)
-class Formulas(Model):
+class Formulas(Description):
     """A function of unknowns y and inputs p, for the kernels that do not integrate."""
 
     unknowns: int
@@ -269,7 +269,7 @@ START_TERMS = 4
 
 
 @dataclass(eq=False)
-class Batch:
+class KernelBatch:
     """The runs of one call, and all else that changes between calls."""
 
     table: Annotated[np.ndarray, ArrayForm(np.float64, 2)]
@@ -280,7 +280,7 @@ class Batch:
     settings: Floats = field(default_factory=_empty)
     """For the kernels that integrate, `records` names their positions."""
     given: Floats = field(default_factory=_empty)
-    """The measure's own, as is `out`."""
+    """What the measure tells its observer, such as the times to save. The observer writes to `out`."""
     out: Annotated[np.ndarray, ArrayForm(np.float64, 3)] = field(default_factory=_empty)
     rounds: int = 2**62
     """After so many steps of its lanes, the driver puts its runs back in the table and returns."""

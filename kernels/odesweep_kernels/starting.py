@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .events import firing
-from .interface import Batch, Dynamics, Variant
+from .interface import Dynamics, KernelBatch, Variant
 from .methods import states, tangents
 from .records import (
     BEGIN,
@@ -31,14 +31,14 @@ from .stepping.stiffness import FIRST_PATIENCE
 
 
 @inline
-def _is_shared(model: Dynamics, batch: Batch, row: int) -> bool:
+def _is_shared(model: Dynamics, batch: KernelBatch, row: int) -> bool:
     """Whether the row is the same for all runs, and so kept in the table's first column only."""
     layout = model.layout
     return layout.constants <= row < layout.outputs and batch.settings[layout.flags + row] == 0.0
 
 
 @inline
-def _load_rows(model: Dynamics, batch: Batch, first: int, start: int, stop: int, record: Rows) -> None:
+def _load_rows(model: Dynamics, batch: KernelBatch, first: int, start: int, stop: int, record: Rows) -> None:
     """Overwrite the record's rows from `start` to `stop` with those of the runs from `first` on."""
     table = batch.table
     for row in range(start, stop):
@@ -48,7 +48,7 @@ def _load_rows(model: Dynamics, batch: Batch, first: int, start: int, stop: int,
             record[row] = load(model, table, row * table.shape[1] + first)
 
 
-def build(variant: Variant) -> Callable[[Dynamics, Batch], None]:
+def build(variant: Variant) -> Callable[[Dynamics, KernelBatch], None]:
     rhs = tangents.rhs if variant.has_tangents else states.rhs
     has_events = variant.has_events
     first_step = step_estimator(rhs)
@@ -82,7 +82,7 @@ def build(variant: Variant) -> Callable[[Dynamics, Batch], None]:
         record[STATUS] = where(finite_check == 0.0, record[STATUS], NOT_FINITE)
 
     @inline
-    def kernel(model: Dynamics, batch: Batch) -> None:
+    def kernel(model: Dynamics, batch: KernelBatch) -> None:
         """Write each run's outputs to the table. If given[0] is BEGIN, set up its record first."""
         layout = model.layout
         table = batch.table

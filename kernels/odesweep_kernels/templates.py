@@ -13,7 +13,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from . import driver, starting
 from .algebra import evaluation, multistart
-from .interface import Batch, Dynamics, Formulas, Routine, Variant
+from .interface import Dynamics, Formulas, KernelBatch, Routine, Variant
 from .simd import elementary
 from .simd.descriptions import BYTES, DescriptionType, described
 from .simd.interpreter import interpret
@@ -58,7 +58,7 @@ def _exports(variant: Variant, functions: Mapping[str, int]) -> dict[str, tuple[
     width = variant.width
     lanes = LanesType(width)
     block = RowsType(width)
-    batch = described(Batch, width)
+    batch = described(KernelBatch, width)
     if variant.kernel == "functions":
         return {
             f"vector.{name}.{width}": (_vector_function(name, arity), [lanes] * arity)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from odesweep_kernels.interface import Batch, Formulas, Variant
+from odesweep_kernels.interface import Formulas, KernelBatch, Variant
 
 from ..expressions.derivatives import jacobian
 from ..expressions.graph import Node
@@ -44,7 +44,7 @@ class Function:
         table = _table(self.size, count)
         table[: self.unknowns, :count], table[self.unknowns : self.first_result, :count] = y, p
         table[: self.first_result, count:] = 0
-        self.kernels.run(self.kernel, PackedBatch(Batch(table, count, NEVER)))
+        self.kernels.run(self.kernel, PackedBatch(KernelBatch(table, count, NEVER)))
         return table[self.rows, :count]
 
     def of_head(self, p: np.ndarray, row: int | np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
@@ -52,7 +52,7 @@ class Function:
         table = np.zeros_like(_table(self.size, 1))
         table[self.unknowns : self.first_result, 0] = p
         changing, column = np.append(np.arange(self.unknowns), self.unknowns + row), table[:, 0]
-        run = self.kernels.bound(self.kernel, Batch(table, 1, NEVER))
+        run = self.kernels.bound(self.kernel, KernelBatch(table, 1, NEVER))
 
         def evaluate(point: np.ndarray) -> np.ndarray:
             column[changing] = point
@@ -97,7 +97,9 @@ class Newton:
         table[:n, :count], table[n : 2 * n, :count], table[2 * n : -1, :count] = guess, size, p
         table[:, count:], table[-1] = np.nan, 0
         settings = np.array([float(fewest)])
-        self.kernels.run(self.kernel, PackedBatch(Batch(table, count, cancel, settings, starts.ravel(), out)))
+        self.kernels.run(
+            self.kernel, PackedBatch(KernelBatch(table, count, cancel, settings, starts.ravel(), out))
+        )
         runs, places = np.nonzero(np.arange(table[-1].max()) < table[-1, :count, None])
         found = out[runs, places]
         return runs, found[:, :n].T, found[:, -1] != 0

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import msgspec
 import numpy as np
 
-from ..solvers.integrator import Observer
+from ..solvers.integrator import ObserverSpec
 from ..solvers.problem import Batch, Problem
 from .variables import STATUS, Variable
 
@@ -24,7 +24,7 @@ class Measure(ABC):
     """Its table in a study file. Each field with an `Option` is also a keyword and a flag."""
     VARIABLES: ClassVar[tuple[Variable, ...]] = ()
     """Its own, without the common ones."""
-    OBSERVERS: ClassVar[tuple[Observer, ...]] = ()
+    OBSERVERS: ClassVar[tuple[ObserverSpec, ...]] = ()
     """Those that it integrates with, for `odesweep cache fill`."""
     reserved_prefixes: ClassVar[tuple[str, ...]] = ()
     """Its variables may also have any name that starts with one of these."""

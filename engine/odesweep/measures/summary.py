@@ -10,14 +10,14 @@ from odesweep_kernels.observers import memory
 from odesweep_kernels.status import Status
 
 from ..errors import InputError
-from ..solvers.integrator import Integrator, Observer, span_end
+from ..solvers.integrator import Integrator, ObserverSpec, span_end
 from ..solvers.problem import Batch, Problem
 from ..solvers.runs import WATCH, Runs
 from ..support.options import Option
 from .integrating import IntegratingMeasure
 from .variables import Noise, Picture, Variable
 
-OBSERVER = Observer("summary", treats_events=True)
+OBSERVER = ObserverSpec("summary", treats_events=True)
 BY_STATE = ("state",)
 
 

@@ -29,7 +29,7 @@ SMALLEST_TOLERANCE = 1e-300  # added to atol, so that a state at exactly zero ca
 FEWEST_STEPS_WITH_PULSES = 100
 
 
-class Observer(NamedTuple):
+class ObserverSpec(NamedTuple):
     """A measure's part in the driver, which sees each accepted step."""
 
     name: str
@@ -40,7 +40,7 @@ class Observer(NamedTuple):
     has_tangents: bool = False
 
 
-TRAJECTORY = Observer("trajectory", (Need.SERIES, Need.ENDS, Need.DENSE_OUTPUT), treats_events=True)
+TRAJECTORY = ObserverSpec("trajectory", (Need.SERIES, Need.ENDS, Need.DENSE_OUTPUT), treats_events=True)
 """With no time to save, it also serves whatever only needs the state at the end."""
 
 
@@ -60,13 +60,14 @@ class Integrator:
 
     The observer keeps `memory` rows in each run's record, and follows the `watched` formulas through each step.
     `recorded` is what `Runs.outputs` holds, by default the study's own. `tangents` counts the tangent vectors.
+    No step is longer than the span over `fewest_steps`, whatever max_step allows.
     """
 
     def __init__(
         self,
         problem: Problem,
         end: float,
-        observer: Observer,
+        observer: ObserverSpec,
         memory: int,
         *,
         watched: Sequence[Node] = (),

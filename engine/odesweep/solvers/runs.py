@@ -19,7 +19,7 @@ MOST_FLAGGED_GROUPS = 127  # the codes of a byte
 # A failed run has diverged if a state would double within this share of the time, or is beyond this size.
 INSTANT, HUGE = 1e-9, 1e150
 NOISE = 20  # tolerances: the global error is some multiple of the local one
-# The `given` that turns an observer on, or off.
+# The `given` that tells an observer to watch a leg, or to do only what it must in every leg.
 WATCH, IGNORE = np.ones(1), np.zeros(1)
 # The `given` of the starting kernel.
 BEGIN, OBSERVE = np.array([records.BEGIN]), np.array([records.OBSERVE])
@@ -50,7 +50,9 @@ class Runs:
         for row, column in zip(varied, batch.columns.values(), strict=True):
             inputs[row, : batch.count] = column
             inputs[row, batch.count :] = integrator.defaults[row]
-        self._packed = PackedBatch(interface.Batch(self.padded, batch.count, batch.cancel, self.settings))
+        self._packed = PackedBatch(
+            interface.KernelBatch(self.padded, batch.count, batch.cancel, self.settings)
+        )
         self._call(integrator.starter, BEGIN)
         checked = integrator.program.checked
         for row, name in enumerate(checked, layout.inputs - len(checked)):

@@ -1,13 +1,13 @@
 """The kernel that evaluates one function for each column of a table: rows y, then p, then the results."""
 
-from ..interface import Batch, Formulas
+from ..interface import Formulas, KernelBatch
 from ..simd.jit import inline
 from ..simd.lanes import broadcast
 from ..simd.rows import after, load, rows, store
 
 
 @inline
-def kernel(model: Formulas, batch: Batch) -> None:
+def kernel(model: Formulas, batch: KernelBatch) -> None:
     """Overwrite the rows of the results."""
     table = batch.table
     first_result = model.unknowns + model.inputs

@@ -10,7 +10,7 @@ out[run, root] takes a root, the uncertainty of each unknown, and 1 if the Jacob
 
 import numpy as np
 
-from ..interface import START_TERMS, Batch, Formulas
+from ..interface import START_TERMS, Formulas, KernelBatch
 from ..simd.jit import inline
 from ..simd.lanes import Lanes, bits, broadcast, fma, larger, where
 from ..simd.rows import Rows, after, first_lane, is_raised, load, rows
@@ -96,7 +96,7 @@ def keep(
 
 
 @inline
-def kernel(model: Formulas, batch: Batch) -> None:
+def kernel(model: Formulas, batch: KernelBatch) -> None:
     table = batch.table
     given = batch.given
     out = batch.out

@@ -10,7 +10,7 @@ import math
 from typing import Protocol
 
 from ..algebra.polynomials import MAX_TERMS, hull_finder, sign_changes
-from ..interface import Batch, Dynamics
+from ..interface import Dynamics, KernelBatch
 from ..methods.method import Method
 from ..observers import pieces
 from ..records import CROSSING, MARGIN, RESOLUTION, STATE, STATUS, TARGET, TIME
@@ -28,7 +28,7 @@ class Limit(Protocol):
     def __call__(
         self,
         model: Dynamics,
-        batch: Batch,
+        batch: KernelBatch,
         accepted: Mask,
         h: Lanes,
         t_new: Lanes,
@@ -50,7 +50,7 @@ def _visitor(degree: int) -> pieces.Visit:
     @inline
     def visit(
         model: Dynamics,
-        batch: Batch,
+        batch: KernelBatch,
         taken: Mask,
         start: Lanes,
         length: Lanes,
@@ -90,7 +90,7 @@ def limiter(method: Method) -> Limit:
     @inline
     def limit(
         model: Dynamics,
-        batch: Batch,
+        batch: KernelBatch,
         accepted: Mask,
         h: Lanes,
         t_new: Lanes,

@@ -1,7 +1,11 @@
 """A system together with its variational equations: tangent vectors that follow the states, by v' = J v.
 
-y holds the model's states, and then each vector. A step of the whole is the exact derivative of the step of the
-states, for every method. See Hairer, Nørsett and Wanner (1993), Solving Ordinary Differential Equations I, I.14.
+    y = [ the model's own states | the integral of J's trace | vector 0 | vector 1 | ... ]
+
+The first part and each vector have `tangents.dimension` rows, the first two parts `model.states`, and all `model.size`.
+
+A step of the whole is the exact derivative of the step of the states, for every method.
+See Hairer, Nørsett and Wanner (1993), Solving Ordinary Differential Equations I, I.14.
 """
 
 import numpy as np

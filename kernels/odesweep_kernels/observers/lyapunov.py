@@ -14,7 +14,7 @@ Dieci, Russell and Van Vleck (1997), SIAM J. Numer. Anal. 34, 402-423.
 
 import numpy as np
 
-from ..interface import Batch, Dynamics
+from ..interface import Dynamics, KernelBatch
 from ..methods.method import Method
 from ..methods.tangents import rhs
 from ..records import STATE
@@ -26,10 +26,10 @@ from ..stepping.error_norm import ErrorNorm
 from ..stepping.error_norm import error_norm as states_error_norm
 from . import recurrence
 from .memory import (
+    BINARY_POWER,
     DECAY,
     DIVERGENCE,
     ERROR,
-    EXPONENT,
     LATER_TOLERANCE,
     MANTISSA,
     PER_VECTOR,
@@ -156,7 +156,7 @@ def observer(method: Method) -> Observer:
     @inline
     def observe(
         model: Dynamics,
-        batch: Batch,
+        batch: KernelBatch,
         accepted: Mask,
         h: Lanes,
         t_new: Lanes,
@@ -175,7 +175,7 @@ def observer(method: Method) -> Observer:
         squares = rows(model, m)
         doubts = rows(model, m)
         integrals = rows(model, m)
-        missing = new[n]
+        missing = new[n]  # the state for the trace, which starts each step at zero
         record[layout.memory + DIVERGENCE] += where(accepted, missing, 0.0)
         new[n] = 0.0
         _orthonormalise_all(0, m, m <= UNROLLED_VECTORS, n, passes, after(new, first), squares)
@@ -193,8 +193,8 @@ def observer(method: Method) -> Observer:
             doubted = (accepted & ~trusted) if m == n and j > 0 else no_lane(h)
             stretch = where(accepted & ~doubted, squares[j], 1.0)
             integrals[j] = integral = where(doubted, 0.5 * h * (before + now), 0.0)
-            vector[MANTISSA], exponent = split_binary(vector[MANTISSA] * stretch)
-            vector[EXPONENT] += exponent
+            vector[MANTISSA], power = split_binary(vector[MANTISSA] * stretch)
+            vector[BINARY_POWER] += power
             doubts[j] = where(
                 doubted, fma(RATE_DOUBT, absolute(now), absolute(now - before)) + LEAST_DOUBT, 0.0
             )

@@ -14,9 +14,9 @@ SAVED, BELOW, LOW, PEAK_ATOL, PEAK_RTOL, PERIODS, ORBIT_MEMORY = range(7)
 # lyapunov: DIVERGENCE is the integral of the Jacobian's trace.
 # The rows for each vector follow these, and then those of `recurrence`
 DIVERGENCE, PER_VECTOR = range(2)
-# The growth is log(MANTISSA * 2**EXPONENT)/2 + RATE_INTEGRAL + SHARE. DECAY is the recent peak of -q'Jq,
+# The growth is log(MANTISSA * 2**BINARY_POWER)/2 + RATE_INTEGRAL + SHARE. DECAY is the recent peak of -q'Jq,
 # and ERROR the mean square of the vector's local error in this step.
-MANTISSA, EXPONENT, RATE_INTEGRAL, SHARE, DECAY, ERROR, VECTOR_MEMORY = range(7)
+MANTISSA, BINARY_POWER, RATE_INTEGRAL, SHARE, DECAY, ERROR, VECTOR_MEMORY = range(7)
 LATER_TOLERANCE = 1e-5  # for the vectors after the first, unless rtol is looser
 
 # recurrence: the rows for each state follow the first two

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from ..interface import Batch, Dynamics
+from ..interface import Dynamics, KernelBatch
 from ..simd.lanes import Lanes, Mask
 from ..simd.rows import Numbers, Rows
 
@@ -11,7 +11,7 @@ class Observer(Protocol):
     def __call__(
         self,
         model: Dynamics,
-        batch: Batch,
+        batch: KernelBatch,
         accepted: Mask,
         h: Lanes,
         t_new: Lanes,

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..algebra.polynomials import MAX_TERMS, dense_value, evaluate, hull_finder, sign_changes
-from ..interface import Batch, Dynamics
+from ..interface import Dynamics, KernelBatch
 from ..methods.method import Method
 from ..records import STATE, STATUS, TIME
 from ..simd.jit import inline
@@ -73,7 +73,7 @@ def _crossing_visitor(method: Method, degree: int, maxima: bool) -> pieces.Visit
     @inline
     def visit(
         model: Dynamics,
-        batch: Batch,
+        batch: KernelBatch,
         taken: Mask,
         start: Lanes,
         length: Lanes,
@@ -133,7 +133,7 @@ def stroboscope(method: Method) -> Observer:
     @inline
     def observe(
         model: Dynamics,
-        batch: Batch,
+        batch: KernelBatch,
         accepted: Mask,
         h: Lanes,
         t_new: Lanes,

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 
 from ..algebra.polynomials import dense_value
-from ..interface import Batch, Dynamics, Quantities
+from ..interface import Dynamics, KernelBatch, Quantities
 from ..methods.method import Method
 from ..records import ATOL, CROSSING, RTOL, STATE, STATUS, TIME
 from ..simd.jit import inline, repeated
@@ -30,7 +30,7 @@ class Visit(Protocol):
     def __call__(
         self,
         model: Dynamics,
-        batch: Batch,
+        batch: KernelBatch,
         taken: Mask,
         start: Lanes,
         length: Lanes,
@@ -55,7 +55,7 @@ class Follow(Protocol):
     def __call__(
         self,
         model: Dynamics,
-        batch: Batch,
+        batch: KernelBatch,
         quantities: Quantities,
         accepted: Mask,
         h: Lanes,
@@ -121,7 +121,7 @@ def _piecewise_follower(method: Method, visitor: Visitor, ends_at_crossing: bool
     @inline
     def follow(
         model: Dynamics,
-        batch: Batch,
+        batch: KernelBatch,
         quantities: Quantities,
         accepted: Mask,
         h: Lanes,
@@ -179,7 +179,7 @@ def follower(method: Method, visitor: Visitor, ends_at_crossing: bool = False) -
     @inline
     def follow(
         model: Dynamics,
-        batch: Batch,
+        batch: KernelBatch,
         quantities: Quantities,
         accepted: Mask,
         h: Lanes,
@@ -210,7 +210,7 @@ def observer(method: Method, visitor: Visitor) -> Observer:
     @inline
     def observe(
         model: Dynamics,
-        batch: Batch,
+        batch: KernelBatch,
         accepted: Mask,
         h: Lanes,
         t_new: Lanes,

@@ -1,7 +1,7 @@
 """The integral and the extrema of each watched quantity."""
 
 from ..algebra.polynomials import MAX_TERMS, evaluate, hull_finder, turning_points
-from ..interface import Batch, Dynamics
+from ..interface import Dynamics, KernelBatch
 from ..methods.method import Method
 from ..records import TIME
 from ..simd.jit import inline
@@ -34,7 +34,7 @@ def _visitor(degree: int) -> pieces.Visit:
     @inline
     def visit(
         model: Dynamics,
-        batch: Batch,
+        batch: KernelBatch,
         taken: Mask,
         start: Lanes,
         length: Lanes,

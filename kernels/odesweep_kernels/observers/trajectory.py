@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..interface import MOST_SHUFFLED, Batch, Dynamics
+from ..interface import MOST_SHUFFLED, Dynamics, KernelBatch
 from ..methods.method import Method
 from ..records import BREAK, SAME_TIME, STATE, TIME
 from ..simd.descriptions import narrowed
@@ -49,7 +49,9 @@ def observer(method: Method) -> Observer:
     degree, dense_output = method.degree, method.dense_output
 
     @inline
-    def save(model: Dynamics, batch: Batch, lane: int, clock: Rows, q: Rows, record: Rows, run: int) -> bool:
+    def save(
+        model: Dynamics, batch: KernelBatch, lane: int, clock: Rows, q: Rows, record: Rows, run: int
+    ) -> bool:
         """Save the next times of one lane's run, and move its SLOT and DUE on. Returns whether the step may hold more.
 
         q is the dense output, and `clock`, (2), holds the step's end and 1/h.
@@ -86,7 +88,7 @@ def observer(method: Method) -> Observer:
     @inline
     def observe(
         model: Dynamics,
-        batch: Batch,
+        batch: KernelBatch,
         accepted: Mask,
         h: Lanes,
         t_new: Lanes,

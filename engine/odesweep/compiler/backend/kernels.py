@@ -13,7 +13,7 @@ from contextvars import ContextVar
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from odesweep_kernels.interface import Batch, Variant
+from odesweep_kernels.interface import KernelBatch, Variant
 
 from . import cache, packing
 from .ledger import Ledger, ledger
@@ -130,7 +130,7 @@ class Kernels:
         batch.set("rounds", rounds)
         self._call(code, batch.words)
 
-    def bound(self, kernel: Kernel, batch: Batch) -> Callable[[], None]:
+    def bound(self, kernel: Kernel, batch: KernelBatch) -> Callable[[], None]:
         """For many quick calls on the same arrays, which the caller keeps. They stay in the present form."""
         code, words = self._best(kernel), packing.words(batch)
         return lambda: self._call(code, words)

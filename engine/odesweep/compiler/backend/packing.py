@@ -9,12 +9,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from odesweep_kernels.interface import EMPTY, UNUSED, Address, ArrayForm, Batch, Routine, members
+from odesweep_kernels.interface import EMPTY, UNUSED, Address, ArrayForm, KernelBatch, Routine, members
 
 from . import cache
 
 Words = ctypes.Array[ctypes.c_int64]
-BATCH_MEMBERS, _ = members(Batch)
+BATCH_MEMBERS, _ = members(KernelBatch)
 
 
 def _paths(owner: type) -> Iterator[tuple[Any, str]]:
@@ -86,7 +86,7 @@ def words(description: Any, addresses: Callable[[Routine], tuple[int, int]] | No
 class PackedBatch:
     """A batch and its words. Packing them all again would take longer than a small call of a kernel."""
 
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: KernelBatch) -> None:
         self.batch, self.words = batch, words(batch)
 
     def set(self, name: str, value: np.ndarray | int) -> None:

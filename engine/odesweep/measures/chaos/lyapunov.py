@@ -22,7 +22,7 @@ from odesweep_kernels.status import Status
 
 from ...errors import InputError
 from ...model.structure import conservation, forms
-from ...solvers.integrator import Integrator, Observer
+from ...solvers.integrator import Integrator, ObserverSpec
 from ...solvers.long_runs import LongRuns
 from ...solvers.no_events import without_events
 from ...solvers.problem import Batch, Problem
@@ -44,7 +44,7 @@ SOLVER_ERROR_MARGIN = 10  # so many times the solver's error is allowed on top o
 RETURN_TOLERANCES, TIGHTEST_RETURN, LOOSEST_RETURN = 100, 1e-5, 1e-2
 FEWEST_STEPS = 2000  # stiff vectors align by the step and not by the time, and a run at rest takes few
 MOST_TANGENT_ENTRIES = 20_000
-OBSERVER = Observer("lyapunov", (Need.SPECTRUM,), has_tangents=True)
+OBSERVER = ObserverSpec("lyapunov", (Need.SPECTRUM,), has_tangents=True)
 
 
 class Lyapunov(IntegratingMeasure):
@@ -156,9 +156,9 @@ class Lyapunov(IntegratingMeasure):
         """The growth by (block, vector, run), the mean shares and divergence, the steps, and the motion."""
         split = memory.PER_VECTOR + self.count * memory.VECTOR_MEMORY
         vectors, returns = runs.memory[memory.PER_VECTOR : split], runs.memory[split:]
-        mantissa, exponent, integral, share = (
+        mantissa, power, integral, share = (
             vectors[row :: memory.VECTOR_MEMORY]
-            for row in (memory.MANTISSA, memory.EXPONENT, memory.RATE_INTEGRAL, memory.SHARE)
+            for row in (memory.MANTISSA, memory.BINARY_POWER, memory.RATE_INTEGRAL, memory.SHARE)
         )
         anchor, normal, extent = (
             returns[memory.PER_STATE + row :: memory.STATE_MEMORY]
@@ -173,7 +173,7 @@ class Lyapunov(IntegratingMeasure):
         growths, forcings, breaks = [], [], []
         for block, fraction in enumerate(BLOCK_ENDS):
             mantissa[:] = 1
-            exponent[:] = integral[:] = share[:] = 0
+            power[:] = integral[:] = share[:] = 0
             if block == BLOCKS // 2:
                 # The second half counts returns to a Poincaré section through this point, normal to the flow.
                 anchor[:] = runs.states
@@ -181,7 +181,7 @@ class Lyapunov(IntegratingMeasure):
                 returns[memory.CLOSEST] = np.inf
                 normal[:] = runs.slopes / (np.ptp(states, axis=0) + runs.noise) ** 2
             runs.advance(self.window.at(fraction), WATCH if block >= BLOCKS // 2 else IGNORE)
-            growths.append((np.log(mantissa) + np.log(2) * exponent) / 2 + integral + share)
+            growths.append((np.log(mantissa) + np.log(2) * power) / 2 + integral + share)
             shares += share
             states.append(runs.states.copy())
             forcings.append(runs.outputs[0].copy())

@@ -11,7 +11,7 @@ from odesweep_kernels.observers import memory
 
 from ...errors import InputError
 from ...expressions.graph import symbols
-from ...solvers.integrator import Integrator, Observer
+from ...solvers.integrator import Integrator, ObserverSpec
 from ...solvers.long_runs import LongRuns
 from ...solvers.no_events import without_events
 from ...solvers.problem import Batch, Problem
@@ -23,9 +23,9 @@ from ..variables import Picture, Variable
 from .window import MAX_STEPS, Duration, Transient, window
 
 OBSERVER_BY_OPTION = {
-    "maxima_of": Observer("maxima"),
-    "section": Observer("section"),
-    "period": Observer("stroboscope"),
+    "maxima_of": ObserverSpec("maxima"),
+    "section": ObserverSpec("section"),
+    "period": ObserverSpec("stroboscope"),
 }
 POINTS = Variable("orbit", "value at each point, in order of time", ("point", "state"), picture=Picture.ORBIT)
 DEFAULT_COUNT, MOST_POINTS = 200, 10**7

@@ -12,7 +12,7 @@ from scipy import integrate, optimize, stats
 import odesweep
 from examples import DECAY, DECAY_TOML, IN_BED, SCHOOL, SCHOOL_RANGES, words
 from odesweep import InputError, Model, SweepWarning
-from odesweep.analysis.fitting import search
+from odesweep.analysis.fitting import descent, evolution
 from odesweep.study.loading import load_study
 
 TIMES = np.linspace(0.25, 3, 12)
@@ -155,7 +155,8 @@ def test_the_search_is_global(seed):
 
 
 def test_a_search_whose_starts_disagree_says_so(monkeypatch):
-    monkeypatch.setattr(search, "MOST_GENERATIONS", 1)
+    monkeypatch.setattr(evolution, "MOST_GENERATIONS", 1)
+    monkeypatch.setattr(descent, "MOST_ITERATIONS", 1)
     with pytest.warns(SweepWarning, match="a better one may exist"):
         odesweep.fit(DECAY, {"t": TIMES, "y": decay(TIMES, *TRUTH)}, RANGES)
 
@@ -218,8 +219,9 @@ def test_a_grid_gives_a_profile_and_keeps_failures():
         ({"data": "absent.csv"}, "absent.csv"),
         ({"t_end": 1}, "beyond t_end"),
         ({"likelihood": "poison"}, "Did you mean 'poisson'"),
-        ({"likelihood": "poisson"}, "whole numbers.* 0.5"),
-        ({"likelihood": "lognormal"}, "above zero.* 0"),
+        ({"likelihood": "poisson"}, "whole numbers.* 0.5 for y at t = 1"),
+        ({"likelihood": "lognormal"}, "above zero.* 0 for y at t = 2. Leave that cell empty"),
+        ({"likelihood": "lognormal", "data": {"t": [1, 2], "y": [-1, 1]}}, "above zero.* -1 for y at t = 1"),
         ({"ranges": {"k": {"normal": [1, 1]}}}, "needs two ends"),
         ({"ranges": {"k": [-2e3, -1e3]}}, "no values were found for which the model gives y at t = 1"),
         (

@@ -1,89 +1,98 @@
-"""A global search of the unit cube by differential evolution, in which each generation is one batch.
+"""The global search: islands of differential evolution, local descents from them, and whether they agree."""
 
-It is DE/rand/1/bin (Storn and Price 1997, Journal of Global Optimization 11, 341-359), except that the base vector
-comes from the better half, and the weight F is drawn for each trial. It runs on islands that never meet, so that they
-check each other. SciPy's spends longer on breeding a generation than the kernels do on solving it.
-"""
-
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-Cost = Callable[[np.ndarray], np.ndarray]
+from .descent import descended
+from .evolution import evolved, island_count
+from .findings import Verdict
+from .objective import Objective
 
-LEAST_MEMBERS, MEMBERS_PER_DIMENSION = 24, 8
-LEAST_ISLANDS, MOST_ISLANDS, ISLANDS_PER_DIMENSION = 4, 12, 2
-FIRST_SAMPLE = 16  # for each member
-LEAST_GENERATIONS, MOST_GENERATIONS = 10, 2000
-CROSSOVER = 0.9  # CR
-LEAST_WEIGHT, MOST_WEIGHT = 0.3, 0.9  # F
-# An island has settled when three quarters of its members are this near its best, in cost or in place.
-LEVEL, HUDDLED = 0.05, 1e-5
-# Or when its best has gained less than LEVEL in so many generations.
-STALLED = 100
-# New islands are begun until so many have come this near the best of all, in cost or in place.
-WITNESSES, SAME_LEVEL, SAME_PLACE = 3, 1.0, 1e-3
-MOST_ROUNDS = 8
+LOG_SIZES = (np.log(1e-3), np.log(1e8))  # the range of the negative binomial's size
+# Evolution ends in one optimum. Descents from so many of each island's first members show the others.
+SCOUTS = 4
+# New islands are begun until so many have found the best fit of all.
+WITNESSES, MOST_ROUNDS = 3, 8
+# Two fits are one if they are this near in the cube. Or if their costs are this near, and their means differ by no
+# more than so many variances in all.
+SAME_PLACE, SAME_LEVEL, SAME_MEANS = 1e-3, 1.0, 8.0
+# Witnesses further apart than this may all have stopped on one plateau, so it takes twice as many.
+PLATEAU = 0.05
+POOR = 0.8  # of the sum of squares that a constant leaves
 
 
-def search(cost: Cost, dimensions: int, seed: int) -> tuple[np.ndarray, bool]:
-    """The best point found, and whether several islands agree. `cost` is minus a log-likelihood, or infinite."""
+class Found(NamedTuple):
+    points: np.ndarray
+    """Where the descents ended, from the best on."""
+    costs: np.ndarray
+    size: float
+    verdict: Verdict
+
+
+def search(objective: Objective, guess: np.ndarray, seed: int, shows_change: bool) -> Found:
+    """One descent starts from the point `guess`. Data that `shows_change` must be fitted better than by a constant."""
     random = np.random.default_rng(seed)
-    points, costs = np.empty((0, dimensions)), np.empty(0)
+    likelihood, box = objective.likelihood, objective.box
+    points, islands = np.empty((0, len(guess))), np.empty(0, int)
+    means = np.empty((0, len(likelihood.y)))
+    sizes = np.empty(0)
     for _ in range(MOST_ROUNDS):
-        new_points, new_costs = _evolved(cost, dimensions, random)
-        points, costs = np.vstack([points, new_points]), np.append(costs, new_costs)
+        ends, origins, size = _explored(objective, guess, random)
+        numbers = np.where(origins < 0, origins, origins + islands.max(initial=-1) + 1)
+        points, islands = np.vstack([points, ends]), np.append(islands, numbers)
+        means, sizes = np.vstack([means, objective.means(ends)]), np.append(sizes, [size] * len(ends))
+        costs = objective.cost(means, sizes)
         best = np.argmin(costs)
-        near = (costs <= costs[best] + SAME_LEVEL) | (np.abs(points - points[best]).max(axis=1) < SAME_PLACE)
-        if near.sum() >= WITNESSES:
-            return points[best], True
-    return points[best], False
+        residuals = likelihood.residuals(means, sizes[best])
+        variance = np.mean(residuals[best] ** 2)
+        distances = box.distance(points, points[best]).max(axis=1)
+        same = costs <= costs[best] + SAME_LEVEL
+        same &= ((residuals - residuals[best]) ** 2).sum(axis=1) <= SAME_MEANS * (
+            variance + objective.least_variance
+        )
+        same = (same | (distances < SAME_PLACE)) & (islands >= 0)
+        agreed = len(set(islands[same & (distances < PLATEAU)])) >= WITNESSES
+        agreed |= len(set(islands[same])) >= 2 * WITNESSES
+        of_constant = np.mean(likelihood.residuals(likelihood.constant(), sizes[best]) ** 2)
+        is_poor = shows_change and variance > max(POOR * of_constant, objective.least_variance)
+        if agreed and not is_poor:
+            break
+    verdict = Verdict.UNCONFIRMED if not agreed else Verdict.POOR_FIT if is_poor else Verdict.CONFIRMED
+    order = np.argsort(costs, kind="stable")
+    return Found(points[order], costs[order], sizes[best], verdict)
 
 
-def _evolved(cost: Cost, dimensions: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """The best point of each of some new islands, and its cost. Arrays are by island, member and coordinate."""
-    islands = int(np.clip(ISLANDS_PER_DIMENSION * dimensions, LEAST_ISLANDS, MOST_ISLANDS))
-    size = max(LEAST_MEMBERS, MEMBERS_PER_DIMENSION * dimensions)
-    members = random.random((islands, FIRST_SAMPLE * size, dimensions))
-    costs = cost(members.reshape(-1, dimensions)).reshape(islands, -1)
-    living = np.arange(islands)
-    most = 3 * size // 4
-    best = np.empty((islands, dimensions))
-    history = np.empty((MOST_GENERATIONS, islands))  # each island's least cost
-    for generation in range(MOST_GENERATIONS):
-        ranked = np.arange(len(living))[:, None], np.argsort(costs, kind="stable")[:, :size]
-        members, costs = members[ranked], costs[ranked]
-        history[generation] = history[generation - 1]
-        history[generation, living] = costs[:, 0]
-        best[living] = members[:, 0]
-        if generation >= LEAST_GENERATIONS:
-            going = costs[:, most] > costs[:, 0] + LEVEL
-            going &= np.abs(members[:, :most] - members[:, :1]).max(axis=(1, 2)) > HUDDLED
-            if generation >= STALLED:
-                going &= history[generation - STALLED, living] > costs[:, 0] + LEVEL
-            living, members, costs = living[going], members[going], costs[going]
-            if not len(living):
-                break
-        trials = _offspring(members, random)
-        trial_costs = cost(trials.reshape(-1, dimensions)).reshape(costs.shape)
-        better = trial_costs <= costs
-        members[better], costs[better] = trials[better], trial_costs[better]
-    return best, history[generation]
+def _explored(
+    objective: Objective, guess: np.ndarray, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The ends of the descents from some new islands, the island of each or -1 for the guess, and the best size."""
+    likelihood, box, dimensions = objective.likelihood, objective.box, len(guess)
+    # The negative binomial's size is one more coordinate.
+    coordinates = dimensions + likelihood.has_size
+    count = island_count(coordinates)
 
+    def means(places: np.ndarray, islands: np.ndarray) -> np.ndarray:
+        # Nothing says whether a value lies near the end of its range or decades below, so the islands take turns.
+        points = box.from_cube(places[..., :dimensions], by_decades=islands[:, None] % 2 == 1)
+        return objective.means(points.reshape(-1, dimensions)).reshape(*places.shape[:2], -1)
 
-def _offspring(ranked: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """One of the better half, moved by the difference of two members, and crossed with its parent."""
-    islands, size, dimensions = ranked.shape
-    island = np.arange(islands)[:, None]
-    shape = (islands, size)
-    first = random.integers(size, size=shape)
-    second = (first + random.integers(1, size, size=shape)) % size
-    strides = random.uniform(LEAST_WEIGHT, MOST_WEIGHT, (*shape, 1)) * (
-        ranked[island, first] - ranked[island, second]
+    def sizes(places: np.ndarray) -> np.ndarray:
+        return np.exp(np.interp(places[..., -1], (0, 1), LOG_SIZES))
+
+    def cost(places: np.ndarray, islands: np.ndarray) -> np.ndarray:
+        return objective.cost(means(places, islands), sizes(places) if likelihood.has_size else np.inf)
+
+    bests, founders = evolved(cost, coordinates, random)
+    size = np.inf
+    if likelihood.has_size:
+        size = float(sizes(bests[np.argmin(cost(bests[:, None], np.arange(count)))]))
+    starts = np.concatenate([bests[:, None], founders[:, :SCOUTS]], axis=1)[..., :dimensions]
+    starts = np.vstack([*starts, box.to_cube(guess)])
+    islands = np.append(np.arange(count).repeat(1 + SCOUTS), -1)
+    ends = descended(
+        lambda places, going: likelihood.residuals(means(places, islands[going]), size),
+        starts,
+        objective.least_variance,
     )
-    moved = ranked[island, random.integers(size // 2, size=shape)] + strides
-    crossed = random.random(ranked.shape) < CROSSOVER
-    crossed[island, np.arange(size), random.integers(dimensions, size=shape)] = True
-    trials = np.where(crossed, moved, ranked)
-    # What leaves the cube goes half way to its wall.
-    return np.where(trials < 0, ranked / 2, np.where(trials > 1, (ranked + 1) / 2, trials))
+    return box.from_cube(ends, by_decades=islands % 2 == 1), islands, size

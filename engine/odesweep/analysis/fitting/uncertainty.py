@@ -9,9 +9,9 @@ sum with a term for each.
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from .differences import CHANGE, BatchFunction, slopes, steps_for
-from .likelihoods import Likelihood
-from .optimum import Optimum, weighted
+from .differences import CHANGE, slopes, steps_for
+from .objective import Objective
+from .optimum import Optimum
 
 LEVEL = 0.975  # the quantile for a 95% interval
 # A direction is flat if it changes the means by no more than this many errors of the slopes, or this share.
@@ -20,24 +20,15 @@ INVOLVED = 1e-2  # of a gradient: with more along the flat directions, its quant
 
 
 class Uncertainty:
-    """`column` says which quantity each observation is of, and `tolerance` how exactly the solver gives it.
+    """Coordinates here are in `steps`."""
 
-    Coordinates here are in `steps`.
-    """
-
-    def __init__(
-        self,
-        means: BatchFunction,
-        likelihood: Likelihood,
-        optimum: Optimum,
-        column: np.ndarray,
-        tolerance: np.ndarray,
-    ) -> None:
-        scaled = weighted(means, likelihood, optimum)
-        point = optimum.point
-        self.steps = steps = steps_for(scaled, point) / 2
+    def __init__(self, objective: Objective, optimum: Optimum) -> None:
+        likelihood, box, point = objective.likelihood, objective.box, optimum.point
+        column = likelihood.column
+        scaled = objective.weighted(point, optimum.size)
+        self.steps = steps = steps_for(scaled, box, point) / 2
         fine, coarse = (
-            np.nan_to_num(slopes(scaled, point, n * steps), posinf=0, neginf=0) * steps for n in (1, 2)
+            np.nan_to_num(slopes(scaled, box, point, n * steps), posinf=0, neginf=0) * steps for n in (1, 2)
         )
         u, sizes, directions = np.linalg.svd(fine, full_matrices=False)
         errors = np.abs(directions) @ np.linalg.norm(fine - coarse, axis=0)
@@ -54,8 +45,8 @@ class Uncertainty:
             # Each column has its own variance, if each has the data to show it.
             if np.bincount(column, residual_freedom).min() > 1:
                 groups = column
-            best = means(point[None])[0]
-            least = tolerance / likelihood.spread(best, optimum.size)
+            best = optimum.means
+            least = objective.rtol * np.abs(best) / likelihood.spread(best, optimum.size)
             squares = np.maximum(np.abs(likelihood.residuals(best, optimum.size)), least) ** 2
             self.freedom = np.bincount(groups, residual_freedom)
             self.variances = np.bincount(groups, squares) / self.freedom
@@ -63,7 +54,8 @@ class Uncertainty:
             # The size was chosen with the optimum's own residuals, which are too small by this much.
             self.freedom = np.array([residual_freedom.sum()])
             self.variances = np.array([n / residual_freedom.sum()])
-        self.scatter = np.sqrt(self.variances[groups]) if likelihood.has_free_variance else np.full(n, np.nan)
+        deviations = np.sqrt(self.variances[groups]) * likelihood.units
+        self.scatter = deviations if likelihood.has_free_variance else np.full(n, np.nan)
         self.covariances = np.array(
             [v * response[:, groups == g] @ response[:, groups == g].T for g, v in enumerate(self.variances)]
         )

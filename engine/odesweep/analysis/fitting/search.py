@@ -1,9 +1,11 @@
 """The global search: islands of differential evolution, local descents from them, and whether they agree."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
+from .bounds import Box
 from .descent import descended
 from .evolution import evolved, island_count
 from .findings import Verdict
@@ -12,6 +14,7 @@ from .objective import Objective
 LOG_SIZES = (np.log(1e-3), np.log(1e8))  # the range of the negative binomial's size
 # Evolution ends in one optimum. Descents from so many of each island's first members show the others.
 SCOUTS = 4
+MOST_IMAGES = 64
 # New islands are begun until so many have found the best fit of all.
 WITNESSES, MOST_ROUNDS = 3, 8
 # Two fits are one if they are this near in the cube. Or if their costs are this near, and their means differ by no
@@ -66,7 +69,7 @@ def search(objective: Objective, guess: np.ndarray, seed: int, shows_change: boo
 def _explored(
     objective: Objective, guess: np.ndarray, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """The ends of the descents from some new islands, the island of each or -1 for the guess, and the best size."""
+    """The ends of the descents from some new islands, the island of each or -1 for another start, and the best size."""
     likelihood, box, dimensions = objective.likelihood, objective.box, len(guess)
     # The negative binomial's size is one more coordinate.
     coordinates = dimensions + likelihood.has_size
@@ -84,15 +87,25 @@ def _explored(
         return objective.cost(means(places, islands), sizes(places) if likelihood.has_size else np.inf)
 
     bests, founders = evolved(cost, coordinates, random)
-    size = np.inf
-    if likelihood.has_size:
-        size = float(sizes(bests[np.argmin(cost(bests[:, None], np.arange(count)))]))
+    leader = np.argmin(cost(bests[:, None], np.arange(count)))
+    size = float(sizes(bests[leader])) if likelihood.has_size else np.inf
     starts = np.concatenate([bests[:, None], founders[:, :SCOUTS]], axis=1)[..., :dimensions]
-    starts = np.vstack([*starts, box.to_cube(guess)])
-    islands = np.append(np.arange(count).repeat(1 + SCOUTS), -1)
+    others = np.vstack([guess, *_images(box, box.from_cube(starts[leader, 0], leader % 2 == 1))])
+    starts = np.vstack([*starts, box.to_cube(others)])
+    islands = np.append(np.arange(count).repeat(1 + SCOUTS), [-1] * len(others))
     ends = descended(
         lambda places, going: likelihood.residuals(means(places, islands[going]), size),
         starts,
         objective.least_variance,
     )
     return box.from_cube(ends, by_decades=islands % 2 == 1), islands, size
+
+
+def _images(box: Box, point: np.ndarray) -> list[np.ndarray]:
+    """The point with one sign changed or two values swapped, which are the usual symmetries of a model."""
+    values, order = box.values(point), np.arange(len(point))
+    images = [np.where(order == i, -values, values) for i in order]
+    for i, j in itertools.combinations(order, 2):
+        images.append(values[np.where(order == i, j, np.where(order == j, i, order))])
+    inside = [image for image in images if ((box.low <= image) & (image <= box.high)).all()]
+    return [box.point(image) for image in inside[:MOST_IMAGES]]

@@ -32,7 +32,7 @@ def test_equilibria_against_scipy(race, report):
     guess = np.array(list(states.values()))
     # Only the starts that every run gets, which favours SciPy.
     table = roots.starts(list(states), {})[: roots.fewest_starts(4)]
-    starts = (table[:, roots.GUESS] + table[:, roots.OWN]) * guess + table[:, roots.COMMON] * guess.max()
+    starts = (table[:, roots.GUESS] + table[:, roots.OWN]) * guess + table[:, roots.BALANCED] * guess.max()
 
     def theirs():
         for gamma in np.geomspace(1e-3, 10, scipy_sets):

@@ -134,10 +134,9 @@ def test_the_conservation_laws_of_a_large_model():
     """A closed line, a state that decays, one that is constant, and a dimer with its two halves."""
     line, (lost, _, single, double) = Y[:900], Y[900:904]
     binding = single * single - symbol("k") * double
-    expected = np.zeros((3, 904))
-    expected[0, :900], expected[1, 901], expected[2, 902:] = 1, 1, [1, 2]
-    found = conservation.laws([*_diffusing(line), -lost, ZERO, binding * -2, binding])
-    np.testing.assert_array_equal(found, expected)
+    rates = [*_diffusing(line), -lost, ZERO, binding * -2, binding]
+    found = conservation.laws(rates, [state.value for state in Y[:904]])
+    assert found == [dict.fromkeys(range(900), ONE), {901: ONE}, {902: ONE, 903: ONE + ONE}]
 
 
 @pytest.mark.parametrize(

@@ -81,20 +81,22 @@ class Newton:
 
     def __call__(
         self,
-        guess: np.ndarray,
-        size: np.ndarray,
+        guess: Sequence[np.ndarray],
         p: np.ndarray,
         starts: np.ndarray,
         fewest: int,
         cancel: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For every distinct root: its run, its unknowns as a column, and whether its Jacobian is singular."""
+        """For every distinct root: its run, its unknowns as a column, and whether its Jacobian is singular.
+
+        `guess` holds the first start and two sizes, as the kernel's table does.
+        """
         n, count = self.n, p.shape[1]
         if self.kernel is None:
-            return np.arange(count), guess, np.zeros(count, bool)
+            return np.arange(count), guess[0], np.zeros(count, bool)
         room = min(len(starts), MOST_ROOTS + 1)
-        table, out = _table(2 * n + self.inputs + 1, count), np.empty((count, room, 2 * n + 1))
-        table[:n, :count], table[n : 2 * n, :count], table[2 * n : -1, :count] = guess, size, p
+        table, out = _table(3 * n + self.inputs + 1, count), np.empty((count, room, 2 * n + 1))
+        np.concatenate([*guess, p], out=table[:-1, :count])
         table[:, count:], table[-1] = np.nan, 0
         settings = np.array([float(fewest)])
         self.kernels.run(

@@ -7,7 +7,7 @@ from types import MappingProxyType
 from typing import Any, NoReturn
 
 from ..errors import InputError, suggest
-from ..expressions.graph import check_size
+from ..expressions.graph import Node, check_size
 from ..expressions.parser import RESERVED, Formula, check_length, is_name
 from ..support import checking
 from ..support.garbage import collector_paused
@@ -225,6 +225,11 @@ def _altered(model: Model, tables: dict[str, Any], built: System) -> Model:
 def eventless(model: Model) -> Model:
     tables = {key: table for key, table in model._tables.items() if key != "events"}
     return _altered(model, tables, replace(model._system, events=()))
+
+
+def with_rates(model: Model, rates: tuple[Node, ...]) -> Model:
+    """For integrating alone, since its tables keep the old equations."""
+    return _altered(model, model._tables, replace(model._system, rates=rates))
 
 
 def with_solver(model: Model, table: Mapping[str, Any]) -> Model:

@@ -61,7 +61,7 @@ class _Derivation:
         self.stars = {
             name: self._symbol(f"({name}*)", state[name])
             for name in system.states
-            if name not in self.table["states"]
+            if name not in self.table["states"] and name not in field.counters
         }
         self.known = {
             slot: number(default) for slot, default in zip(field.slots.values(), field.defaults, strict=True)
@@ -103,7 +103,7 @@ class _Derivation:
         states = converted([reduced.states[name] for name in self.stars], known)
         rates = converted(reduced.rates, known)
         solutions = sympy.solve(rates, unknowns, dict=True, check=False, simplify=False) if rates else [{}]
-        slack = AGREEMENT * max(map(abs, self.state.values()))
+        slack = AGREEMENT * max((abs(self.state[name]) for name in self.stars), default=0)
         for solution in solutions:
             found = {
                 star: state.xreplace(solution)

@@ -12,6 +12,7 @@ from odesweep_kernels.status import Status
 
 from .. import api
 from ..errors import InputError, SweepWarning
+from ..expressions.graph import ZERO, evaluate, simplified, symbol
 from ..model import solver
 from ..model.model import Model, tables_of
 from ..model.structure import conservation
@@ -83,15 +84,17 @@ def _model(problem: Problem) -> Iterator[str]:
 
 def _laws(problem: Problem) -> Iterator[str]:
     system, values = problem.system, problem.starting({})
-    try:
-        laws = VectorField(problem, "equilibria").whole().laws
-    except InputError:
-        # A model that depends on t has no VectorField, but can still conserve a sum.
-        laws = conservation.laws(system.rates)
-    if not len(laws):
+    off = {symbol(name): ZERO for name in system.parameters if values[name] == 0}
+    rates = simplified(system.rates, off)
+    laws = {min(law): law for law in conservation.laws(rates, system.states)}
+    if any(weight.op != "number" for law in laws.values() for weight in law.values()):
+        # A plain total, such as S + I + R + D, says more than the weighted sums that add up to it.
+        laws |= {min(law): law for law in conservation.constant_laws(rates, system.states)}
+    if not laws:
         yield from wrapped("No linear one was found.")
-    for law in laws:
-        weights = {system.states[i]: law[i] for i in np.flatnonzero(law)}
+    for law in laws.values():
+        numbers = zip(law, evaluate(list(law.values()), values), strict=True)
+        weights = {system.states[i]: float(weight) for i, weight in numbers}
         terms = " ".join(
             ("- " if weight < 0 else "+ ") + (name if abs(weight) == 1 else f"{_number(abs(weight))}*{name}")
             for name, weight in weights.items()
@@ -100,13 +103,14 @@ def _laws(problem: Problem) -> Iterator[str]:
         yield from wrapped(f"{terms.removeprefix('+ ')} = {_number(total)}")
 
 
-def _equilibria(model: Model) -> Iterator[str]:
+def _equilibria(problem: Problem) -> Iterator[str]:
+    model = problem.model
     result = _measured(api.FUNCTIONS["equilibria"], model)
     if isinstance(result, str):
         yield from wrapped(result)
         return
     status, points = Status(int(result["status"])), result["equilibrium"].values
-    found = np.isfinite(points).all(axis=1)
+    found = np.isfinite(points).any(axis=1)
     if status != Status.OK:
         yield from wrapped(REMARKS[status])
     elif not found.any():
@@ -117,12 +121,20 @@ def _equilibria(model: Model) -> Iterator[str]:
     # The measure can tell a very slow decay from rounding, which the eigenvalues alone cannot.
     signs = np.where(result["stable"].values[found], -1, plain_growth_signs(spectra))
     states, eigenvalues = [], []
+    counters = VectorField(problem, "equilibria").counters
+    acting = [name not in counters for name in model.states]
+    initial = np.array([problem.starting({})[name] for name in model.states])
+    slack = ROUNDING * np.abs([initial, *points[found]]).max(axis=0)
     for i, (point, spectrum, sign) in enumerate(zip(points[found], spectra, signs, strict=True), 1):
-        physical = " yes" if point.min() >= -ROUNDING * np.abs(point).max() else " no"
+        physical = " yes" if (point >= -slack)[acting].all() else " no"
         states.append([f" #{i}", f" {STABILITY[sign]}", physical, *map(_signed, point)])
         eigenvalues.append([f" #{i}", *map(_eigenvalue, spectrum)])
     yield from table(["", "stability", "non-negative", *model.states], states)
-    is_reduced = spectra.shape[1] < len(model.states)
+    if unfixed := [
+        name for name, own in zip(model.states, points[found].T, strict=True) if np.isnan(own).all()
+    ]:
+        yield from wrapped(f"No equilibrium fixes {', '.join(unfixed)}: a counter acts on no other state.")
+    is_reduced = spectra.shape[1] < sum(acting)
     yield from _section(
         "Eigenvalues, with the conserved totals held" if is_reduced else "Eigenvalues",
         table([""] * len(eigenvalues[0]), eigenvalues),
@@ -154,7 +166,7 @@ def overview(model: Model) -> Generator[str, None, None]:
         return
     yield from _section("Conservation laws", _laws(problem))
     if "infection" not in tables:
-        yield from _section("Equilibria", _equilibria(model))
+        yield from _section("Equilibria", _equilibria(problem))
         return
     with closing(FormulaSearch(problem)) as search:
         # R0 comes first, so that the formula is worked out while the equilibria are.
@@ -162,5 +174,5 @@ def overview(model: Model) -> Generator[str, None, None]:
         if not isinstance(result, str):
             state = dict(zip(model.states, result["disease_free"].values.tolist(), strict=True))
             search.begin(state, float(result["r0"]))
-        yield from _section("Equilibria", _equilibria(model))
+        yield from _section("Equilibria", _equilibria(problem))
         yield from _r0(result, search)

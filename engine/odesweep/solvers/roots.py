@@ -15,15 +15,17 @@ from ..compiler.rewrites import finite_or_zero
 from ..compiler.slots import slots
 from ..errors import InputError
 from ..expressions.derivatives import jacobian
-from ..expressions.graph import ZERO, Node
+from ..expressions.graph import ZERO, Node, constant
+from ..model.structure.terms import gross
 from .problem import Batch, CancelledError
+from .typical_sizes import TypicalSizes
 from .vector_field import Reduced, VectorField
 
 MOST_UNKNOWNS = 200
 FURTHER_STARTS = 2000  # for runs with many roots
-# A start is FIXED + GUESS * the initial state + OWN * the state's typical size + COMMON * the largest such size.
-FIXED, GUESS, OWN, COMMON = range(START_TERMS)
-ROUNDING = 1e-13  # of the largest state: a state no further below zero is not negative
+# A start is FIXED + GUESS * the initial state + OWN * the state's typical size + BALANCED * its size by the equations.
+FIXED, GUESS, OWN, BALANCED = range(START_TERMS)
+ROUNDING = 1e-13  # of its scale: a state no further below zero is not negative
 MARGINAL = 1e-13  # of the largest eigenvalue: a real part within this of zero has no sign
 SLOW = 1e-6  # of the largest eigenvalue: one below this may be a true slow rate
 NUDGES, MOST_SHIFT = 8, 0.25  # such a rate changes by less than this share in each of so many nudges
@@ -42,7 +44,8 @@ def _scattered(count: int, n: int, random: np.random.RandomState) -> np.ndarray:
     """
     turn = np.arange(count)[:, None]
     # One start in three moves all the states by the same decades, and one in six each by its own.
-    shared = np.where(turn % 3 == 2, 6 * (turn * 0.618034 % 1) - 2, 0)
+    # Half of the first go further, since a root may lie where only the highest powers balance.
+    shared = np.where(turn % 3 == 2, np.where(turn % 4 >= 2, 10, 6) * (turn * 0.618034 % 1) - 2, 0)
     decades = shared + random.uniform(-1.5, 1.2, (count, n))
     decades += np.where(turn % 6 == 1, random.uniform(-6, 2, (count, n)), 0)
     # One in five has about half of its states at zero, where population models have equilibria.
@@ -62,11 +65,11 @@ def starts(free: Sequence[str], bounds: Bounds) -> np.ndarray:
     count = fewest_starts(n)
     random = np.random.RandomState(0)
     values = _scattered(count, n, random)
-    common = np.arange(count)[:, None] % 4 >= 2
+    balanced = np.arange(count)[:, None] % 4 >= 2
     table = np.zeros((count + FURTHER_STARTS, START_TERMS, n))
     table[0, GUESS] = 1
-    table[2:count, OWN] = (values * ~common)[2:]
-    table[2:count, COMMON] = (values * common)[2:]
+    table[2:count, OWN] = (values * ~balanced)[2:]
+    table[2:count, BALANCED] = (values * balanced)[2:]
     in_box = random.uniform(-1, 1, (FURTHER_STARTS, n))
     table[count:, OWN] = in_box * random.uniform(1, 3, (FURTHER_STARTS, 1))
     for i, name in enumerate(free):
@@ -87,15 +90,38 @@ def dense(entries: Mapping[tuple[int, int], Node], rows: int, columns: int) -> l
     return [entries.get((i, j), ZERO) for i in range(rows) for j in range(columns)]
 
 
+def eigenvalues_in(units: np.ndarray, jacobians: np.ndarray) -> np.ndarray:
+    """By (root, eigenvalue), for arrays with the roots last. LAPACK's own balancing cannot undo all odd units."""
+    return np.linalg.eigvals((jacobians * (units / units[:, None])).transpose(2, 0, 1))
+
+
+class Guess(NamedTuple):
+    """What is known of the free states before any search, by (state, run)."""
+
+    initial: np.ndarray
+    size: np.ndarray
+    """The typical one: that of the initial value, or for a zero the balanced one."""
+    balanced: np.ndarray
+    """The size at which the terms of the equations are alike."""
+
+    def where(self, chosen: np.ndarray) -> "Guess":
+        return Guess(*(values[:, chosen] for values in self))
+
+
 class Roots(NamedTuple):
     """Of a whole batch, with one root for each entry of the last axis."""
 
     run: np.ndarray
     unknowns: np.ndarray
     """The free states."""
+    units: np.ndarray
+    """Of the unknowns, never zero."""
     singular: np.ndarray
     """Whether the Jacobian is."""
     states: np.ndarray
+    """All but the counters."""
+    scales: np.ndarray
+    """Of the states: what their rounding errors are a share of."""
     recorded: np.ndarray
     jacobian: np.ndarray
 
@@ -105,12 +131,11 @@ class Roots(NamedTuple):
     @property
     def physical(self) -> np.ndarray:
         """Whether no state is negative."""
-        return (self.states >= -ROUNDING * np.abs(self.states).max(axis=0, initial=0)).all(axis=0)
+        return (self.states >= -ROUNDING * self.scales).all(axis=0)
 
     def eigenvalues(self) -> np.ndarray:
         """By (root, eigenvalue), from the largest real part down."""
-        values = np.linalg.eigvals(self.jacobian.transpose(2, 0, 1)).astype(complex)
-        return np.sort(values, axis=1)[:, ::-1]
+        return np.sort(eigenvalues_in(self.units, self.jacobian).astype(complex), axis=1)[:, ::-1]
 
 
 def plain_growth_signs(eigenvalues: np.ndarray) -> np.ndarray:
@@ -134,40 +159,35 @@ class RootFinder:
             raise InputError(
                 f"Equilibria can be found for up to {MOST_UNKNOWNS} states, and the model has {self.n}."
             )
-        self.recorded = vector_field.at(
-            [vector_field.system.quantity(name) for name in recorded], reduced.states
-        )
+        self.recorded = vector_field.quantities(recorded, reduced)
+        self.free_rows = [i for i, name in enumerate(reduced.states) if name in reduced.free]
         self.starts = starts(reduced.free, bounds or {})
+        usual = {slot: constant(value) for slot, value in vector_field.usual_inputs.items()}
+        self.sizes = TypicalSizes(reduced.rates, reduced.start, usual)
 
     def compile(self, on_compile: Callable[[], None]) -> None:
         reduced = self.reduced
         n = self.n
         inputs = len(self.vector_field.names)
         slopes = finite_or_zero(dense(jacobian(reduced.rates, slots("y", n)), n, n))
-        initial = [self.vector_field.initial(name) for name in reduced.states]
+        states = list(reduced.states.values())
         self.newton = Newton(reduced.rates, inputs, on_compile)
-        self.describe = Function([*reduced.states.values(), *self.recorded, *slopes], n, inputs, on_compile)
-        self.begin = Function([*reduced.start, *initial], n, inputs, on_compile)
+        self.describe = Function([*states, *gross(states), *self.recorded, *slopes], n, inputs, on_compile)
+        self.begin = Function([*reduced.start, *self.sizes.coefficients], n, inputs, on_compile)
 
-    def guess(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The unknowns at the start, and a typical size for each: its own there, or else the largest state's."""
-        values = self.begin(0.0, p)
-        guess = values[: self.n]
-        largest = np.abs(values[self.n :]).max(axis=0, initial=0)
-        return guess, np.where(guess != 0, np.abs(guess), np.where(largest > 0, largest, 1.0))
+    def guess(self, p: np.ndarray) -> Guess:
+        initial, coefficients = np.split(self.begin(0.0, p), [self.n])
+        balanced = self.sizes(coefficients)
+        return Guess(initial, np.where(initial != 0, np.abs(initial), balanced), balanced)
 
-    def find(
-        self, batch: Batch, p: np.ndarray, near: np.ndarray | None = None, everywhere: bool = True
-    ) -> Roots:
-        """From every start, or only from the initial state or from `near`. The runs come in order."""
-        guess, size = self.guess(p)
+    def find(self, batch: Batch, p: np.ndarray, guess: Guess, everywhere: bool = True) -> Roots:
+        """From every start, or only from the initial state of the guess. The runs come in order."""
         tried = self.starts if everywhere else self.starts[:1]
-        run, unknowns, singular = self.newton(
-            guess if near is None else near, size, p, tried, fewest_starts(self.n), batch.cancel
-        )
+        run, unknowns, singular = self.newton(guess, p, tried, fewest_starts(self.n), batch.cancel)
         if batch.cancel[0]:
             raise CancelledError
-        return self._described(run, unknowns, singular, p[:, run])
+        sizes = np.maximum(guess.size, guess.balanced)[:, run]
+        return self._described(run, unknowns, np.abs(unknowns) + sizes, singular, p[:, run])
 
     def growth_signs(self, roots: Roots, p: np.ndarray, eigenvalues: np.ndarray | None = None) -> np.ndarray:
         """For each root -1 if it is stable, 1 if it is unstable, and 0 if rounding could make it either.
@@ -189,20 +209,29 @@ class RootFinder:
                 values * (1 + MARGINAL * random.uniform(-1, 1, (len(values), 1)))
                 for values in (some.unknowns, p[:, some.run])
             )
-            nudged = self._described(some.run, unknowns, some.singular, inputs).eigenvalues()[:, 0]
-            doubtful = doubtful[np.abs(nudged.real / leading.real[doubtful] - 1) < MOST_SHIFT]
+            nudged = self._described(some.run, unknowns, some.units, some.singular, inputs).eigenvalues()
+            doubtful = doubtful[np.abs(nudged[:, 0].real / leading.real[doubtful] - 1) < MOST_SHIFT]
         signs[doubtful] = np.sign(leading.real[doubtful])
         return signs
 
-    def at(self, unknowns: np.ndarray, p: np.ndarray) -> Roots:
+    def at(self, unknowns: np.ndarray, units: np.ndarray, p: np.ndarray) -> Roots:
         """Roots that were found in another way, each in a run of its own."""
-        return self._described(np.arange(p.shape[1]), unknowns, np.zeros(p.shape[1], bool), p)
+        return self._described(np.arange(p.shape[1]), unknowns, units, np.zeros(p.shape[1], bool), p)
 
-    def _described(self, run: np.ndarray, unknowns: np.ndarray, singular: np.ndarray, p: np.ndarray) -> Roots:
-        values = self.describe(unknowns, p)
+    def scales(self, sizes: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """Of the states, where the free ones have these sizes."""
+        return self.at(sizes, sizes, p).scales
+
+    def _described(
+        self, run: np.ndarray, unknowns: np.ndarray, units: np.ndarray, singular: np.ndarray, p: np.ndarray
+    ) -> Roots:
         n = len(self.reduced.states)
-        states, recorded, slopes = np.split(values, [n, n + len(self.recorded)])
-        return Roots(run, unknowns, singular, states, recorded, slopes.reshape(self.n, self.n, len(run)))
+        states, scales, recorded, slopes = np.split(
+            self.describe(unknowns, p), [n, 2 * n, 2 * n + len(self.recorded)]
+        )
+        scales[self.free_rows] = units
+        jacobians = slopes.reshape(self.n, self.n, len(run))
+        return Roots(run, unknowns, units, singular, states, scales, recorded, jacobians)
 
 
 def rank_within_run(run: np.ndarray) -> np.ndarray:

@@ -1,16 +1,42 @@
-"""A model as algebra: its rates without time, in the states that conservation laws leave free."""
+"""A model as algebra: its rates without time or counters, in the states that conservation laws leave free."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..compiler.slots import slots
+from ..compiler.slots import Slot, slots
 from ..errors import InputError
-from ..expressions.graph import TIME, ZERO, Node, constant, fold, simplified, substitute_in_turn, symbol
+from ..expressions.graph import (
+    TIME,
+    ZERO,
+    Node,
+    apply,
+    choose,
+    constant,
+    evaluate,
+    fold,
+    simplified,
+    substitute_in_turn,
+    symbol,
+    symbols,
+)
+from ..model.model import with_rates
 from ..model.structure import conservation
+from ..model.structure.counters import counters_among
 from .no_events import without_events
 from .problem import Batch, Problem
+
+NO_LIMIT = constant(np.nan)
+
+Law = dict[str, Node]
+"""The weight of each state in a conserved sum, as a formula of parameters. The first is 1."""
+
+
+def slot_values(x: np.ndarray, p: np.ndarray) -> dict[Slot, np.ndarray]:
+    """For evaluating expressions without compiling them."""
+    return {Slot(array, i): value for array, rows in (("y", x), ("p", p)) for i, value in enumerate(rows)}
 
 
 class VectorField:
@@ -36,10 +62,16 @@ class VectorField:
         formulas = {name: formula for name, formula in system.formulas.items() if name not in given}
         for name, value in zip(formulas, substitute_in_turn(formulas.values(), self.start), strict=True):
             self.start[symbol(name)] = value + self.slots[name]
+        self.usual_values = problem.starting({})
+        """Of t and every name, where nothing is varied."""
+        self.usual_inputs = {self.slots[name]: value for name, value in problem.default_inputs(0.0).items()}
+        found = counters_among(self.without_zeros(system.rates), system.states)
+        self.counters = [system.states[i] for i in found] if len(found) < len(system.states) else []
+        """The states that act on no other. If none acts, all are taken as they are."""
         rates = simplified(system.rates, self.fixed)
         is_timed = fold(rates, lambda node, below: node is TIME or any(below))
         for name, rate in zip(system.states, rates, strict=True):
-            if is_timed[rate]:
+            if is_timed[rate] and name not in self.counters:
                 raise InputError(
                     f"[{measure}]: the equation for {name} depends on t, so the model has no equilibria. "
                     "Set the parameters that switch this off, such as a forcing's amplitude, to zero."
@@ -56,52 +88,102 @@ class VectorField:
         return self.start[symbol(name)]
 
     def at(self, roots: Sequence[Node], states: Mapping[str, Node]) -> list[Node]:
-        """Expressions of the model's names, on the input slots and these states."""
+        """Expressions of the model's names, on the input slots and these states. Others have their initial values."""
         return simplified(roots, self.start | {symbol(name): node for name, node in states.items()})
 
-    def laws(self, rates: Sequence[Node]) -> np.ndarray:
-        """By (law, state): the linear conservation laws of some rates, given the parameters that are zero."""
-        return conservation.laws(
-            simplified(rates, {name: ZERO for name, node in self.fixed.items() if not node.value})
+    def quantities(self, names: Sequence[str], reduced: "Reduced") -> list[Node]:
+        """What can be recorded, at an equilibrium. It is NaN if it needs a counter that has no known limit."""
+        nodes = list(map(self.system.quantity, names))
+        unknown = set(map(symbol, reduced.open))
+        is_open = fold(nodes, lambda node, below: node in unknown or any(below))
+        return self.at(
+            [NO_LIMIT if is_open[node] else node for node in nodes], reduced.states | reduced.limits
         )
+
+    def without_zeros(self, roots: Sequence[Node]) -> list[Node]:
+        """Without the terms that are switched off in every run."""
+        return simplified(roots, {name: ZERO for name, node in self.fixed.items() if not node.value})
+
+    def _laws(self, rates: Mapping[str, Node]) -> list[Law]:
+        """Every counter that can leads a law, and then the earliest of the other states."""
+        counters = [name for name in rates if name in self.counters]
+        others = [name for name in rates if name not in self.counters]
+
+        def in_order(names: list[str]) -> list[Law]:
+            every = list(dict.fromkeys([*names, *self.system.states]))
+            found = conservation.laws([rates[name] for name in names], every)
+            return [{names[i]: weight for i, weight in law.items()} for law in found]
+
+        laws = in_order([*counters, *others])
+        if poles := self._poles(laws):
+            reversed_laws = in_order([*counters, *others[::-1]])
+            return reversed_laws if self._poles(reversed_laws) < poles else laws
+        return laws
+
+    def _poles(self, laws: Sequence[Law]) -> int:
+        """How many varying parameters leave a weight undefined where they are zero. Counters can afford that."""
+        weights = [weight for law in laws if law.keys().isdisjoint(self.counters) for weight in law.values()]
+        varying = [name for name in symbols(weights) if symbol(name) not in self.fixed]
+        values = dict.fromkeys(symbols(weights), 0.5)
+        return sum(not np.isfinite(evaluate(weights, values | {name: 0.0})).all() for name in varying)
 
     def reduced(self, start: Mapping[str, Node], held: Mapping[str, Node] | None = None) -> "Reduced":
         """The states in `start`, with the conserved totals that they have there, while the others are `held`."""
         held = dict(held or {})
-        names = list(start)
-        rates = [
-            rate for name, rate in zip(self.system.states, self.system.rates, strict=True) if name in start
-        ]
-        laws = self.laws(
-            simplified(rates, {symbol(name): ZERO for name, node in held.items() if node is ZERO})
-        )
+        absent = {symbol(name): ZERO for name, node in held.items() if node is ZERO}
+        every = zip(self.system.states, self.system.rates, strict=True)
+        rates = {name: rate for name, rate in every if name in start}
+        plain = self.without_zeros(simplified(rates.values(), absent))
+        laws = self._laws(dict(zip(rates, plain, strict=True)))
         # Each law fixes its first state, so that the Jacobian in the others is regular.
-        dependent = [names[np.flatnonzero(law)[0]] for law in laws]
-        free_rates = dict(zip(names, rates, strict=True))
-        for name in dependent:
-            free_rates.pop(name, None)
-        free = list(free_rates)
-        states = held | dict(zip(free, slots("y", len(free)), strict=True))
-        for name, law in zip(dependent, laws, strict=True):
-            weights = {names[i]: float(law[i]) for i in np.flatnonzero(law)}
-            total = sum((start[other] * weight for other, weight in weights.items()), ZERO)
-            others = (states[other] * weight for other, weight in weights.items() if other in free_rates)
-            states[name] = total - sum(others, ZERO)
-        states = {name: states[name] for name in self.system.states}
-        own = self.at(list(free_rates.values()), states)
-        return Reduced(free, own, states, [start[name] for name in free], laws)
+        led = {next(iter(law)): law for law in laws}
+        free = [name for name in rates if name not in led and name not in self.counters]
+        values = held | dict(zip(free, slots("y", len(free)), strict=True))
+        for name, law in led.items():
+            others = list(law)[1:]
+            if not set(others).isdisjoint(self.counters):
+                continue
+            weights = dict(zip(others, self.at([law[other] for other in others], {}), strict=True))
+            if name in self.counters:
+                limit = sum(
+                    ((start[other] - values[other]) * weights[other] for other in others), start[name]
+                )
+                values[name] = choose(apply("<", apply("abs", limit), np.inf), limit, NO_LIMIT)
+            else:
+                total = sum((start[other] * weights[other] for other in others), start[name])
+                values[name] = total - sum((values[other] * weights[other] for other in others), ZERO)
+        states = {name: values[name] for name in self.system.states if name not in self.counters}
+        limits = {name: values[name] for name in self.counters if name in values}
+        own = self.at([rates[name] for name in free], states)
+        unknown = [name for name in self.counters if name not in limits]
+        return Reduced(free, own, states, limits, unknown, [start[name] for name in free], laws)
 
     def whole(self) -> "Reduced":
         return self.reduced({name: self.initial(name) for name in self.system.states})
 
 
+def without_counting(problem: Problem, counters: Collection[str]) -> Problem:
+    """These counters stand still, so that they can neither slow a run nor end it."""
+    if not counters:
+        return problem
+    system = problem.system
+    rates = (
+        ZERO if name in counters else rate for name, rate in zip(system.states, system.rates, strict=True)
+    )
+    return replace(problem, model=with_rates(problem.model, tuple(rates)))
+
+
 class Reduced(NamedTuple):
-    """A vector field with one state eliminated for each conservation law."""
+    """A vector field without its counters, and with one state eliminated for each conservation law."""
 
     free: list[str]
     """The states that have the slots y."""
     rates: list[Node]
     states: dict[str, Node]
-    """Every state, in terms of the free ones."""
+    """Every state but the counters, in terms of the free ones."""
+    limits: dict[str, Node]
+    """The same for each counter that a conservation law ties to them."""
+    open: list[str]
+    """The other counters, which depend on the way there."""
     start: list[Node]
-    laws: np.ndarray
+    laws: list[Law]

@@ -2,8 +2,9 @@
 
 There is no deflation: a root that is found again is recognised and dropped.
 
-The table's rows are a guess at the n unknowns, their typical sizes, the inputs, and the number of roots found.
-Start s is given[s, 0] + given[s, 1]*guess + given[s, 2]*size + given[s, 3]*(the largest size), for each unknown.
+The table's rows are a guess at the n unknowns, their typical sizes, the sizes at which the equations' terms balance,
+the inputs, and the number of roots found.
+Start s is given[s, 0] + given[s, 1]*guess + given[s, 2]*typical + given[s, 3]*balanced, for each unknown.
 A run gets settings[0] starts, and more for each root that it finds after the first.
 out[run, root] takes a root, the uncertainty of each unknown, and 1 if the Jacobian is singular there.
 """
@@ -16,7 +17,7 @@ from ..simd.lanes import Lanes, bits, broadcast, fma, larger, where
 from ..simd.rows import Rows, after, first_lane, is_raised, load, rows
 from .newton import FLOOR, iterate, usual_rates
 
-STARTS_PER_ROOT = 20.0
+STARTS_PER_ROOT, STARTS_PER_PAIR = 20.0, 2.0  # the more roots there are, the narrower are their basins
 # Two roots are one if they differ by this much of an unknown, plus so many times their uncertainties.
 SAME_ROOT, SAME_WITHIN = 1e-7, 8.0
 GOLDEN_SECTION = 0.618034  # its multiples, modulo 1, spread evenly
@@ -29,15 +30,18 @@ def place(
     """Overwrite y, (n), with a start. `column` holds the run's rows of the table.
 
     An `informed` one takes its sizes from `reach`, (n), as the roots found so far may lie far from the guess.
+    The balanced sizes then grow together, until they hold those roots.
     """
     n = model.unknowns
-    largest = broadcast(0.0, column[0])
+    growth = broadcast(1.0, column[0])
+    if informed:
+        for i in range(n):
+            growth = larger(reach[i] / column[2 * n + i], growth)
     for i in range(n):
-        y[i] = where(reach[i] > 0.0, reach[i], column[n + i]) if informed else column[n + i]
-        largest = larger(y[i], largest)
-    for i in range(n):
+        size = where(reach[i] > 0.0, reach[i], column[n + i]) if informed else column[n + i]
+        balanced = growth * column[2 * n + i]
         at = start * START_TERMS * n + i
-        y[i] = given[at] + given[at + n] * column[i] + given[at + 2 * n] * y[i] + given[at + 3 * n] * largest
+        y[i] = given[at] + given[at + n] * column[i] + given[at + 2 * n] * size + given[at + 3 * n] * balanced
 
 
 @inline
@@ -103,10 +107,10 @@ def kernel(model: Formulas, batch: KernelBatch) -> None:
     fewest = batch.settings[0]
     n = model.unknowns
     width = model.width
-    counter = 2 * model.unknowns + model.inputs
+    counter = 3 * model.unknowns + model.inputs
     column, y, uncertainty = rows(model, counter), rows(model, n), rows(model, n + 1)
     size = after(column, n)
-    p = after(column, 2 * n)
+    p = after(column, 3 * n)
     usual = rows(model, n)
     reach = rows(model, n)
     for first in range(0, batch.count, width):
@@ -119,7 +123,8 @@ def kernel(model: Formulas, batch: KernelBatch) -> None:
         present = (1 << min(width, batch.count - first)) - 1
         for start in range(len(given) // (START_TERMS * n)):
             found = load(model, table, counter * table.shape[1] + first)
-            budget = fma(STARTS_PER_ROOT, larger(found - 1.0, 0.0), fewest)
+            further = larger(found - 1.0, 0.0)
+            budget = fma(fma(STARTS_PER_PAIR, further, STARTS_PER_ROOT), further, fewest)
             wanted = bits((start < budget) & (found < out.shape[1])) & present
             if not wanted or is_raised(batch.cancel):
                 break

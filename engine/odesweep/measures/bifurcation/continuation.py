@@ -14,13 +14,13 @@ from ...errors import InputError
 from ...expressions.derivatives import jacobian
 from ...solvers.integrator import TRAJECTORY
 from ...solvers.problem import Batch, Problem
-from ...solvers.roots import RootFinder, Roots, dense
+from ...solvers.roots import ROUNDING, RootFinder, Roots, dense
 from ...support import checking
 from ...support.options import Form, Option
 from ..equilibria.equilibria import STABILITY
 from ..measure import Measure
 from ..variables import STATUS, Picture, Variable, code_words
-from . import normal_forms
+from . import fold_search, normal_forms
 from .codes import Kind
 from .curve import Curve
 from .diagram import explore, neighbours
@@ -106,8 +106,9 @@ class Continuation(Measure):
         self.finder = RootFinder(setting.vector_field, setting.reduced, self.recorded)
         if not setting.n:
             raise InputError(
-                "[continuation]: no state of the model changes, so there is no branch to follow."
+                "[continuation]: no state of the model changes, apart from counters, so there is no branch to follow."
             )
+        self.fold_search = fold_search.FoldSearch(setting) if setting.n <= fold_search.MOST_STATES else None
         own = problem.given.get(name, np.nan)
         self.searched = list(SEARCHED)
         if span.low < own < span.high:
@@ -160,6 +161,8 @@ class Continuation(Measure):
         self.finder.compile(on_compile)
         slopes = dense(jacobian(rates, setting.variables), n, n + 1)
         self.function = Function([*rates, *slopes], n, len(setting.vector_field.names), on_compile)
+        if self.fold_search:
+            self.fold_search.compile(on_compile)
         if self.cycles:
             self.cycles.compile(self.function, on_compile)
         if self.curves:
@@ -174,17 +177,18 @@ class Continuation(Measure):
                     batch, run, p, {name: values[run] for name, values in out.items()}
                 )
 
-    def _described(self, p: np.ndarray, points: np.ndarray) -> tuple[Roots, np.ndarray]:
+    def _described(self, curve: Curve, p: np.ndarray, points: np.ndarray) -> tuple[Roots, np.ndarray]:
         """Each row of `points` as a root, and the inputs there."""
         inputs = self.setting.inputs(p, points)
-        return self.finder.at(points[:, :-1].T, inputs), inputs
+        return self.finder.at(points[:, :-1].T, curve.units(points)[:, :-1].T, inputs), inputs
 
     def _fill_one(self, batch: Batch, run: int, p: np.ndarray, out: Mapping[str, np.ndarray]) -> Status:
         curve, seeds, is_continuum = self._search(batch, p)
-        diagram = explore(curve, seeds, self.options.max_branches, self.options.max_points)
+        folds = self._folds(batch, p, curve)
+        diagram = explore(curve, seeds, folds, self.options.max_branches, self.options.max_points)
         for index, branch in enumerate(diagram.branches):
             points, is_special = map(np.array, zip(*branch, strict=True))
-            roots, inputs = self._described(p, points)
+            roots, inputs = self._described(curve, p, points)
             stable = (self.finder.growth_signs(roots, inputs) < 0) & ~is_special
             columns = {"value": inputs[self.setting.rows[0]], "state": roots.recorded.T, "stable": stable}
             store_rows(out, "branch", index, columns)
@@ -197,8 +201,11 @@ class Continuation(Measure):
             for part in found:
                 for facts in part.specials:
                     facts["second_value"] = self.curves.own_value(p, facts["value"])
-            floor = np.abs(self.setting.lift) @ curve.floor
-            floor = np.where(floor != 0, floor, floor.max())
+            middle = self.setting.inputs(p, np.array([SEARCHED[:1]]))
+            floor = np.abs(self.setting.lift(middle[:, 0])) @ curve.floor
+            # A state that never changes has only its own size.
+            floor = np.where(floor != 0, floor, self.finder.scales(curve.floor[:, None], middle)[:, 0])
+            floor[floor == 0] = 1
             found.append(self.curves.fill(batch, run, starts, floor, out))
         listed = sorted(
             (facts for part in found for facts in part.specials), key=lambda facts: facts["value"]
@@ -213,35 +220,43 @@ class Continuation(Measure):
     def _search(self, batch: Batch, p: np.ndarray) -> tuple[Curve, np.ndarray, bool]:
         """The curve of equilibria, some points z on it by rows, and whether the equilibria form a continuum."""
         inputs = self.setting.inputs(p, np.array(self.searched)[:, None])
-        found = self.finder.find(batch, inputs)
+        guess = self.finder.guess(inputs)
+        found = self.finder.find(batch, inputs, guess)
         # A continuum at most values, and not at the one where a bifurcation happens to sit.
         continuum = len(set(found.run[found.singular])) > len(self.searched) / 2
         roots = found.where(~found.singular)
         roots = roots.where(np.argsort(~roots.physical, kind="stable"))
-        typical = [
-            np.median(sizes[sizes > 0]) if sizes.any() else guessed
-            for sizes, guessed in zip(np.abs(roots.unknowns), self.finder.guess(inputs)[1][:, 0], strict=True)
-        ]
+        typical = []
+        for sizes, guessed in zip(np.abs(roots.unknowns), np.nanmedian(guess.size, axis=1), strict=True):
+            is_present = sizes > ROUNDING * guessed
+            typical.append(np.median(sizes[is_present]) if is_present.any() else guessed)
         function = self.function.of_head(p, self.setting.rows[0])
         curve = Curve(function, self.span, LEAST_UNIT * np.array(typical), stopper(batch))
         seeds = np.vstack([roots.unknowns, np.take(self.searched, roots.run)]).T
         return curve, seeds, continuum
 
+    def _folds(self, batch: Batch, p: np.ndarray, curve: Curve) -> np.ndarray:
+        if not self.fold_search:
+            return np.empty((0, curve.n + 1))
+        guess = self.finder.guess(self.setting.inputs(p, fold_search.PLACES[:, None]))
+        return self.fold_search.folds(batch, p, guess, curve.floor / LEAST_UNIT)
+
     def _facts(self, special: SpecialPoint, curve: Curve, p: np.ndarray) -> Facts:
-        """With all the `states`, which are not stored."""
-        root, _ = self._described(p, special.z[None])
+        """With the `states` other than counters, which are not stored."""
+        root, inputs = self._described(curve, p, special.z[None])
         value = self.span.value(special.z[-1])
         states, recorded = root.states[:, 0], root.recorded[:, 0]
         facts = {"kind": special.kind, "value": value, "state": recorded, "states": states}
+        units = curve.units(special.z)[:-1]
         if special.kind is Kind.HOPF:
             period, coefficient, sign = self.setting.hopf(
-                p, special.z, curve.linearised(special.z)[1][:, :-1]
+                p, special.z, curve.linearised(special.z)[1][:, :-1], units
             )
             facts |= {"period": period, "first_lyapunov": coefficient, "criticality": CODE_OF_SIGN[sign]}
         elif special.kind is Kind.BRANCH and (points := neighbours(curve, special)):
-            nearby, _ = self._described(p, np.array([point.z for point in points]))
+            nearby, _ = self._described(curve, p, np.array([point.z for point in points]))
             around = list(zip(nearby.states.T, points, strict=True))
-            units = np.abs(self.setting.lift) @ curve.units(special.z)[:-1] + np.abs(states)
+            units = np.abs(self.setting.lift(inputs[:, 0])) @ units + np.abs(states)
             code = CODE_OF_SIGN[normal_forms.threshold(states, around, units)]
             facts |= {"criticality": code, "direction": code}
         return facts

@@ -1,6 +1,6 @@
-"""Where a test function changes sign along a branch."""
+"""Where a test function changes sign along a branch, even twice within a step."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise
 from typing import TypeVar
@@ -12,6 +12,10 @@ Solution = TypeVar("Solution")
 
 FRACTION_TOLERANCE = 1e-11
 MOST_ITERATIONS = 50
+SPLIT = 0.4937  # of a step: off centre, so as not to land on a special point at a round number
+SAFETY = 1.5  # times the fall that a convex function could have within a step
+FLATTENED = 0.5  # of a neighbour's slope: a zero that is crossed more slowly may be three
+DIVIDED_STEPS = 3  # a zero is divided out over so many of the longest steps
 
 
 def sign_changes(values: np.ndarray, signs: np.ndarray) -> Iterator[tuple[int, int, int]]:
@@ -22,6 +26,61 @@ def sign_changes(values: np.ndarray, signs: np.ndarray) -> Iterator[tuple[int, i
     for before, after in pairwise(np.flatnonzero(signs).tolist()):
         if signs[before] != signs[after]:
             yield before + int(np.argmax(values[before + 1 : after + 1] * signs[after] > 0)), before, after
+
+
+def hiding_steps(widths: np.ndarray, values: np.ndarray, is_sure: np.ndarray) -> np.ndarray:
+    """The steps that may hold two more zeros than their ends show. The others are by (point, test function).
+
+    Around a dip a function is convex, so it stays above the lines through the steps on either side. A step is in
+    doubt if those meet beyond zero. Known zeros are divided out first, since they would hide a dip beside them.
+    """
+    if len(widths) < 2:
+        return np.zeros(0, int)
+    widths = widths[:, None]
+    places = np.append(0, np.cumsum(widths))
+    is_judged = is_sure[:-1] & is_sure[1:]
+    changes = is_judged & ((values[:-1] > 0) != (values[1:] > 0))
+    heights = np.abs(values)
+    for step, test in np.argwhere(changes):
+        before, after = values[step : step + 2, test]
+        offsets = places - places[step] - widths[step] * before / (before - after)
+        heights[:, test] *= np.hypot(1, DIVIDED_STEPS * widths.max() / offsets)
+    rises = np.diff(heights, axis=0) / widths
+    # Beyond an end of the branch, the function is taken to be as steep as on the step's other side.
+    fall, rise = np.vstack([rises[1], -rises[:-1]]), np.vstack([rises[1:], -rises[-2]])
+    dips = (fall > 0) & (rise > 0) & (heights[:-1] / fall + heights[1:] / rise < SAFETY * widths)
+    slopes = np.pad(np.abs(np.diff(values, axis=0)) / widths, [(1, 1), (0, 0)])
+    flattens = changes & (slopes[1:-1] < FLATTENED * np.fmax(slopes[:-2], slopes[2:]))
+    return np.flatnonzero((is_judged & (dips | flattens)).any(axis=1))
+
+
+def subdivided(
+    points: Sequence[Solution],
+    widths: Sequence[float],
+    tests: Callable[[Solution], tuple[np.ndarray, np.ndarray]],
+    between: Callable[[Solution, Solution], Solution | None],
+    shortest: float,
+) -> list[Solution]:
+    """The points of a branch, with more wherever a step longer than `shortest` may hide zeros.
+
+    `tests` gives the test functions' values and whether each sign is sure, and `between` the point at SPLIT.
+    """
+    points, widths = list(points), list(widths)
+    values, is_sure = map(np.array, zip(*map(tests, points), strict=True))
+    failed = [False] * len(widths)
+    while True:
+        steps = hiding_steps(np.array(widths), values, is_sure).tolist()
+        if not (steps := [i for i in steps if widths[i] > shortest and not failed[i]]):
+            return points
+        for i in reversed(steps):
+            if (middle := between(points[i], points[i + 1])) is None:
+                failed[i] = True
+                continue
+            points.insert(i + 1, middle)
+            failed.insert(i, False)
+            widths[i : i + 1] = SPLIT * widths[i], (1 - SPLIT) * widths[i]
+            own, is_own_sure = tests(middle)
+            values, is_sure = np.insert(values, i + 1, own, 0), np.insert(is_sure, i + 1, is_own_sure, 0)
 
 
 def zero_within(

@@ -64,16 +64,23 @@ class Span:
 class CurvePoint:
     z: np.ndarray
     matrix: np.ndarray  # df/dz, of shape (n, n + 1)
-    tangent: np.ndarray  # of length 1 in the curve's units
+    units: np.ndarray
+    tangent: np.ndarray  # of length 1 in those
     determinant: float  # of the matrix with the tangent below it, scaled: the test function for branch points
 
     @cached_property
     def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
-        return _spectrum(self.matrix[:, :-1])
+        return _spectrum(in_units(self.matrix[:, :-1], self.units[:-1]))
 
     @property
     def eigenvalues(self) -> np.ndarray:
         return self.spectrum[0]
+
+    @property
+    def noise(self) -> np.ndarray:
+        """For each eigenvalue, the real part that has no sign."""
+        values, rounding = self.spectrum
+        return CONVERGED * np.abs(values) + rounding
 
     @cached_property
     def signature(self) -> tuple[int, bool, bool]:
@@ -81,12 +88,16 @@ class CurvePoint:
 
         It changes at every special point.
         """
-        values, rounding = self.spectrum
         return (
-            int((values.real > CONVERGED * np.abs(values) + rounding).sum()),
+            int((self.eigenvalues.real > self.noise).sum()),
             bool(self.tangent[-1] > 0),
             self.determinant > 0,
         )
+
+
+def in_units(jacobian: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """For states that are measured in these. LAPACK's own balancing cannot undo all odd units."""
+    return jacobian * (units / units[:, None])
 
 
 def _spectrum(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -123,14 +134,6 @@ def cubic(a: np.ndarray, b: np.ndarray, first: np.ndarray, second: np.ndarray, u
     return a + u * chord + u * (1 - u) * ((1 - u) * (first - chord) - u * (second - chord))
 
 
-def _determinant(pivots: np.ndarray, swaps: np.ndarray, row_sizes: np.ndarray, units: np.ndarray) -> float:
-    """From the LU factors of the scaled matrix. The rows' sizes are put back, since one may be what vanishes."""
-    swap_sign = (-1) ** int((swaps != np.arange(len(swaps))).sum())
-    sign = swap_sign * np.prod(np.sign(pivots))
-    log_size = np.log(np.abs(pivots * np.append(row_sizes, 1) / units)).sum()
-    return float(sign * np.exp(np.clip(log_size, -LARGEST_LOG, LARGEST_LOG)))
-
-
 @cache
 def _lapack() -> ModuleType:
     """Every study imports this module for its measure's names, and SciPy would add a fifth of a second."""
@@ -161,6 +164,7 @@ class Curve:
         self.n = len(floor)
         self.floor = floor
         self.check = check
+        self._first_log_determinant: float | None = None
 
     def margin(self, z: np.ndarray) -> float:
         """How far inside the spans a point is."""
@@ -226,11 +230,26 @@ class Curve:
             z += solution[:, 0] * units
             if length < CONVERGED or previous / 2 < length < NOISY:
                 tangent = solution[:, 1] / math.hypot(*solution[:, 1]) * units
-                return CurvePoint(
-                    z, matrix, tangent, _determinant(factors.diagonal(), swaps, row_sizes, units)
-                )
+                determinant = self._determinant(factors.diagonal(), swaps, row_sizes, units)
+                return CurvePoint(z, matrix, units, tangent, determinant)
             previous = length
         return None
+
+    def _determinant(
+        self, pivots: np.ndarray, swaps: np.ndarray, row_sizes: np.ndarray, units: np.ndarray
+    ) -> float:
+        """From the LU factors of the scaled matrix. The rows' sizes are put back, since one may be what vanishes.
+
+        It is a product of n rates, which could overflow, so its unit is its size at the curve's first point.
+        """
+        swap_sign = (-1) ** int((swaps != np.arange(len(swaps))).sum())
+        sign = swap_sign * np.prod(np.sign(pivots))
+        log_size = np.log(np.abs(pivots * np.append(row_sizes, 1) / units)).sum()
+        if self._first_log_determinant is None:
+            self._first_log_determinant = log_size
+        return float(
+            sign * np.exp(np.clip(log_size - self._first_log_determinant, -LARGEST_LOG, LARGEST_LOG))
+        )
 
     def between(self, a: CurvePoint, b: CurvePoint, fraction: float) -> np.ndarray:
         """On the cubic through two points and their tangents. Near a crossing, a chord could meet the other curve."""
@@ -238,6 +257,10 @@ class Curve:
         units = self.units(a.z)
         first, second = (point.tangent * length / math.hypot(*(point.tangent / units)) for point in (a, b))
         return cubic(a.z, b.z, first, second, fraction)
+
+    def within(self, a: CurvePoint, b: CurvePoint, fraction: float) -> CurvePoint | None:
+        """The point of the curve at this fraction of a step."""
+        return self.corrected(self.between(a, b, fraction), b.z - a.z)
 
     def passes(self, points: list[CurvePoint], z: np.ndarray) -> bool:
         """Whether z is on the stretch of the curve that runs through these points."""

@@ -1,7 +1,7 @@
 """All the branches of equilibria that can be reached from some seeds, with branch switching wherever two cross."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -11,10 +11,10 @@ from odesweep_kernels.status import Status
 
 from .codes import End, Kind, status_of
 from .curve import TINY, Curve, CurvePoint
-from .following import both_ways, first_point
-from .special_points import SpecialPoint, specials
+from .following import both_ways, first_point, follow
+from .special_points import SAME_POINT, SpecialPoint, specials, with_close_points
 
-SAME_POINT = 1e-5  # distance
+OFF_THE_FOLD = 4  # points: on a fold itself, rounding would decide each sign
 SWITCH_STEP = 1e-4  # from a branch point to the first point on another branch
 SIZING_STEP = 1e-2
 NULL = 1e-4  # of the largest singular value: a smaller one counts as zero
@@ -54,14 +54,20 @@ def neighbours(curve: Curve, crossing: SpecialPoint) -> list[CurvePoint]:
     return points
 
 
-def explore(curve: Curve, seeds: Iterable[np.ndarray], most_branches: int, most_points: int) -> Diagram:
-    """Follow the branch through each seed z that is not on a known one."""
+def explore(
+    curve: Curve,
+    seeds: Iterable[np.ndarray],
+    folds: Iterable[np.ndarray],
+    most_branches: int,
+    most_points: int,
+) -> Diagram:
+    """Follow the branch through each seed z, and then through each of the `folds`, that is not on a known one."""
     diagram = Diagram()
     waiting = deque(seeds)
+    beside_folds = _beside_new_folds(curve, folds, diagram.specials)
     paths: list[list[CurvePoint]] = []
     endings: list[End] = []
-    while waiting:
-        z = waiting.popleft()
+    while (z := waiting.popleft() if waiting else next(beside_folds, None)) is not None:
         if not 0 < z[-1] < 1 or any(curve.passes(path, z) for path in paths):
             continue
         first = first_point(curve, z)
@@ -71,6 +77,7 @@ def explore(curve: Curve, seeds: Iterable[np.ndarray], most_branches: int, most_
             endings.append(End.OUT_OF_ROOM)
             break
         path, ends = both_ways(curve, first, most_points)
+        path = with_close_points(curve, path)
         paths.append(path)
         branch = [(path[0].z, False)]
         for a, b in pairwise(path):
@@ -94,6 +101,21 @@ def explore(curve: Curve, seeds: Iterable[np.ndarray], most_branches: int, most_
         if special.kind is not Kind.FOLD or _is_new(curve, special._replace(kind=Kind.BRANCH), crossings)
     ]
     return diagram
+
+
+def _beside_new_folds(
+    curve: Curve, folds: Iterable[np.ndarray], known: list[SpecialPoint]
+) -> Iterator[np.ndarray]:
+    """`known` grows as the branches through the earlier ones are followed."""
+    tried: list[np.ndarray] = []
+    for z in folds:
+        if any(curve.distance(z, other) <= SAME_POINT for other in [*tried, *(each.z for each in known)]):
+            continue
+        tried.append(z)
+        if first := first_point(curve, z):
+            points, _ = follow(curve, first, OFF_THE_FOLD)
+            if len(points) == OFF_THE_FOLD:
+                yield points[-1].z
 
 
 def _is_new(curve: Curve, special: SpecialPoint, known: list[SpecialPoint]) -> bool:

@@ -136,7 +136,7 @@ def _reversed(point: CurvePoint) -> CurvePoint:
 
 
 def _null_vector(matrix: np.ndarray) -> np.ndarray:
-    _, _, right = np.linalg.svd(matrix)
+    _, _, right = np.linalg.svd(matrix / (np.abs(matrix).max(axis=1)[:, None] + TINY))
     return right[-1]
 
 
@@ -146,7 +146,7 @@ def first_point(curve: Curve, z: np.ndarray) -> CurvePoint | None:
     matrix = curve.linearised(z)[1] * units
     if not np.isfinite(matrix).all():
         return None
-    direction = _null_vector(matrix / (np.abs(matrix).max(axis=1)[:, None] + TINY))
+    direction = _null_vector(matrix)
     return curve.corrected(z, np.copysign(1, direction[-1]) * direction * units)
 
 

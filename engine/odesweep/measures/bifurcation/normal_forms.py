@@ -10,16 +10,12 @@ from ...compiler.functions import Function
 from ...compiler.slots import Slot, slots
 from ...expressions.derivatives import along
 from ...expressions.graph import Node, evaluate, substitute
-from .curve import CurvePoint, nearest_pair
+from ...solvers.vector_field import slot_values
+from .curve import CurvePoint, in_units, nearest_pair
 
 DEGENERATE = 1e-8  # of the sizes of its terms: a coefficient this small has no sign
 # In a state's units: below ABSENT it is zero at a branch point, and within ON_BOUNDARY it stays zero beside one.
 ABSENT, ON_BOUNDARY = 1e-7, 1e-9
-
-
-def slot_values(x: np.ndarray, p: np.ndarray) -> dict[Slot, np.ndarray]:
-    """For evaluating expressions without compiling them."""
-    return {Slot(array, i): value for array, rows in (("y", x), ("p", p)) for i, value in enumerate(rows)}
 
 
 class MultilinearForms:
@@ -74,16 +70,23 @@ class MultilinearForms:
         return form
 
 
-def hopf(jacobian: np.ndarray, form: Callable[..., np.ndarray], lift: np.ndarray) -> tuple[float, float, int]:
+def hopf(
+    jacobian: np.ndarray, units: np.ndarray, plain_form: Callable[..., np.ndarray], lift: np.ndarray
+) -> tuple[float, float, int]:
     """The period 2π/ω, the first Lyapunov coefficient, and its sign, which is 0 if the point is degenerate.
 
     With A q = iω q, p A = iω p and p q = 1, the projection formula (Kuznetsov 2004, section 5.4) is
 
         c1 = p [C(q, q, q*) - 2 B(q, A⁻¹ B(q, q*)) + B(q*, (2iω - A)⁻¹ B(q, q))] / 2.
 
-    The coefficient here is Re c1, which is ω times Kuznetsov's l1. q has length 1 in all the states, to which `lift`,
-    of shape (states, n), maps the free ones.
+    The coefficient here is Re c1, which is ω times Kuznetsov's l1. q has length 1 in all the states but the counters,
+    to which `lift`, of shape (states, n), maps the free ones. The work is done in their `units`.
     """
+
+    def form(*vectors: np.ndarray) -> np.ndarray:
+        return plain_form(*(vector * units for vector in vectors)) / units
+
+    jacobian, lift = in_units(jacobian, units), lift * units
     values, vectors = np.linalg.eig(jacobian)
     index = nearest_pair(values)
     omega = values[index].imag
@@ -112,7 +115,7 @@ def threshold(at: np.ndarray, around: Sequence[tuple[np.ndarray, CurvePoint]], u
     A threshold is a transcritical bifurcation at which a branch leaves the states' boundary, with positive values on
     one side only, as at R0 = 1. It is forward if that side has gained the stability which the boundary loses. That is
     read from the critical eigenvalue at the points `around`, and not from a normal form's coefficients.
-    `at`, `units` and the arrays in `around` hold all the states.
+    `at`, `units` and the arrays in `around` hold all the states but the counters.
     """
     absent = np.abs(at) < ABSENT * units
     if (at[~absent] < 0).any():

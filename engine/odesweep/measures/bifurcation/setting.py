@@ -13,12 +13,11 @@ from ...expressions.derivatives import jacobian
 from ...expressions.graph import evaluate
 from ...model.model import check_settable
 from ...solvers.problem import Batch, CancelledError, Problem
-from ...solvers.roots import dense
-from ...solvers.vector_field import VectorField
+from ...solvers.vector_field import VectorField, slot_values
 from ...support import checking
 from .codes import End
 from .curve import Span
-from .normal_forms import MultilinearForms, hopf, slot_values
+from .normal_forms import MultilinearForms, hopf
 
 CRITICALITY = {0: "none", 1: "supercritical", 2: "subcritical"}
 CODE_OF_SIGN = {0: 0, -1: 1, 1: 2}
@@ -74,14 +73,17 @@ class Setting:
         self.rows = [self.vector_field.names.index(name) for name in spans]
         """Where the free parameters are among the inputs."""
         self.variables = [*slots("y", self.n), *(self.vector_field.slots[name] for name in spans)]
-        self.recorded = self.vector_field.at(
-            list(map(self.vector_field.system.quantity, problem.recorded)), self.reduced.states
-        )
+        self.recorded = self.vector_field.quantities(problem.recorded, self.reduced)
         self.forms = MultilinearForms(self.reduced.rates)
-        slopes = jacobian(list(self.reduced.states.values()), slots("y", self.n))
-        lift = dense(slopes, len(problem.system.states), self.n)
-        self.lift = np.array([node.value for node in lift]).reshape(len(problem.system.states), self.n)
-        """The derivative of all the states by the free ones. It is constant, since the conservation laws are linear."""
+        self._lift = jacobian(list(self.reduced.states.values()), slots("y", self.n))
+
+    def lift(self, inputs: np.ndarray) -> np.ndarray:
+        """The derivative of the states by the free ones, which is made of the weights of the conservation laws."""
+        lift = np.zeros((len(self.reduced.states), self.n))
+        weights = evaluate(list(self._lift.values()), slot_values(np.empty(0), inputs))
+        for entry, weight in zip(self._lift, weights, strict=True):
+            lift[entry] = weight
+        return lift
 
     def attrs(self, name: str) -> dict[str, str]:
         return {"parameter": name, "scale": "log" if self.spans[name].is_log else "linear"}
@@ -100,5 +102,8 @@ class Setting:
         values = evaluate(self.recorded, slot_values(x.T, inputs))
         return np.transpose([np.broadcast_to(column, len(x)) for column in values])
 
-    def hopf(self, p: np.ndarray, point: np.ndarray, matrix: np.ndarray) -> tuple[float, float, int]:
-        return hopf(matrix, self.forms.at(point[: self.n], self.inputs(p, point[None])[:, 0]), self.lift)
+    def hopf(
+        self, p: np.ndarray, point: np.ndarray, matrix: np.ndarray, units: np.ndarray
+    ) -> tuple[float, float, int]:
+        inputs = self.inputs(p, point[None])[:, 0]
+        return hopf(matrix, units, self.forms.at(point[: self.n], inputs), self.lift(inputs))

@@ -100,7 +100,7 @@ class Lyapunov(IntegratingMeasure):
         if n * self.count > MOST_TANGENT_ENTRIES:
             raise InputError(f"[lyapunov]: for {n} states, count can be at most {MOST_TANGENT_ENTRIES // n}.")
         self.scratch_values = 2 * n * self.count + 4 * BLOCKS * n
-        self.conserved = len(conservation.laws(system.rates))
+        self.conserved = len(conservation.laws(system.rates, system.states))
         self.window = window(problem, "lyapunov", options.transient, options.duration)
         self.integrator = Integrator(
             problem,

@@ -11,7 +11,7 @@ from odesweep_kernels.status import Status
 from ...compiler.functions import MOST_ROOTS
 from ...errors import InputError
 from ...solvers.problem import Batch, Problem
-from ...solvers.roots import Bounds, RootFinder, Roots, rank_within_run
+from ...solvers.roots import ROUNDING, Bounds, RootFinder, Roots, rank_within_run
 from ...solvers.vector_field import VectorField
 from ...support import checking
 from ...support.options import Form, Option
@@ -19,7 +19,7 @@ from ..measure import Measure
 from ..variables import Picture, Variable
 
 DEFAULT_COUNT = 16
-BOUND_SLACK = 1e-12  # of the largest state, so that rounding cannot put a root on a bound outside it
+BOUND_SLACK = 1e-12  # of a state's scale, so that rounding cannot put a root on a bound outside it
 CONTINUUM = 3  # singular roots in one run; fewer are taken for a bifurcation that the run sits on
 STABILITY = {0: "not_stable", 1: "stable"}
 
@@ -79,10 +79,17 @@ class Equilibria(Measure):
         self.recorded = problem.recorded
         self.count = checking.count(options.count, "[equilibria]: count", MOST_ROOTS)
         self.bounds = _bounds(options.bounds, problem.system.states)
-        self.finder = RootFinder(self.vector_field, self.vector_field.whole(), self.recorded, self.bounds)
+        reduced = self.vector_field.whole()
+        for name in self.bounds.keys() & reduced.open:
+            raise InputError(
+                f"[equilibria]: {name} only counts, and no equilibrium fixes its value. Leave it out of bounds."
+            )
+        self.finder = RootFinder(self.vector_field, reduced, [*self.recorded, *self.bounds], self.bounds)
         self.scratch_values = 4 * self.count * self.finder.n**2
         if not self.finder.n:
-            raise InputError("[equilibria]: no state of the model changes, so every point is an equilibrium.")
+            raise InputError(
+                "[equilibria]: no state of the model changes, apart from counters, so every point is an equilibrium."
+            )
 
     def describe(self) -> dict[str, Any]:
         return {"count": self.count} | ({"bounds": self.bounds} if self.bounds else {})
@@ -96,15 +103,17 @@ class Equilibria(Measure):
 
     def _within_bounds(self, roots: Roots) -> Roots:
         inside = np.ones(len(roots.run), bool)
-        for name, (low, high) in self.bounds.items():
-            values = roots.states[self.vector_field.system.states.index(name)]
-            slack = BOUND_SLACK * np.abs(roots.states).max(axis=0, initial=0)
+        scales = dict(zip(self.finder.reduced.states, roots.scales, strict=True))
+        bounded = roots.recorded[len(self.recorded) :]
+        for (name, (low, high)), values in zip(self.bounds.items(), bounded, strict=True):
+            slack = BOUND_SLACK * scales.get(name, np.abs(values))
             inside &= (values >= low - slack) & (values <= high + slack)
         return roots.where(inside)
 
     def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
         p = self.vector_field.inputs(batch)
-        roots = self._within_bounds(self.finder.find(batch, p))
+        guess = self.finder.guess(p)
+        roots = self._within_bounds(self.finder.find(batch, p, guess))
         # Of a continuum only the point nearest the initial state is kept, which the first start found.
         continuum = np.bincount(roots.run[roots.singular], minlength=batch.count) >= CONTINUUM
         kept = np.ones(len(roots.run), bool)
@@ -113,12 +122,14 @@ class Equilibria(Measure):
         eigenvalues = roots.eigenvalues()
         stable = self.finder.growth_signs(roots, p, eigenvalues) < 0
         # Rounded, so that mirror images keep their order along a sweep.
-        order = np.lexsort([*roots.states[::-1].astype(np.float32), ~stable, ~roots.physical, roots.run])
+        fractions, exponents = np.frexp(roots.states * (np.abs(roots.states) > ROUNDING * roots.scales))
+        rounded = np.ldexp(fractions.astype(np.float32).astype(float), exponents)
+        order = np.lexsort([*rounded[::-1], ~stable, ~roots.physical, roots.run])
         rank = rank_within_run(roots.run[order])
         has_room = rank < self.count
         order, rank = order[has_room], rank[has_room]
         values = {
-            "equilibrium": roots.recorded.T,
+            "equilibrium": roots.recorded[: len(self.recorded)].T,
             "eigenvalue_real": eigenvalues.real,
             "eigenvalue_imag": eigenvalues.imag,
             "stable": stable,
@@ -127,6 +138,6 @@ class Equilibria(Measure):
             out[name][:] = 0 if name == "stable" else np.nan
             out[name][roots.run[order], rank] = found[order]
         crowded = np.bincount(roots.run, minlength=batch.count) > self.count
-        undefined = ~np.isfinite(self.finder.guess(p)[0]).all(axis=0)
+        undefined = ~np.isfinite(guess.initial).all(axis=0)
         causes = [Status.NOT_FINITE, Status.NOT_ISOLATED, Status.OUT_OF_ROOM]
         out["status"][:] = np.select([undefined, continuum, crowded], causes, Status.OK)

@@ -25,6 +25,7 @@ from ...errors import InputError
 from ...expressions.derivatives import jacobian
 from ...expressions.graph import ZERO, substitute
 from ...model.model import tables_of
+from ...model.structure.terms import gross
 from ...solvers.problem import Batch, Problem
 from ...solvers.roots import RootFinder, dense, rank_within_run
 from ...solvers.vector_field import VectorField
@@ -150,9 +151,9 @@ class R0(Measure):
         gains = vector_field.at([new.get(name, ZERO) for name in self.infected], near)
         losses = [gain - rates[name] for name, gain in zip(self.infected, gains, strict=True)]
         f, v = (substitute(dense(jacobian(terms, seeds), k, k), at_rest) for terms in (gains, losses))
-        self.held = [name for name in system.states if name not in reduced.free]
+        self.held = [name for name in near if name not in reduced.free]
         held_rates = substitute([rates[name] for name in self.held], at_rest)
-        self.parts = [*f, *v, *held_rates, *(disease_free.gross(rate) for rate in held_rates)]
+        self.parts = [*f, *v, *held_rates, *gross(held_rates)]
 
         # The null vectors, R0 and the adjoint variables a are further inputs.
         w = slots("p", k, first=inputs)
@@ -198,14 +199,15 @@ class R0(Measure):
         for name, values in self._computed(batch).items():
             out[name][:] = values.T
 
-    def _disease_free(self, batch: Batch, p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The unknowns, the recorded values and the Jacobian of the state that the uninfected settle in."""
+    def _disease_free(self, batch: Batch, p: np.ndarray) -> list[np.ndarray]:
+        """Where the uninfected settle: the unknowns, their units, the recorded values and the Jacobian."""
         n = self.finder.n
-        found = [np.full((*shape, batch.count), np.nan) for shape in ((n,), (len(self.recorded),), (n, n))]
+        shapes = (n,), (n,), (len(self.recorded),), (n, n)
+        found = [np.full((*shape, batch.count), np.nan) for shape in shapes]
         left = np.arange(batch.count)
         for everywhere in (False, True):
             inputs = p[:, left] if everywhere else p
-            roots = self.finder.find(batch, inputs, everywhere=everywhere)
+            roots = self.finder.find(batch, inputs, self.finder.guess(inputs), everywhere)
             accepted = roots.physical & ~roots.singular
             doubtful = accepted & ~_is_plainly_stable(roots.jacobian)
             accepted[doubtful] = self.finder.growth_signs(roots.where(doubtful), inputs) < 0
@@ -215,21 +217,22 @@ class R0(Measure):
                 # An empty population can be stable too, and is the last resort.
                 roots = roots.where(np.lexsort([~roots.states.any(axis=0), roots.run]))
                 roots = roots.where(rank_within_run(roots.run) == 0)
-            for target, values in zip(found, (roots.unknowns, roots.recorded, roots.jacobian), strict=True):
+            parts = roots.unknowns, roots.units, roots.recorded, roots.jacobian
+            for target, values in zip(found, parts, strict=True):
                 target[..., left[roots.run]] = values
             left = np.delete(left, roots.run[roots.states.any(axis=0)])
             if not len(left):
                 break
-        return found[0], found[1], found[2]
+        return found
 
     def _computed(self, batch: Batch) -> dict[str, np.ndarray]:
         p = self.vector_field.inputs(batch)
         k = len(self.infected)
         with np.errstate(all="ignore"):
-            unknowns, recorded, jacobians = self._disease_free(batch, p)
+            unknowns, units, recorded, jacobians = self._disease_free(batch, p)
             matrices, rest = np.split(self.split(unknowns, p), [2 * k * k])
             f, v = matrices.reshape(2, k, k, -1)
-            held_rates, gross = rest.reshape(2, len(self.held), -1)
+            held_rates, terms = rest.reshape(2, len(self.held), -1)
             # V is a difference, whose zeros may come out as rounding.
             v[np.abs(v) <= ROUNDING * np.abs(f)] = 0
             v_inverse, v_is_sound = _inverse(v)
@@ -239,12 +242,12 @@ class R0(Measure):
             w = (left[:, None] * generation).sum(axis=0)
             x = (v_inverse[:, self.entered] * right).sum(axis=1)
             normaliser = r0 * (w[self.entered] * right).sum(axis=0)
-            elasticity = self._slopes(unknowns, jacobians, [p, w, x, r0[None]]) / normaliser
+            elasticity = self._slopes(unknowns, units, jacobians, [p, w, x, r0[None]]) / normaliser
             # R0 < 1 just when F - V is stable.
             _, dies_out = _inverse(v - f)
             agrees = (dies_out == (r0 < 1)) | (np.abs(r0 - 1) < AT_THRESHOLD)
             absent, bad = Status.NO_DISEASE_FREE_STATE, Status.BAD_SPLIT
-            changing = np.abs(held_rates) > AT_REST * gross
+            changing = np.abs(held_rates) > AT_REST * terms
             faults = [
                 (np.isnan(unknowns).any(axis=0), absent, NOT_FOUND),
                 *((changing[i], absent, STILL_CHANGES.format(name)) for i, name in enumerate(self.held)),
@@ -264,14 +267,16 @@ class R0(Measure):
         values = {name: np.where(status == Status.OK, value, np.nan) for name, value in values.items()}
         return values | {"status": status}
 
-    def _slopes(self, unknowns: np.ndarray, jacobians: np.ndarray, inputs: list[np.ndarray]) -> np.ndarray:
+    def _slopes(
+        self, unknowns: np.ndarray, units: np.ndarray, jacobians: np.ndarray, inputs: list[np.ndarray]
+    ) -> np.ndarray:
         """By (parameter, run): each parameter times the derivative of w (F - R0 V) x by it."""
         n = len(unknowns)
         extended = np.vstack([*inputs, np.zeros_like(unknowns)])
         if n:
             usable = np.isfinite(unknowns).all(axis=0)
-            transposed = np.where(usable, jacobians, np.eye(n)[..., None]).T
-            by_state = self.slopes(unknowns, extended)[:n]
+            transposed = np.where(usable, jacobians * (units / units[:, None]), np.eye(n)[..., None]).T
+            by_state = self.slopes(unknowns, extended)[:n] * units
             adjoint = np.linalg.solve(transposed, by_state.T[..., None])
-            extended[-n:] = adjoint[..., 0].T
+            extended[-n:] = adjoint[..., 0].T / units
         return self.slopes(unknowns, extended)[n:]

@@ -9,20 +9,23 @@ import numpy as np
 from odesweep_kernels.observers import memory
 from odesweep_kernels.status import Status
 
+from ...compiler.functions import Function
+from ...model.structure.terms import gross
 from ...solvers.integrator import TRAJECTORY, Integrator
 from ...solvers.no_events import without_events
 from ...solvers.problem import Batch, Problem
-from ...solvers.roots import RootFinder
+from ...solvers.roots import Guess, RootFinder
 from ...solvers.runs import Runs
-from ...solvers.vector_field import VectorField
+from ...solvers.vector_field import VectorField, without_counting
 from ..integrating import IntegratingMeasure
 from ..variables import Picture, Variable
+from .counter_limits import CounterLimits
 
-FIRST_LEG = 100.0  # for a model without a span
-LEG_GROWTH, LEGS = 4.0, 26  # the time scale is not known, so each leg ends this many times later
+FIRST_LEG = 10.0  # in the time scale of the slowest equation, for a model without a span
+LEG_GROWTH, LEGS = 4.0, 28  # how long it takes to settle is not known, so each leg ends this many times later
 MAX_STEPS = 300_000
 NEAR = 1e-4  # relative distance at which a run is beside a root
-ROUNDING = 1e-12  # of the largest initial state
+GONE = 1e-8  # of its typical size: a state this small is beside zero
 
 
 class SteadyState(IntegratingMeasure):
@@ -48,18 +51,23 @@ class SteadyState(IntegratingMeasure):
         solver = problem.solver
         self.recorded = problem.recorded
         self.vector_field = VectorField(problem, "steady_state")
-        self.finder = RootFinder(self.vector_field, self.vector_field.whole(), self.recorded)
-        self.free = [problem.system.states.index(name) for name in self.finder.reduced.free]
+        reduced = self.vector_field.whole()
+        self.finder = RootFinder(self.vector_field, reduced, self.recorded)
+        positions = {name: i for i, name in enumerate(problem.system.states)}
+        self.free = [positions[name] for name in reduced.free]
+        self.acting = [positions[name] for name in reduced.states]
         self.scratch_values = 4 * self.finder.n**2
-        span = 0 if solver.t_end is None else abs(solver.t_end - solver.t_start)
-        self.ends = solver.t_start + (span or FIRST_LEG) * LEG_GROWTH ** np.arange(LEGS)
-        self.integrator = Integrator(
-            problem,
-            self.ends[0],
-            TRAJECTORY,
-            memory.TRAJECTORY_MEMORY,
-            interpolates=False,
-            max_steps=MAX_STEPS,
+        self.start = solver.t_start
+        self.span = 0 if solver.t_end is None else abs(solver.t_end - solver.t_start)
+        self.integrator = self._integrator(without_counting(problem, self.vector_field.counters))
+        self.counters = CounterLimits(self.vector_field, reduced, self.recorded)
+        self.counting = self._integrator(problem) if self.counters.names else None
+
+    def _integrator(self, problem: Problem) -> Integrator:
+        # Each leg has an end of its own.
+        end = self.start + (self.span or FIRST_LEG)
+        return Integrator(
+            problem, end, TRAJECTORY, memory.TRAJECTORY_MEMORY, interpolates=False, max_steps=MAX_STEPS
         )
 
     def describe(self) -> dict[str, Any]:
@@ -71,36 +79,65 @@ class SteadyState(IntegratingMeasure):
     def compile(self, on_compile: Callable[[], None]) -> None:
         self.integrator.compile(on_compile)
         self.finder.compile(on_compile)
+        if self.counting:
+            self.counting.compile(on_compile)
+        if not self.span:
+            inputs = len(self.vector_field.names)
+            self.terms = Function(gross(self.finder.reduced.rates), self.finder.n, inputs, on_compile)
+
+    def _ends(self, guess: Guess, p: np.ndarray) -> np.ndarray:
+        """By (leg, run)."""
+        first = np.full(p.shape[1], self.span)
+        if not self.span:
+            with np.errstate(all="ignore"):
+                times = guess.balanced / self.terms(guess.balanced, p)
+            slowest = np.where(np.isfinite(times), times, 0).max(axis=0, initial=0)
+            first = FIRST_LEG * np.where(slowest > 0, slowest, 1)
+        return self.start + first * LEG_GROWTH ** np.arange(LEGS)[:, None]
 
     def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
-        runs = Runs(self.integrator, batch)
+        runs = _started(self.integrator, batch)
         p = self.vector_field.inputs(batch)
-        runs.memory[memory.DUE] = np.inf  # no time is saved
+        guess = self.finder.guess(p)
+        ends = self._ends(guess, p)
+        unknowns = np.full_like(guess.initial, np.nan)
         out["steady_state"][:] = np.nan
-        floor = ROUNDING * np.abs(runs.states).max(axis=0, initial=0)
-        for end in self.ends:
-            before = runs.states.copy()
+        floor = GONE * self.finder.scales(guess.size, p)
+        for leg, end in enumerate(ends, 1):
+            before = runs.states[self.acting]
             going = runs.status == Status.OK
             if not going.any():
                 break
             runs.advance(end)
             # A run that used up its steps may have arrived all the same.
-            last = (runs.status == Status.TOO_MANY_STEPS) | (end == self.ends[-1])
+            last = (runs.status == Status.TOO_MANY_STEPS) | (leg == LEGS)
             looked = np.flatnonzero(
                 going & ((runs.status == Status.OK) | (runs.status == Status.TOO_MANY_STEPS))
             )
-            roots = self.finder.find(batch, p[:, looked], runs.states[self.free][:, looked], everywhere=False)
+            reached = guess._replace(initial=runs.states[self.free]).where(looked)
+            roots = self.finder.find(batch, p[:, looked], reached, everywhere=False)
             run = looked[roots.run]
             growth = self.finder.growth_signs(roots, p[:, looked])
-            states = runs.states[:, run]
-            noise = runs.noise[:, run] + floor[run]
+            states = runs.states[self.acting][:, run]
+            noise = runs.noise[self.acting][:, run] + floor[:, run]
             near = (np.abs(states - roots.states) <= NEAR * np.abs(roots.states) + noise).all(axis=0)
             resting = (np.abs(states - before[:, run]) <= noise).all(axis=0)
             # A run can linger by a saddle for long. Only one that never leaves has settled there.
             settled = near & ((growth < 0) | (resting & ((growth == 0) | last[run])))
             out["steady_state"][run[settled]] = roots.recorded[:, settled].T
+            unknowns[:, run[settled]] = roots.unknowns[:, settled]
             runs.status[run[settled]] = Status.STOPPED
+        if self.counting:
+            wanted = self.counters.may_rest(unknowns, guess.size, p) & (runs.status == Status.STOPPED)
+            limits = self.counters.limits(_started(self.counting, batch), ends, runs.time, wanted)
+            self.counters.fill(unknowns, limits, p, out["steady_state"])
         unsettled = (runs.status == Status.OK) | (runs.status == Status.TOO_MANY_STEPS)
         runs.status[runs.status == Status.STOPPED] = Status.OK
         runs.status[unsettled] = Status.NOT_SETTLED
         runs.report(out)
+
+
+def _started(integrator: Integrator, batch: Batch) -> Runs:
+    runs = Runs(integrator, batch)
+    runs.memory[memory.DUE] = np.inf  # no time is saved
+    return runs

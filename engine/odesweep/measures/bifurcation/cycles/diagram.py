@@ -12,7 +12,7 @@ from .collocation import SINGULAR, Cycle, Flow, Linearised, corrected, length, r
 from .following import follow
 from .hopf import Hopf, first_cycle, is_beside
 from .orbit import PeriodicOrbit
-from .special_points import Crossing, crossings
+from .special_points import Crossing, crossings, with_close_crossings
 from .step import SAME_CYCLE, Step
 
 SWITCH_STEPS = (1e-2, 3e-3, 1e-3)  # from a crossing to the first cycle on the other branch, tried in turn
@@ -173,6 +173,7 @@ class CycleExplorer:
             return
         if self._is_known(cycles[len(cycles) // 2]):
             return
+        cycles, steps = with_close_crossings(cycles, steps)
         branch = Branch(entries, (start, end), steps)
         for crossing in crossings(cycles, steps):
             # The last step of a closed branch overlaps its first.

@@ -9,10 +9,11 @@ from ....compiler.functions import Function
 from ....errors import InputError
 from ....solvers.no_events import without_events
 from ....solvers.problem import Batch, Problem
+from ....solvers.vector_field import without_counting
 from ...equilibria.equilibria import STABILITY
 from ...variables import Variable
 from ..codes import End, Kind, status_of
-from ..curve import Curve, nearest_pair
+from ..curve import Curve, in_units, nearest_pair
 from ..setting import ENDS, SIDES, Found, Setting, stopper, store_rows
 from ..special_points import SpecialPoint
 from .collocation import Flow
@@ -48,6 +49,7 @@ class Cycles:
         self.settler: Settler | None = None
         if setting.n > 1:  # one state cannot oscillate
             problem = without_events(problem, "continuation", setting.spans)
+            problem = without_counting(problem, setting.vector_field.counters)
             self.settler = Settler(problem, self.name, setting.reduced.free)
 
     def coordinates(self) -> dict[str, np.ndarray]:
@@ -149,10 +151,12 @@ class Cycles:
 
 
 def _hopf(curve: Curve, z: np.ndarray) -> Hopf:
-    values, vectors = np.linalg.eig(curve.linearised(z)[1][:, :-1])
+    units = curve.units(z)[:-1]
+    values, vectors = np.linalg.eig(in_units(curve.linearised(z)[1][:, :-1], units))
     index = nearest_pair(values)
     # LAPACK lists the conjugate next.
-    return Hopf(z, 2 * np.pi / values[index].imag, vectors[:, index], np.delete(values, [index, index + 1]))
+    others = np.delete(values, [index, index + 1])
+    return Hopf(z, 2 * np.pi / values[index].imag, vectors[:, index] * units, others)
 
 
 def _row(entry: BranchEntry, recorded_at: Callable[[np.ndarray, float], np.ndarray]) -> tuple[Any, ...]:

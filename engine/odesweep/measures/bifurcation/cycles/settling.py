@@ -77,7 +77,7 @@ class Settler:
                 times, kept = np.unique(paths[:, 0, index], return_index=True)
                 path = paths[kept, 1:, index]
                 resting = (np.ptp(path, axis=0) <= RESTING * (np.abs(path[-1]) + flow.floor)).all()
-                escaping = len(times) < watched / 2 or np.abs(path).max() > FOR_EVER
+                escaping = len(times) < watched / 2 or (np.abs(path) > FOR_EVER * flow.floor).any()
                 if resting or escaping:
                     runs.status[index] = Status.STOPPED
                 elif found := _cycle_of(flow, times - times[0], path, places[index], is_simple=index > 0):

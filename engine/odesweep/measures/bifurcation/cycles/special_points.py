@@ -7,18 +7,20 @@ multipliers in order: the k-th largest size is continuous, whichever multiplier 
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..codes import Kind
-from ..crossings import sign_changes, zero_within
-from .collocation import Cycle
-from .following import VERTICAL
+from ..crossings import SPLIT, sign_changes, subdivided, zero_within
+from .collocation import Cycle, length
+from .following import FAR_LOG, VERTICAL
 from .step import Step
 
 # For a test function: it is refined down to ENOUGH, and has jumped if it stays above ON_CIRCLE.
 ENOUGH, ON_CIRCLE = 1e-9, 0.02
+SHORTEST_SPLIT = 1e-3  # a step this short is not searched for two crossings
 REAL = 1e-4  # radians: errors can make a pair of two real multipliers that a symmetry keeps equal
 
 
@@ -28,6 +30,37 @@ class Crossing(NamedTuple):
     cycle: Cycle
     step: int
     fraction: float
+
+
+class _Stop(NamedTuple):
+    """A cycle, and where it lies on a branch."""
+
+    cycle: Cycle
+    step: int
+    fraction: float
+
+
+def with_close_crossings(cycles: list[Cycle], steps: list[Step]) -> tuple[list[Cycle], list[Step]]:
+    """The same branch, with a cycle between any two crossings that share a step. `cycles` are the steps' ends."""
+
+    def tests(stop: _Stop) -> tuple[np.ndarray, np.ndarray]:
+        multipliers = stop.cycle.multipliers
+        return np.arcsinh(multipliers.logs), (multipliers.sides != 0) & (np.abs(multipliers.logs) < FAR_LOG)
+
+    def between(a: _Stop, b: _Stop) -> _Stop | None:
+        fraction = a.fraction + SPLIT * ((b.fraction or 1) - a.fraction)
+        cycle = steps[a.step].at(fraction)
+        return _Stop(cycle, a.step, fraction) if cycle else None
+
+    widths = [length(step.a.orbit, step.b.orbit.z - step.a.orbit.z) for step in steps]
+    ends = [_Stop(cycle, index, 0.0) for index, cycle in enumerate(cycles)]
+    stops = subdivided(ends, widths, tests, between, SHORTEST_SPLIT)
+    # A step's ends must be on its own mesh, which its neighbour's need not share.
+    parts = [
+        Step(a.cycle if a.fraction else steps[a.step].a, b.cycle if b.fraction else steps[a.step].b)
+        for a, b in pairwise(stops)
+    ]
+    return [stop.cycle for stop in stops], parts
 
 
 def crossings(cycles: Sequence[Cycle], steps: Sequence[Step]) -> Iterator[Crossing]:

@@ -67,6 +67,9 @@ class TwoParameterSystem(NamedTuple):
     def sizes(self, z: np.ndarray) -> np.ndarray:
         return np.abs(z[: len(self.floor)]) + self.floor
 
+    def eigenvalues(self, z: np.ndarray) -> np.ndarray:
+        return np.linalg.eigvals(np.nan_to_num(self.balanced(z, self.at(z))[0]))
+
     def balanced(self, z: np.ndarray, derivatives: Derivatives) -> tuple[np.ndarray, np.ndarray]:
         """The Jacobian in units of the states' sizes, and the factor that each entry has gained."""
         factors = self.sizes(z) / self.sizes(z)[:, None]
@@ -174,7 +177,7 @@ class HopfCurve(DefiningSystem):
         super().__init__(system, start)
 
     def lifted(self, point: np.ndarray) -> list[np.ndarray]:
-        product = product_of_pair(self.system.at(point).jacobian)
+        product = product_of_pair(self.system.eigenvalues(point))
         return [np.insert(point, -2, math.asinh(product / self.unit))]
 
     def is_spent(self, z: np.ndarray) -> bool:
@@ -192,9 +195,8 @@ class HopfCurve(DefiningSystem):
         return residual, np.vstack([derivatives.slopes, *gradients]), by_extras[:, None]
 
 
-def product_of_pair(jacobian: np.ndarray) -> float:
+def product_of_pair(values: np.ndarray) -> float:
     """Of the eigenvalues nearest in angle to the imaginary axis."""
-    values = np.linalg.eigvals(jacobian)
     return float(abs(values[nearest_pair(values)]) ** 2)
 
 

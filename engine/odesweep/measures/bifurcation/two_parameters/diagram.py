@@ -8,14 +8,16 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ..codes import End, Kind
-from ..crossings import sign_changes, zero_within
+from ..crossings import SPLIT, sign_changes, subdivided, zero_within
 from ..curve import UNIT_IN_SIZES, CurvePoint
 from ..following import both_ways, first_point
+from ..special_points import SAME_POINT
 from .defining_systems import (
     BranchPointCurve,
     DefiningSystem,
@@ -25,7 +27,6 @@ from .defining_systems import (
     product_of_pair,
 )
 
-SAME_POINT = 1e-5
 NOISE = 1e-9  # of the sizes of its terms: a sum this small has no sign
 OFF_THE_FOLD = 1e-3  # how far from a Bogdanov-Takens point its Hopf curve is taken up
 FREQUENCY_PROBE = 10 * OFF_THE_FOLD
@@ -35,6 +36,7 @@ LEAST_UNFOLDING = 1e-6  # of the derivatives by the parameters: with less, a sin
 ENOUGH = 1e-10
 # It has a zero, and no pole or jump, if it falls to this share of the larger value, and below the smaller.
 FALLEN = 1e-4
+ON_FOLDS = (Kind.BOGDANOV_TAKENS, Kind.CUSP)
 
 Coefficient = Callable[[np.ndarray], tuple[float, float, int]]
 """At a Hopf point [*x, s1, s2]: the period, the first Lyapunov coefficient, and its sign."""
@@ -45,6 +47,17 @@ class MarkedPoint(NamedTuple):
 
     kind: Kind
     point: np.ndarray
+
+
+class _Tested(NamedTuple):
+    """A point of a curve, with the values of its two test functions."""
+
+    point: CurvePoint
+    values: np.ndarray
+    signs: np.ndarray
+    """0 for a value that is within its error of zero."""
+    pair: np.ndarray | None = None
+    """The null vectors, on a curve of folds."""
 
 
 @dataclass
@@ -92,7 +105,7 @@ class CurveExplorer:
 
     def _curve_through(self, seed: MarkedPoint) -> DefiningSystem:
         if seed.kind is Kind.HOPF:
-            return HopfCurve(self.system, seed.point, product_of_pair(self.system.at(seed.point).jacobian))
+            return HopfCurve(self.system, seed.point, product_of_pair(self.system.eigenvalues(seed.point)))
         if seed.kind is Kind.FOLD:
             return FoldCurve(self.system, seed.point)
         return BranchPointCurve(self.system, seed.point)
@@ -113,8 +126,8 @@ class CurveExplorer:
         # The eigenvalue that is not zero a little way along the fold tells the size of the frequency.
         if (first := first_point(curve, point)) is None:
             return
-        nearby = self.system.at(point + FREQUENCY_PROBE * first.tangent).jacobian
-        second_least = np.sort(np.abs(np.linalg.eigvals(np.nan_to_num(nearby))))[1]
+        nearby = self.system.eigenvalues(point + FREQUENCY_PROBE * first.tangent)
+        second_least = np.sort(np.abs(nearby))[1]
         hopf_curve = HopfCurve(self.system, point, second_least**2 * USUAL_OVER_PROBED)
         if (origin := first_point(hopf_curve, np.insert(point, -2, 0))) is not None:
             step = OFF_THE_FOLD * origin.tangent * np.sign(origin.tangent[-3])
@@ -134,9 +147,11 @@ class CurveExplorer:
         points, ends = both_ways(curve, first, self.most_points)
         found: list[tuple[int, float, MarkedPoint]] = []
         if isinstance(curve, FoldCurve):
-            found = list(_on_fold_curve(curve, points))
+            tested = _along_fold_curve(curve, points)
+            points, found = [each.point for each in tested], list(_on_fold_curve(curve, tested))
         elif isinstance(curve, HopfCurve):
-            found = list(self._on_hopf_curve(curve, points))
+            tested = self._along_hopf_curve(curve, points)
+            points, found = [each.point for each in tested], list(self._on_hopf_curve(curve, tested))
             start, end = (End.BOGDANOV_TAKENS if end is End.DEGENERATE else end for end in ends)
             ends = start, end
         placed = [
@@ -155,21 +170,29 @@ class CurveExplorer:
                 self.specials.append(special)
         return self.specials[count:]
 
+    def _along_hopf_curve(self, curve: HopfCurve, points: list[CurvePoint]) -> list[_Tested]:
+        """The test functions are the extra, which has the sign of ω², and the first Lyapunov coefficient."""
+
+        def tested(point: CurvePoint, before: _Tested | None) -> _Tested:
+            product = point.z[-3]
+            _, value, sign = self.coefficient(curve.lowered(point.z)) if product > 0 else (0, 0, 0)
+            return _Tested(point, np.array([product, value]), np.array([np.sign(product), sign]))
+
+        return _with_close_points(curve, points, tested)
+
     def _on_hopf_curve(
-        self, curve: HopfCurve, points: list[CurvePoint]
+        self, curve: HopfCurve, tested: list[_Tested]
     ) -> Iterator[tuple[int, float, MarkedPoint]]:
         """Each special point, after the index of its step and its fraction of that step."""
-        products = np.array([point.z[-3] for point in points])
+        points = [each.point for each in tested]
+        products, values = np.array([each.values for each in tested]).T
         for index, *_ in sign_changes(products, np.sign(products)):
             a, b = points[index : index + 2]
             fraction = a.z[-3] / (a.z[-3] - b.z[-3])
             found = _zero(curve, a, b, lambda z: z[-3], *products[index : index + 2])
             fraction, z = found or (fraction, curve.between(a, b, fraction))
             yield index, fraction, MarkedPoint(Kind.BOGDANOV_TAKENS, curve.lowered(z))
-        facts = [
-            self.coefficient(curve.lowered(point.z)) if point.z[-3] > 0 else (0, 0, 0) for point in points
-        ]
-        _, values, signs = np.array(facts).T
+        signs = np.array([each.signs[1] for each in tested])
         for index, *_ in sign_changes(values, signs):
             a, b = points[index : index + 2]
             if found := _zero(
@@ -178,20 +201,42 @@ class CurveExplorer:
                 yield index, found[0], MarkedPoint(Kind.GENERALIZED_HOPF, curve.lowered(found[1]))
 
 
-def _on_fold_curve(curve: FoldCurve, points: list[CurvePoint]) -> Iterator[tuple[int, float, MarkedPoint]]:
-    """Each special point, after the index of its step and its fraction of that step."""
-    pairs: list[np.ndarray] = []
+def _with_close_points(
+    curve: DefiningSystem, points: list[CurvePoint], tested: Callable[[CurvePoint, _Tested | None], _Tested]
+) -> list[_Tested]:
+    """With a point between any two special points that share a step. `tested` is also given the point before."""
+    found: list[_Tested] = []
     for point in points:
-        pairs.append(curve.null_vectors(point.z, pairs[-1] if pairs else None))
-    terms = [curve.test_terms(point.z, pair) for point, pair in zip(points, pairs, strict=True)]
+        found.append(tested(point, found[-1] if found else None))
+
+    def between(a: _Tested, b: _Tested) -> _Tested | None:
+        middle = curve.within(a.point, b.point, SPLIT)
+        return tested(middle, a) if middle else None
+
+    widths = [curve.distance(a.z, b.z) for a, b in pairwise(points)]
+    return subdivided(found, widths, lambda each: (each.values, each.signs != 0), between, SAME_POINT)
+
+
+def _along_fold_curve(curve: FoldCurve, points: list[CurvePoint]) -> list[_Tested]:
+    def tested(point: CurvePoint, before: _Tested | None) -> _Tested:
+        pair = curve.null_vectors(point.z, before.pair if before else None)
+        terms = curve.test_terms(point.z, pair)
+        parts = np.array([terms[kind] for kind in ON_FOLDS])
+        values = parts.sum(axis=1)
+        signs = np.where(np.abs(values) <= NOISE * np.abs(parts).sum(axis=1), 0, np.sign(values))
+        return _Tested(point, values, signs, pair)
+
+    return _with_close_points(curve, points, tested)
+
+
+def _on_fold_curve(curve: FoldCurve, tested: list[_Tested]) -> Iterator[tuple[int, float, MarkedPoint]]:
+    """Each special point, after the index of its step and its fraction of that step."""
+    points, all_values, all_signs, pairs = zip(*tested, strict=True)
 
     def test(kind: Kind, reference: np.ndarray, z: np.ndarray) -> float:
         return float(curve.test_terms(z, curve.null_vectors(z, reference))[kind].sum())
 
-    for kind in terms[0]:
-        parts = np.array([each[kind] for each in terms])
-        values = parts.sum(axis=1)
-        signs = np.where(np.abs(values) <= NOISE * np.abs(parts).sum(axis=1), 0, np.sign(values))
+    for kind, values, signs in zip(ON_FOLDS, np.transpose(all_values), np.transpose(all_signs), strict=True):
         for index, before, after in sign_changes(values, signs):
             unfoldings = [curve.unfolding(points[i].z, pairs[i]) for i in (before, after)]
             # The test for a cusp also vanishes at a pitchfork, where the unfolding reverses.
@@ -213,7 +258,7 @@ def _zero(
     """Where a test passes through zero between two points, unless it changes sign by a pole or a jump."""
 
     def point(fraction: float) -> np.ndarray | None:
-        found = curve.corrected(curve.between(a, b, fraction), b.z - a.z)
+        found = curve.within(a, b, fraction)
         return found.z if found else None
 
     least, most = sorted([abs(before), abs(after)])

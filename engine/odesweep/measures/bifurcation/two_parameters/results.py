@@ -13,10 +13,10 @@ from ....expressions.derivatives import jacobian
 from ....expressions.graph import evaluate
 from ....solvers.problem import Batch, Problem
 from ....solvers.roots import dense
+from ....solvers.vector_field import slot_values
 from ....support import checking
 from ...variables import Variable
 from ..codes import End, Kind, status_of
-from ..normal_forms import slot_values
 from ..setting import (
     CODE_OF_SIGN,
     CRITICALITY,
@@ -58,7 +58,13 @@ class TwoParameterCurves:
                 f"Widen the span, or set {self.name} to a value from {span.low:g} to {span.high:g}."
             )
         self.setting = Setting(problem, one_parameter.spans | {self.name: span})
-        self.free = [problem.system.states.index(name) for name in self.setting.reduced.free]
+        states = list(one_parameter.reduced.states)
+        if woken := [name for name in self.setting.reduced.states if name not in states]:
+            raise InputError(
+                f"[continuation]: with {self.name} = {own:g}, {woken[0]} acts on no other state, so no curve starts "
+                f"there. Set {self.name} to another value."
+            )
+        self.free = [states.index(name) for name in self.setting.reduced.free]
 
     def coordinates(self) -> dict[str, np.ndarray]:
         return {
@@ -121,7 +127,7 @@ class TwoParameterCurves:
         floor: np.ndarray,
         out: Mapping[str, np.ndarray],
     ) -> Found:
-        """`starts` are the special points of the equilibria, and `floor` has an entry for every state."""
+        """`starts` are the special points of the equilibria, and `floor` has an entry for each of their states."""
         setting = self.setting
         first, second = setting.spans.values()
         p = setting.vector_field.inputs(batch)[:, run]
@@ -129,7 +135,7 @@ class TwoParameterCurves:
         system = TwoParameterSystem(function, self.pattern, (first, second), floor[self.free], stopper(batch))
 
         def coefficient(point: np.ndarray) -> tuple[float, float, int]:
-            return setting.hopf(p, point, system.at(point).jacobian)
+            return setting.hopf(p, point, system.at(point).jacobian, system.sizes(point))
 
         inside = [facts for facts in starts if second.low <= facts["second_value"] <= second.high]
         seeds = []

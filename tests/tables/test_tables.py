@@ -85,6 +85,17 @@ FORMS = {
     "export": "run,beta,N\n0,0.5,1000\n1,-1.125,2e-3\n",
     "typeset": "beta,N\n０．５,1\u202f000\n−1.125,2e−3\n",
     "thousands": "beta;N\n0,5;1.000,0\n-1,125;0,002\n",
+    "units": "beta (1/d),N [people]\n0.5,1000\n-1.125,2e-3\n",
+    "units between spaces": "beta (1/d) N [people]\n0.5 1000\n-1.125 2e-3\n",
+    "a row of units": "beta;N\n1/d;-\n0,5;1000\n-1,125;0,002\n",
+    "a title like a header": "beta (fast),N (all)\nbeta,N\n0.5,1000\n-1.125,2e-3\n",
+    "rows": "parameter,low,high\nbeta,0.5,-1.125\nN,1000,2e-3\n",
+    "rows with no header": "beta;0,5;-1,125\nN;1000;0,002\n",
+    "rows from pandas": ",0,1\nbeta,0.5,-1.125\nN,1000,2e-3\n",
+    "rows between spaces": "name  A  B\nbeta 0.5 -1.125 \n  N\t1000 2e-3\n",
+    "rows of a paper": "Table 2\n\n#,Meaning,Symbol,Base,Worst,Unit,Ref\n,Rates\n"
+    '1,"Spread,\nper day",beta,0.5,-1.125,1/d,12\n'
+    "\n2,2020 census,n,1000,2e-3,1,7\nFrom our survey\n",
     "case": "BETA,n\n0.5,1000\n-1.125,2e-3\n",
 }
 
@@ -113,6 +124,16 @@ def test_a_code_page_that_the_names_do_not_settle_is_refused(saved):
         ('N\n"1,234,567"\n"1,234.5"\n1\'000\n', {"N": [1234567, 1234.5, 1000]}),
         ("R,r,\u00b5\n1,2,3\n", {"R": [1], "r": [2], "μ": [3]}),
         ("X\n1\n2\n", {"x": [1, 2]}),
+        ("x(0),N\n1,TRUE\n2,false\n", {"x": [1, 2], "N": [1, 0]}),
+        ("N;r\nWAHR;yes\nFALSCH;No\n", {"N": [1, 0], "r": [1, 0]}),
+        ("parameter,value\nbeta,0.5\nN,True\n", {"beta": [0.5], "N": [1]}),
+        ("parameter,x,r\nbeta,1,2\n", {"beta": [1, 2]}),
+        ("value,name\n0.5,beta\n", {"beta": [0.5]}),
+        ("# my values\nbeta = 0.5\nN = 3\n", {"beta": [0.5], "N": [3]}),
+        ("beta=0.5\nN=3\n", {"beta": [0.5], "N": [3]}),
+        ("sep=;\nbeta;0,5\n", {"beta": [0.5]}),
+        (",name,value\n0,beta,0.5\n1,N,3\n", {"beta": [0.5], "N": [3]}),
+        ("symbol,unit,value\nbeta,N,0.5\n", {"beta": [0.5]}),
     ],
 )
 def test_what_has_one_meaning_is_read(saved, text, expected):
@@ -144,6 +165,27 @@ def test_what_has_one_meaning_is_read(saved, text, expected):
         ('beta,N\n1,2\n"3,4\n5,6\n', "row 3: cannot split"),
         pytest.param("beta,N\n" + "1," * 20_001, "over 20,000 columns", id="wide"),
         ("beta,N\n", "no rows"),
+        ("bta (1/d),N\n1,2\n", "Did you mean 'beta'"),
+        ("beta[1],N\n1,2\n", "'beta.1.' is not a parameter"),
+        ("beta / N,x\n1,2\n", "'beta / N' is not a parameter"),
+        ("beta (1/d),beta (1/h)\n1,2\n", "both give 'beta'"),
+        ("beta,N\n1/2,5 mg/h\n1,2\n", "row 2, column 'beta': '1/2'"),
+        ("beta,N\nn/a,#N/A\n1,2\n", "row 2, column 'beta'"),
+        ("N\ntrue\n2\n", "row 2, column 'N'.*write 1 or 0"),
+        ("N\ntrue\nflase\n", "row 3, column 'N': 'flase'"),
+        ("M\ntrue\nfalse\n", "'M' is not a parameter"),
+        ("bta,0.5\nN,2\nx,3\n", "the row 'bta' is not a parameter.*Did you mean 'beta'"),
+        ("name,value\nN,2\nx,3\nbta,0.5\n", "the row 'bta' is not a parameter"),
+        ("name,value\nN,2\nn,3\n", "rows 2 and 3 both give 'N'"),
+        ("name,value\nN,2\n,3\n", "row 3 has a value but no name"),
+        ("name,value\nN,2\nx,\n", r"row 3 \('x'\), column 'value' is empty"),
+        ("name,A,B\nN,2,3 mg\nx,1,4 mg\n", "column 'B': '3 mg' is not a finite number"),
+        ("name,value\nN,0,5\nx,2,5\n", "column 3 has a value but no name"),
+        ("name;value\nN;1.234\n", "'1.234' is ambiguous"),
+        ("name,min,max\nN,1,2\n", "no column of values.*sample"),
+        ("N = 1000\nbta,M\n1,2\n", "is not a parameter"),
+        ("bta,M\n1,2\nN = 1000\n", "is not a parameter"),
+        ("beta,varied\n1,N\n2,x\n", "'varied' is not a parameter"),
         ("1,2\nbeta,N\n3,4\n", "no header"),
         ("1,2\n3,4\n", "no header"),
         ("", "no header"),
@@ -196,7 +238,13 @@ def test_floats_come_back_bit_for_bit(saved, numbers, mark):
 
 
 @seeded
-@given(st.lists(st.sampled_from(["beta", "N", "sep=", "\n", "\n", *'10,.;\t" #e-'])))
+@given(
+    st.lists(
+        st.sampled_from(
+            ["beta", "N", "name", "value", "true", "(", ")", "=", "sep=", "\n", "\n", *'10,.;\t" #e-']
+        )
+    )
+)
 def test_garbage_raises_only_input_errors(saved, pieces):
     with suppress(InputError, UserWarning):
         values(saved("".join(pieces)))
@@ -246,10 +294,79 @@ def test_a_doubtful_workbook_is_refused(workbook, monkeypatch):
         pd.DataFrame(EXPECTED).reset_index(),
         pd.DataFrame(EXPECTED).convert_dtypes(),
         pd.DataFrame(EXPECTED).astype(str),
+        pd.DataFrame(EXPECTED).rename(columns={"N": "N (people)"}),
+        pd.DataFrame(EXPECTED).T,
+        pd.DataFrame(EXPECTED).T.rename_axis("parameter"),
+        {"name": ["beta", "N"], "A": [0.5, 1000], "B": [-1.125, 2e-3], "unit": ["1/d", np.nan]},
     ],
 )
 def test_python_tables_are_read(source):
     assert values(source) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "beta (1/(µM·h)),N,x [°C]\n1,2,3\n",
+        "beta / 1/(µM·h);N (-);x in °C\n1;2;3\n",
+        "beta,N,x\n(1/(µM·h)),,°C\n1,2,3\n",
+        "name,value,unit\nbeta,1,1/(µM·h)\nN,2,-\nx,3,[°C]\n",
+        "beta,1,1/(µM·h)\nN,2\nx,3,°C\n",
+        "name,value\nbeta (1/(µM·h)),1\nN,2\nx (°C),3\n",
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_units_are_kept_as_text(saved, text, encoding):
+    table = read_table(saved(text, encoding), NAMES)
+    assert table == {"beta": [1], "N": [2], "x": [3]}
+    assert table.units == read_table(table, NAMES).units == {"beta": "1/(µM·h)", "x": "°C"}
+
+
+@seeded
+@given(st.text("ab1/()[] ,;.-^%", min_size=1, max_size=12))
+def test_any_unit_is_read_back_from_the_heading_that_a_result_stores(unit):
+    table = read_table({"name": ["N"], "value": [2], "unit": [unit]}, NAMES)
+    assert read_table(table, NAMES).units == table.units
+
+
+@seeded
+@given(st.lists(st.tuples(*[st.floats(allow_nan=False, allow_infinity=False)] * 3), min_size=1, max_size=5))
+def test_a_table_and_its_transpose_are_the_same(saved, runs):
+    rows = [("beta", "N", "x"), *([f"{number:.17e}" for number in run] for run in runs)]
+    tables = ["\n".join(map(",".join, lines)) for lines in (rows, zip(*rows, strict=True))]
+    assert values(saved(tables[0])) == values(saved(tables[1]))
+
+
+def test_the_spread_beside_a_value_is_left_out_aloud(saved):
+    with pytest.warns(UserWarning, match="'low', 'high' is left out"):
+        assert values(saved("name,value,low,high\nN,2,1,3\n")) == {"N": [2]}
+    with pytest.warns(UserWarning, match="'SD' is left out"):
+        assert values(saved("name,mean,SD\nN,2,1\n")) == {"N": [2]}
+
+
+def test_a_workbook_may_have_a_row_for_each_name_and_switches(workbook):
+    rows = [["Symbol", "Value"], ["beta", 0.5], ["N", True]]
+    assert values(workbook([["Notes"]], rows)) == {"beta": [0.5], "N": [1]}
+    assert values(workbook([["N"], [True], [False]])) == {"N": [1, 0]}
+    with pytest.raises(InputError, match="both name parameters"):
+        values(workbook([["bta", "N"], [1, 2]], [["beta", 1, 2], ["N", 3, 4]]))
+
+
+def test_switches_and_series_are_read_from_python():
+    assert values(pd.DataFrame({"N": [True, False], "x": pd.array([False, True])})) == {
+        "N": [1, 0],
+        "x": [0, 1],
+    }
+    assert values(pd.Series({"beta": 0.5, "N": True})) == {"beta": [0.5], "N": [1]}
+
+
+@pytest.mark.parametrize(
+    "text", ["Time (h),n (mg/L)\n2,\n1,5\n", "t,n\nh,mg/L\n2,NA\n1,5\n", "time (h),2,1\nn (mg/L),,5\n"]
+)
+def test_the_data_of_a_fit_has_units_and_either_layout(saved, text):
+    data = read_observations(saved(text), Model(states={"n": 1}, equations={"n": 0}))
+    np.testing.assert_array_equal([data.times, data.columns["n"]], [[1, 2], [5, np.nan]])
+    assert data.units == {"t": "h", "n": "mg/L"}
 
 
 def test_the_table_is_a_copy():

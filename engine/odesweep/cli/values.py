@@ -11,6 +11,9 @@ RANGE_FORMS = "Write LOW:HIGH, log:LOW:HIGH or normal:MEAN:DEVIATION."
 
 
 def number(text: str, flag: str, forms: str = "") -> float:
+    """True and false stay so, since only a switch may take them."""
+    if text.strip().casefold() in ("true", "false"):
+        return text.strip().casefold() == "true"
     try:
         return float(text.replace("−", "-"))
     except ValueError:
@@ -19,9 +22,11 @@ def number(text: str, flag: str, forms: str = "") -> float:
 
 def number_or_formula(text: str, flag: str) -> float | str:
     try:
-        return number(text, flag)
+        value = number(text, flag)
     except InputError:
         return text
+    # The model may have declared a name such as `true`.
+    return text if isinstance(value, bool) else value
 
 
 def _parts(text: str, flag: str, count: int, prefixes: Sequence[str], forms: str) -> tuple[str, list[float]]:

@@ -103,5 +103,9 @@ def _schema(study: Study, variables: dict[str, Variable], analysis: Indices | No
         "study": toml_text.dumps(tables),
     }
     fields = {name: _field(variable) for name, variable in variables.items()}
+    for measure in study.measures.values():
+        for name, unit in measure.units().items():
+            described: dict[str, Any] = labels if name in labels else fields
+            described[name] = replace(described[name], attrs={**described[name].attrs, "units": unit})
     across = {variable.name: _field(variable) for variable in analysis.variables()} if analysis else {}
     return Schema(tuple(study.design.sizes), sizes, labels, fields, attrs, across)

@@ -50,6 +50,10 @@ class Measure(ABC):
     def coordinates(self) -> dict[str, np.ndarray]:
         """The labels along each dimension that the variables use."""
 
+    def units(self) -> dict[str, str]:
+        """Of those coordinates and variables that the user gave one."""
+        return {}
+
     def variables(self) -> list[Variable]:
         """Those of this problem and these options, STATUS among them."""
         return [*self.VARIABLES, STATUS]

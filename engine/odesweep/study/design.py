@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..measures import names
 from ..support.sequences import Spaced, described
+from ..tables.units import Columns, heading
 from .sample import Sample
 from .schemes import Scheme
 
@@ -20,7 +21,7 @@ MOST_DIMENSIONS = 24  # HDF5 allows 32, and a measure needs some
 
 @dataclass(frozen=True)
 class ListedRuns:
-    values: Mapping[str, np.ndarray]
+    values: Columns
 
     @property
     def scales(self) -> dict[str, str]:
@@ -88,10 +89,10 @@ class Design:
         if self.rows is not None:
             kind = "table" if isinstance(self.rows, ListedRuns) else "sample"
             found["run"] = Coordinate("run", np.asarray, {"design": kind})
+            units = self.rows.values.units if isinstance(self.rows, ListedRuns) else {}
             for name, scale in self.row_scales.items():
-                found[self.labels[name]] = Coordinate(
-                    "run", partial(_column, self.rows, name), _attrs(name, scale)
-                )
+                attrs = _attrs(name, scale) | ({"units": units[name]} if name in units else {})
+                found[self.labels[name]] = Coordinate("run", partial(_column, self.rows, name), attrs)
         return found
 
     def describe(self) -> dict[str, Any]:
@@ -104,7 +105,8 @@ class Design:
             tables["sample"] = self.rows.describe()
         elif isinstance(self.rows, ListedRuns):
             tables["table"] = {
-                name: described(values, self.labels[name]) for name, values in self.rows.values.items()
+                heading(name, self.rows.values.units): described(values, self.labels[name])
+                for name, values in self.rows.values.items()
             }
         return tables
 

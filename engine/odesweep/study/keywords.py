@@ -195,7 +195,7 @@ def _with_design(tables: Mapping[str, Any], keywords: Mapping[str, Any], model: 
         renamed |= merged["table"].keys()
     elif renamed and tables.get("table") is not None:
         columns = read_runs(tables["table"], model)
-        merged["table"] = {name: column for name, column in columns.items() if name not in renamed} or None
+        merged["table"] = columns.without(renamed) or None
     kept = {
         key: {n: v for n, v in (old[key] | new[key]).items() if n in new[key] or n not in renamed}
         for key in old

@@ -15,6 +15,7 @@ from ..model.model import Model, check_settable, system_of, tables_of
 from ..support import checking
 from ..support.sequences import Spaced, sequence
 from ..tables.reading import read_runs
+from ..tables.units import Columns
 from .cluster import Cluster
 from .sample import Sample
 from .sensitivity import Sensitivity, measure_of
@@ -42,7 +43,7 @@ class StudyOptions:
     """These two are [set]."""
     axes: dict[str, Spaced | np.ndarray]
     sample: Sample.Options | None
-    table: dict[str, np.ndarray] | None
+    table: Columns | None
     recorded: tuple[str, ...]
     has_events: bool
     solver: solver.Solver
@@ -60,7 +61,10 @@ def read(model: Model, tables: Mapping[str, Any]) -> StudyOptions:
     cluster = checking.options(Cluster, tables.get("cluster"), "[cluster]")
     if not isinstance(has_events := tables.get("events", True), bool):
         raise InputError("A study's `events` is true or false. Write [[events]] in the model's file.")
-    values = _by_settable_name(model, tables, "set")
+    values = {
+        name: checking.switch_as_number(value, system_of(model).declared)
+        for name, value in _by_settable_name(model, tables, "set").items()
+    }
     formulas = {name: value for name, value in values.items() if isinstance(value, str)}
     numbers = {
         name: checking.number(v, f"[set]: {name}") for name, v in values.items() if name not in formulas

@@ -16,6 +16,7 @@ from .options import bare_type
 Options = TypeVar("Options", bound=msgspec.Struct)
 
 LARGEST_SEED = 2**63 - 1
+SWITCH_WORDS = {"true": True, "false": False}
 TYPE_WORDS = {
     "float": "a number",
     "int": "a whole number",
@@ -60,7 +61,8 @@ def number(value: object, what: str) -> float:
         return value
     value = plain(value)
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise InputError(f"{what} must be a number, got {shown(value)}.")
+        remedy = " For a switch, write 1 or 0." if isinstance(value, bool) else ""
+        raise InputError(f"{what} must be a number, got {shown(value)}.{remedy}")
     try:
         result = float(value)
     except OverflowError:
@@ -68,6 +70,24 @@ def number(value: object, what: str) -> float:
     if not math.isfinite(result):
         raise InputError(f"{what} must be finite, got {result}.")
     return result
+
+
+def is_switch(value: object) -> bool:
+    return isinstance(plain(value), bool)
+
+
+def switch_as_number(value: Any, declared: Collection[str] | None = None) -> Any:
+    """True and false as 1 and 0, alone or as all the entries of a list or an array. Anything else stays.
+
+    Given a model's `declared` names, so are the words, unless they are among those.
+    """
+    if isinstance(value, str) and declared is not None and value.strip() not in declared:
+        value = SWITCH_WORDS.get(value.strip().casefold(), value)
+    if is_switch(value):
+        return float(value)
+    if isinstance(value, list | tuple) or (getattr(value, "ndim", 0) == 1 and not np.ma.is_masked(value)):
+        return list(map(float, value)) if len(value) and all(map(is_switch, value)) else value
+    return value
 
 
 def count(value: object, what: str, most: int, least: int = 1) -> int:

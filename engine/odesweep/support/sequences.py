@@ -71,7 +71,7 @@ def sequence(given: object, what: str) -> Spaced | np.ndarray:
     if isinstance(given, range) and len(given) > 1:
         given = {"from": given[0], "to": given[-1], "count": len(given)}
     if not isinstance(given, Mapping):
-        return checking.numbers(given, what)
+        return checking.numbers(checking.switch_as_number(given), what)
     spec = checking.table(given, what, ("from", "to", "count", "scale"))
     if "count" not in spec:
         raise InputError(f"{what}: 'count' is missing.")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..support.checking import SWITCH_WORDS
 from ..support.files import shown
 
 Cells = Sequence[Any] | np.ndarray
@@ -24,6 +25,10 @@ _NUMERIC_TYPES = {float, int, *(np.dtype(code).type for code in "bhilqBHILQefdg"
 _PLAIN = b"-+0123456789.,eE "
 # How spreadsheets, pandas, R, SQL, SAS and people write a missing value.
 _GAPS = {"", "#n/a", "nan", "<na>", "na", "null", "\\n", ".", "n/a", "none", "-", "—"}
+# Spreadsheets write true and false in their user's language.
+_ON = ("yes", "on", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar")
+_OFF = ("no", "off", "falsch", "faux", "falso", "onwaar")
+_SWITCHES = SWITCH_WORDS | dict.fromkeys(_ON, True) | dict.fromkeys(_OFF, False)
 # In 1,234 and 1.234 the mark may separate thousands. In 0,234 and 1.2345 it cannot.
 _THOUSANDS = r" *[-+]?[1-9]\d{{0,2}}[{0}]\d{{3}} *\n"
 _DOUBTFUL = {mark: re.compile(r"\n" + _THOUSANDS.format(mark)) for mark in ".,"}
@@ -39,6 +44,23 @@ def is_number(text: str) -> bool:
     return _NUMBER.fullmatch(text) is not None
 
 
+def is_gap(text: str) -> bool:
+    return text.casefold() in _GAPS
+
+
+def is_switch(text: str) -> bool:
+    """True or false. Other words for those may be headings, so only a whole column of them counts."""
+    return text.casefold() in SWITCH_WORDS
+
+
+def _read_switches(cells: Cells) -> np.ndarray | None:
+    if isinstance(cells, np.ndarray) and cells.dtype == bool:
+        return cells.astype(np.float64)
+    with suppress(KeyError):
+        return np.array([_SWITCHES[tidy(cell).casefold()] for cell in cells], np.float64)
+    return None
+
+
 class NumberReader:
     """Reads one table, piece by piece. Only the whole table can show what 1,234 means, so call `finish`."""
 
@@ -50,13 +72,19 @@ class NumberReader:
     def read(self, cells: Cells, place: Place) -> np.ndarray:
         values = self._read_plain(cells, place)
         if values is None:
+            values = _read_switches(cells)
+        if values is None:
+            # Among switches, a cell that is neither a switch nor a number is the one to blame.
+            for row, cell in enumerate(cells if tidy(cells[0]).casefold() in _SWITCHES else ()):
+                if tidy(cell).casefold() not in _SWITCHES:
+                    _plain(cell, place, row)
             values = self._read_lines([_plain(cell, place, row) for row, cell in enumerate(cells)], place)
         for row in np.flatnonzero(~np.isfinite(values))[:1]:
             raise _not_a_number(cells[row], place(row))
         return values
 
     def read_with_gaps(self, cells: Cells, place: Place) -> np.ndarray:
-        rows = [row for row, cell in enumerate(cells) if tidy(cell).casefold() not in _GAPS]
+        rows = [row for row, cell in enumerate(cells) if not is_gap(tidy(cell))]
         values = np.full(len(cells), np.nan)
         if rows:
             values[rows] = self.read([cells[row] for row in rows], lambda position: place(rows[position]))
@@ -113,8 +141,13 @@ def _not_a_number(cell: object, place: str) -> InputError:
     text = shown(tidy(cell))
     if not text:
         return InputError(f"{place} is empty. Give it a value, or remove the row.")
+    if text.casefold() in _SWITCHES:
+        return InputError(
+            f"{place}: '{text}' stands among other things than true and false. For a switch, write 1 or 0."
+        )
     if text.startswith("="):
         return InputError(f"{place}: the formula '{text}' has no saved value. Give a number in its place.")
     return InputError(
-        f"{place}: '{text}' is not a finite number. Write one such as 0.05 or 1e-3, with no unit."
+        f"{place}: '{text}' is not a finite number. Write one such as 0.05 or 1e-3, with no unit. "
+        "A unit may follow the name, as in k (1/h)."
     )

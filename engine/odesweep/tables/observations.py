@@ -1,5 +1,6 @@
 """The data of a fit: a time column, and a column for each observed quantity."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..model.model import Model
 from .reading import read_table
+from .units import heading
 
 MOST_VALUES = 200_000  # the study's description holds them all
 
@@ -17,6 +19,20 @@ class Observations:
     """Ascending. They may repeat."""
     columns: dict[str, np.ndarray]
     """NaN is a gap."""
+    units: dict[str, str]
+    """Of those that have one. The time's is under t."""
+
+    def units_of(self, clocks: Iterable[str], values: Iterable[str]) -> dict[str, str]:
+        """For a result's times, and for variables that hold all the columns, if those share a unit."""
+        first, *others = {self.units.get(name, "") for name in self.columns}
+        units = dict.fromkeys(clocks, self.units.get("t", "")) | dict.fromkeys(
+            values, "" if others else first
+        )
+        return {name: unit for name, unit in units.items() if unit}
+
+    def headed(self) -> dict[str, np.ndarray]:
+        """As a table that is read back the same."""
+        return {heading(name, self.units): own for name, own in {"t": self.times, **self.columns}.items()}
 
 
 def read_observations(source: object, model: Model) -> Observations:
@@ -44,4 +60,5 @@ def read_observations(source: object, model: Model) -> Observations:
         if np.isnan(values).all():
             raise InputError(f"The data's column '{name}' has only gaps. Fill it, or remove it.")
     order = np.argsort(times, kind="stable")
-    return Observations(times[order], {name: values[order] for name, values in columns.items()})
+    units = {"t" if name == clocks[0] else name: unit for name, unit in columns.units.items()}
+    return Observations(times[order], {name: values[order] for name, values in columns.items()}, units)

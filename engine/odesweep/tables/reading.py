@@ -3,7 +3,7 @@
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import compress, islice, zip_longest
+from itertools import chain, compress, islice, zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,9 +12,12 @@ import numpy as np
 from ..errors import InputError
 from ..model.model import Model
 from ..support.files import shown
+from . import units
+from .by_rows import read_by_rows
 from .headers import Names, unnamed
 from .numerals import Cells, NumberReader, tidy
-from .sheets import Sheet, read_sheet
+from .sheets import Grid, Sheet, read_grids, read_sheet
+from .units import Columns
 
 ROWS_PER_BLOCK = 256  # larger blocks leave the cache and wake the garbage collector
 MOST_COLUMNS = 20_000
@@ -26,7 +29,7 @@ class Block(NamedTuple):
     columns: Sequence[Cells]
 
 
-def read_runs(source: object, model: Model) -> dict[str, np.ndarray]:
+def read_runs(source: object, model: Model) -> Columns:
     return read_table(source, [*model.parameters, *model.states], others=model.define)
 
 
@@ -36,8 +39,8 @@ def read_table(
     meaning: str = "a parameter or a state",
     gaps: Collection[str] = (),
     others: Collection[str] = (),
-) -> dict[str, np.ndarray]:
-    """One run for each row: a contiguous, finite float64 array for each of `names` that has a column.
+) -> Columns:
+    """A contiguous, finite float64 array for each of `names` that has a column, or else a row.
 
     `source` is the path of a text table or an .xlsx workbook, a DataFrame, a structured array, a mapping of
     names to columns, or a list of rows that are mappings. `meaning` says what the names are. The columns in
@@ -45,13 +48,47 @@ def read_table(
     """
     known = Names(names, meaning, others)
     if isinstance(source, str | os.PathLike):
-        sheet = read_sheet(Path(os.path.expanduser(source)), known)
-        numbers = NumberReader(point_is_usual=sheet.point_is_usual)
-        return _values(sheet.header, _blocks(sheet), known, numbers, sheet.source, gaps)
-    columns = [(heading, _column(cells, heading)) for heading, cells in _named_columns(source)]
+        path = Path(os.path.expanduser(source))
+        by_columns, grids = partial(_from_sheet, path), partial(read_grids, path, known)
+    else:
+        columns = [(heading, _column(cells, heading)) for heading, cells in _named_columns(source)]
+        by_columns = partial(_from_columns, columns)
+        grids = partial(_grids, source, columns)
+    try:
+        return by_columns(known, gaps)
+    except InputError:
+        if by_rows := read_by_rows(grids(), known, gaps):
+            return by_rows
+        raise
+
+
+def _from_columns(columns: Sequence[tuple[object, Cells]], known: Names, gaps: Collection[str]) -> Columns:
     return _values(
         [heading for heading, _ in columns], _whole(columns), known, NumberReader(), IN_MEMORY, gaps
     )
+
+
+def _from_sheet(path: Path, known: Names, gaps: Collection[str]) -> Columns:
+    sheet = read_sheet(path, known)
+    below = next(sheet.rows, None)
+    texts = list(map(tidy, below or ()))
+    if len(texts) <= len(sheet.header) and units.are_units(texts):
+        headings = zip_longest(map(tidy, sheet.header), map(units.bare, texts))
+        header = [f"{name} ({unit})" if unit and known.matching(name) else name for name, unit in headings]
+        sheet = sheet._replace(header=header, first_row=sheet.first_row + 1)
+    elif below is not None:
+        sheet = sheet._replace(rows=chain([below], sheet.rows))
+    numbers = NumberReader(point_is_usual=sheet.point_is_usual)
+    return _values(sheet.header, _blocks(sheet), known, numbers, sheet.source, gaps)
+
+
+def _grids(source: Any, columns: Sequence[tuple[object, Cells]]) -> list[Grid]:
+    """With the header as row -1. A DataFrame's index may hold the names, though it has no name itself."""
+    index = getattr(source, "index", None)
+    if getattr(index, "names", None) == [None] and index.dtype.kind == "O":  # type: ignore[union-attr]
+        columns = [("", list(index)), *columns]  # type: ignore[arg-type]
+    header = [heading for heading, _ in columns]
+    return [Grid(IN_MEMORY, lambda: chain([header], zip_longest(*(cells for _, cells in columns))), -1)]
 
 
 def _values(
@@ -61,7 +98,7 @@ def _values(
     numbers: NumberReader,
     source: str,
     gaps: Collection[str],
-) -> dict[str, np.ndarray]:
+) -> Columns:
     positions = known.columns(header, source)
     named = set(positions.values())
     pieces: dict[str, list[np.ndarray]] = {name: [] for name in positions}
@@ -86,7 +123,9 @@ def _values(
     # R calls an index that it has read back X, which must not pass for a state x.
     if "x" in values and tidy(header[positions["x"]]) == "X" and labels and labels[0] == _labels(values["x"]):
         raise InputError(f"{source}: the column 'X' may be row numbers. Remove it, or rename it 'x'.")
-    return values
+    return Columns(
+        values, {name: units.name_and_unit(tidy(header[own]))[1] for name, own in positions.items()}
+    )
 
 
 def _label(cell: object) -> str:
@@ -137,6 +176,8 @@ def _whole(columns: Sequence[tuple[object, Cells]]) -> Iterator[Block]:
 
 
 def _named_columns(source: Any) -> list[tuple[object, object]]:
+    if isinstance(source, Columns):
+        return [(units.heading(name, source.units), cells) for name, cells in source.items()]
     if isinstance(source, Mapping):
         return list(source.items())
     if isinstance(source, np.ndarray) and source.dtype.names:
@@ -146,6 +187,8 @@ def _named_columns(source: Any) -> list[tuple[object, object]]:
         return [(heading, [row.get(heading) for row in source]) for heading in headings]
     import pandas as pd
 
+    if isinstance(source, pd.Series) and source.index.dtype.kind == "O":
+        source = source.to_frame("value")
     if isinstance(source, pd.DataFrame):
         # An index with a name may be a parameter, as after set_index.
         levels = [(name, level) for level, name in enumerate(source.index.names) if name is not None]

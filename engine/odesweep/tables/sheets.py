@@ -5,8 +5,9 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,13 +15,17 @@ from typing import Any, NamedTuple
 from ..errors import InputError
 from ..support.files import decode, read_bytes, shown
 from .headers import Names
-from .numerals import is_number, tidy
+from .numerals import is_number, is_switch, tidy
+from .units import is_bracketed
 
 SIZE_LIMIT = 500 * 10**6
 HEADER_WITHIN = 200  # rows
 LONGEST_HEADER = 10**6  # characters
 # Tab is first, so that a file of one column keeps its decimal commas.
 DELIMITERS = "\t;,| "
+WORKBOOK, OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_DECLARED = re.compile(r'"?sep=(.)', re.IGNORECASE)
+_COMMENT = re.compile(r"#(?![\t;,|])")  # a lone # heads a column of numbers
 
 Row = Sequence[Any]
 
@@ -33,11 +38,51 @@ class Sheet(NamedTuple):
     point_is_usual: bool = True
 
 
+class Grid(NamedTuple):
+    """All of a table's cells, with no header singled out."""
+
+    source: str
+    rows: Callable[[], Iterator[Row]]
+    first_row: int = 1
+    point_is_usual: bool = True
+
+
+def read_grids(path: Path, names: Names) -> list[Grid]:
+    """A text split at each delimiter, or the only sheet of a workbook that has any of the names."""
+    data = read_bytes(path, limit=SIZE_LIMIT)
+    if data.startswith(WORKBOOK):
+        grids = []
+        for title, rows in _worksheets(data, str(path)):
+            head = list(islice(rows, HEADER_WITHIN))
+            if any(names.likeness(cells) is not None for cells in head):
+                grids.append(Grid(f"{path}, sheet '{title}'", partial(chain, head, rows)))
+        return grids if len(grids) == 1 else []
+    text = "" if data.startswith(OLD_WORKBOOK) else decode(data, str(path))
+    if any(len(line) > LONGEST_HEADER for line in islice(_lines(text), HEADER_WITHIN)):
+        return []
+    marks = [*_delimiters(text), "=", ":"]
+    return [Grid(str(path), partial(_all_records, text, mark, str(path)), 1, mark != ";") for mark in marks]
+
+
+def _all_records(text: str, delimiter: str, source: str) -> Iterator[Row]:
+    lines = (
+        "" if _DECLARED.match(line) or _COMMENT.match(line) else _unpadded(line) for line in _lines(text)
+    )
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return _records(lines, delimiter, 0, source)
+
+
+def _delimiters(text: str) -> str:
+    declared = _DECLARED.match(text)
+    return declared[1] if declared and declared[1] != '"' else DELIMITERS
+
+
 def read_sheet(path: Path, names: Names) -> Sheet:
     data = read_bytes(path, limit=SIZE_LIMIT)
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(WORKBOOK):
         return _workbook_sheet(data, str(path), names)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+    if data.startswith(OLD_WORKBOOK):
         raise InputError(f"'{path}' is an old or password-protected workbook. Save it as plain .xlsx or CSV.")
     return _text_sheet(decode(data, str(path)), str(path), names)
 
@@ -46,7 +91,8 @@ def _rows_above_numbers(lines: Iterable[str]) -> list[int]:
     """The rows that may be the header. None is below a row of numbers, or runs could be lost as a title."""
     rows: list[int] = []
     for row, line in enumerate(lines):
-        numeric = [is_number(word) for word in re.findall(r'[^\s,;|"]+', tidy(line[:LONGEST_HEADER]))]
+        words = re.findall(r'[^\s,;|"]+', tidy(line[:LONGEST_HEADER]))
+        numeric = [is_number(word) or is_switch(word) for word in words]
         is_title = line.startswith("#") or not (rows or all(numeric))  # such as March 4, 1978
         if 2 * sum(numeric) > len(numeric) and not is_title:
             break
@@ -64,13 +110,12 @@ def _no_header(source: str, names: Names) -> InputError:
 def _text_sheet(text: str, source: str, names: Names) -> Sheet:
     lines = _lines(text)
     head = list(islice(lines, HEADER_WITHIN))
-    declared = re.match(r'"?sep=(.)', text, re.IGNORECASE)
-    delimiters = declared[1] if declared and declared[1] != '"' else DELIMITERS
+    declared, delimiters = _DECLARED.match(text), _delimiters(text)
     rows = [row for row in _rows_above_numbers(head) if row or not declared]
     if not rows:
         raise _no_header(source, names)
     # NumPy writes its header as a comment.
-    splits = {(row, mark): _split(head[row].lstrip("#"), mark) for row in rows for mark in delimiters}
+    splits = {(row, mark): _headings(head[row].lstrip("#"), mark) for row in rows for mark in delimiters}
     scores = {key: score for key, cells in splits.items() if (score := names.likeness(cells)) is not None}
     if scores:
         row, delimiter = max(scores, key=lambda key: (scores[key], not head[key[0]].startswith("#")))
@@ -108,6 +153,17 @@ def _split(line: str, delimiter: str) -> list[str]:
             line = line.replace("\t", " ") if delimiter == " " else line
             return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return [line[:100]]
+
+
+def _headings(line: str, delimiter: str) -> list[str]:
+    """Between spaces, a unit in brackets belongs to the name before it."""
+    headings: list[str] = []
+    for cell in _split(line, delimiter):
+        if delimiter == " " and headings and is_bracketed(cell):
+            headings[-1] += f" {cell}"
+        else:
+            headings.append(cell)
+    return headings
 
 
 def _has_row_names(header: Row, first_line: str, delimiter: str) -> bool:

@@ -190,9 +190,8 @@ class Fit(Measure):
             )
 
     def describe(self) -> dict[str, Any]:
-        columns = {"t": self.data.times, **self.data.columns}
         return msgspec.structs.asdict(self.options) | {
-            "data": {name: values.tolist() for name, values in columns.items()},
+            "data": {name: values.tolist() for name, values in self.data.headed().items()},
             "ranges": {name: spread.describe() for name, spread in self.box.ranges.items()},
         }
 
@@ -202,6 +201,9 @@ class Fit(Measure):
     def coordinates(self) -> dict[str, np.ndarray]:
         parameters = np.array(list(self.box.ranges), object)
         return {"parameter": parameters, "observation": self.data.times, **self.curve.coordinates()}
+
+    def units(self) -> dict[str, str]:
+        return self.data.units_of(clocks=("observation", "time"), values=("observed",))
 
     def variables(self) -> list[Variable]:
         return [*self.VARIABLES, STATUS, *(v for v in self.curve.variables() if v.warnings)]

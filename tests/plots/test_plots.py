@@ -170,7 +170,8 @@ def test_a_renamed_parameter_goes_by_the_users_name():
     result = make_result({"r0_": [1, 2]})
     result["r0_"].attrs["long_name"] = "r0"
     assert drawn(result, variable="steps").axes[0].get_xlabel() == "r0"
-    assert drawn(result, at={"r0": 1e30}).get_suptitle().endswith("\nr0 = 2")
+    with pytest.warns(UserWarning, match="far outside"):
+        assert drawn(result, at={"r0": 1e30}).get_suptitle().endswith("\nr0 = 2")
 
 
 def test_phase_portraits():

@@ -1,5 +1,6 @@
 """A model: the tables that a modeller writes."""
 
+import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
@@ -111,9 +112,11 @@ class Model:
         function: Callable[..., Any],
         states: Mapping[str, Any],
         parameters: Mapping[str, Any] | None = None,
+        *,
+        order: str | None = None,
         **tables: Any,
     ) -> "Model":
-        """Make the model of a function as `scipy.integrate.solve_ivp` calls it.
+        """Make the model of a function as SciPy's `solve_ivp` or `odeint` calls it.
 
         Parameters
         ----------
@@ -122,7 +125,10 @@ class Model:
         states : Mapping[str, Any]
             The names and initial values of y, in order. The entries of an array are named S_0, S_1 and so on.
         parameters : Mapping[str, Any]
-            The same for the function's further arguments. Default: none.
+            The same for what is to vary: arguments, keys of a dict argument, globals, a closure's variables, or
+            attributes of `self`. Default: none.
+        order : str
+            "ty" for ``function(t, y)``, or "yt" for ``function(y, t)``. Default: as the arguments' names show.
         **tables
             The other arguments of Model: `define`, `infection`, `events`, `solver`, `name` and `description`.
 
@@ -137,15 +143,30 @@ class Model:
         >>> odesweep.Model.from_function(decay, {"y": 1}, {"k": 0.5})
         <Model decay: states y; parameters k>
         """
+        from ..importers.python_function.declared import Declared, has_labels
         from ..importers.python_function.function import TracedFunction
 
-        checking.table(tables, "from_function", [key for key in KEYS if key != "equations"])
-        with collector_paused():
-            traced = TracedFunction(function, states, parameters, tables)
+        def model_of(keep_labels: bool) -> tuple[Model, list[str]]:
+            traced = TracedFunction(
+                function, Declared(states, parameters, tables, keep_labels), order, tables
+            )
             # The tables are checked first, so that a mistake in them is not blamed on the function.
-            from_tables(traced.tables_at_rest())
-            model = from_tables(traced.tables())
-            traced.check(model._system.rates, model._system.starting_values(0.0))
+            start = from_tables(traced.tables_at_rest())._system.starting_values(0.0)
+            model = from_tables(traced.tables(start))
+            traced.check(model._system.rates)
+            return model, traced.doubts
+
+        checking.table(tables, "from_function", [*(key for key in KEYS if key != "equations"), "order"])
+        with collector_paused():
+            try:
+                model, doubts = model_of(keep_labels=False)
+            except InputError:
+                # A named tuple or a DataFrame is an array, unless the function reads it by its labels.
+                if not any(map(has_labels, checking.table(parameters, "[parameters]").values())):
+                    raise
+                model, doubts = model_of(keep_labels=True)
+        for doubt in doubts:
+            warnings.warn(f"from_function: {doubt}", stacklevel=2)
         return model
 
     def with_values(self, values: Mapping[str, Formula]) -> "Model":

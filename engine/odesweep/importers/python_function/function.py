@@ -1,144 +1,217 @@
 """A model's tables from a Python function, by calling it with symbols."""
 
-import dis
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import copy_context
 from pathlib import Path
-from types import FrameType
 from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, suggest
 from ...expressions.compound import NAN
-from ...expressions.graph import Node, check_size, choose, fold, symbol, symbols, walk
-from ...expressions.operations import OPERATIONS
+from ...expressions.graph import Node, symbol, symbols
 from ...expressions.writing import written
 from ...support.checking import shown
-from .arguments import Arguments
+from .branches import Branches, FoundSize, Run
+from .calls import Signature
+from .comparison import Plain
+from .convention import Convention
+from .copies import is_users
+from .declared import Declared
+from .places import Places, own_holders, tag
+from .positions import Positions, Watched
 from .stand_ins import StandIns
-from .values import Traced, Untraceable, deciding, fillable, made, node_of
+from .values import Traced, Untraceable, fillable, flat, node_of
 
-MOST_PATHS = 256
-CHECKED_TIMES = (0.0, 0.0, 0.37, 1.9, 7.3, 23.1, 61.7, 143.9, 411.3, 2718.3)
-ROUNDING = 1e-12  # of each operation; far above a float's, and far below any mistake
-WAY_OUT = "np.where(condition, a, b), or min, max or np.clip"
+# By a part of the message of Python's own error.
+REMEDIES = {
+    "'TracedArray' object is not callable": "If it asks for a state at an earlier time, that is a delay equation, "
+    "which a model cannot hold. Put a chain of n states in place of the delay, each following the one before "
+    "at the rate n/delay.",
+    "unhashable type: 'Traced'": "Make the dict outside the function, or use a list.",
+}
 
 
 class TracedFunction:
     """`tables` are the model's other tables, such as its events."""
 
     def __init__(
-        self, function: Callable[..., Any], states: object, parameters: object, tables: Mapping[str, Any]
+        self, function: Callable[..., Any], declared: Declared, order: str | None, tables: Mapping[str, Any]
     ) -> None:
         if not callable(function):
             raise InputError(f"from_function needs a function f(t, y, *parameters), got {shown(function)}.")
-        self.given, self.plain = function, getattr(function, "py_func", function)
-        self.arguments = Arguments(self.plain, states, parameters, tables)
-        name = getattr(self.plain, "__name__", "")
-        declared = {"states": self.arguments.states, "parameters": self.arguments.parameters}
-        self.others = {"name": name if name.isidentifier() else "model", **tables, **declared}
+        self.function, self.declared, self.order = function, declared, order
+        self.signature = Signature(function)
+        self.places = Places(declared.homes, ())
+        self.doubts: list[str] = []
+        """What the user should be warned of."""
+        name = getattr(function, "__name__", "")
+        self.others = {"name": name if name.isidentifier() else "model", **tables, "states": declared.states}
 
     def tables_at_rest(self) -> dict[str, Any]:
         """With rates of zero, for which the function is not called."""
-        return self.others | {"equations": dict.fromkeys(self.arguments.states, 0)}
+        rates = dict.fromkeys(self.declared.states, 0)
+        return self.others | {"parameters": self.declared.parameters, "equations": rates}
 
-    def tables(self) -> dict[str, Any]:
-        rates = copy_context().run(_Tracer(self.plain, self.arguments).rates, {})
-        return written(self.others | {"equations": dict(zip(self.arguments.states, rates, strict=True))})
+    def tables(self, start: Mapping[str, float]) -> dict[str, Any]:
+        """`start` has the first value of each state and parameter."""
+        declared = self.declared
+        self.plain = Plain(self.function, declared, start)
+        convention = Convention(self.signature, declared, self.plain)
+        self.call = convention.call(self.order)
+        self.doubts += convention.doubts
+        rates = self._rates()
+        self._doubt_optional_arguments()
+        tables = self.tables_at_rest() | {"equations": dict(zip(declared.states, rates, strict=True))}
+        if sizes := declared.sizes:
+            names = [
+                name for name, entries in declared.shapes.items() if any(e in sizes for e in entries.flat)
+            ]
+            self.doubts.append(
+                f"the function uses {', '.join(names)} as a size or an index, which cannot vary. "
+                "It is a definition of the model. For another value, call from_function again."
+            )
+            tables["parameters"] = {
+                name: own for name, own in declared.parameters.items() if name not in sizes
+            }
+            tables["define"] = {**(tables.get("define") or {}), **sizes}
+        return written(tables)
 
-    def check(self, rates: Sequence[Node], start: Mapping[str, float]) -> None:
-        """That the rates of the finished model are the function's own, at and around these values."""
-        # Under @njit the plain function is quicker to ask, but some run only when compiled.
-        for candidate in [self.plain] if self.given is self.plain else [self.plain, self.given]:
-            if not (obstacle := _check_against(candidate, self.arguments, rates, start)):
-                return
-        raise InputError(f"cannot check the function at or near its initial values: {obstacle}")
+    def check(self, rates: Sequence[Node]) -> None:
+        """That the rates of the finished model are the function's own."""
+        self.plain.check(self.call, self.places, rates)
 
-
-class _Undecided(BaseException):
-    """Python has met a condition on the time or the parameters, which is its argument."""
-
-
-class _Tracer:
-    def __init__(self, function: Callable[..., Any], arguments: Arguments) -> None:
-        self.function, self.arguments, self.paths = function, arguments, 1
-        self.values = {name: Traced(symbol(name)) for name in ("t", *arguments.states, *arguments.parameters)}
-
-    def rates(self, decided: dict[Node, bool]) -> list[Node]:
-        """Where Python branches on the time or a parameter, both ways are traced."""
-        try:
-            return self._one_path(decided)
-        except _Undecided as met:
-            [condition] = met.args
-        self.paths += 1
-        ways = zip(
-            self.rates(decided | {condition: True}), self.rates(decided | {condition: False}), strict=True
-        )
-        rates = [choose(condition, *pair) for pair in ways]
-        check_size(len(walk(rates)))
+    def _rates(self) -> list[Node]:
+        declared, passed = self.declared, self.call.passed
+        for name in declared.objects.keys() - passed:
+            raise InputError(
+                f"[parameters]: {name} is no number, and the function has no argument of that name to take it."
+            )
+        rates, search = self._placed([name for name in declared.listed if name not in passed])
+        if swaps := self.positions.swaps():
+            self.call = self.call.renamed(swaps)
+            rates = self._traced(self.places)
+        # What *args or **kwargs took and ignored may be a global or an attribute as well.
+        named = {*self.signature.by_name, *self.signature.renaming(self.call)}
+        if ignored := [name for name in self._unused(rates) if name in passed - named]:
+            rates, _ = self._placed(ignored)
+        unused = self._unused(rates)
+        for name in unused:
+            hint = suggest(name, search.seen.keys() - declared.shapes.keys())
+            hint = hint if hint.startswith("Did") else ""
+            is_global = name in getattr(self.function, "__globals__", ())
+            if name in search.found and not search.found[name] and not is_global:
+                raise InputError(
+                    f"{self.signature.misfit(declared.listed)} It has no argument {name}, and reads no global, "
+                    f"enclosed variable, attribute or key of that name. {hint or 'Rename it, or leave it out.'}"
+                )
+        if unused:
+            subject = (
+                f"parameters {', '.join(unused)} reach" if unused[1:] else f"parameter {unused[0]} reaches"
+            )
+            self.doubts.append(
+                f"the {subject} no equation, so varying {'them' if unused[1:] else 'it'} changes nothing. "
+                + (hint or "Check the spelling, and that nothing was worked out from it before the call.")
+            )
         return rates
 
-    def _decide(self, condition: Node, decided: dict[Node, bool]) -> bool:
-        if condition in decided:
-            return decided[condition]
-        for name in symbols([condition]):
-            if name in self.arguments.states:
-                raise Untraceable(
-                    f"it branches on the state {name}, and runs that share a kernel cannot go different ways. "
-                    f"Write {WAY_OUT}, and join conditions with & and |. For a jump in a state, use an event."
-                )
-        if self.paths >= MOST_PATHS:
-            raise Untraceable(f"its branches make over {MOST_PATHS} paths. Write {WAY_OUT}.")
-        raise _Undecided(condition)
+    def _unused(self, rates: Sequence[Node]) -> list[str]:
+        declared = self.declared
+        used = {*symbols(rates), *declared.in_formulas, *declared.sizes}
+        return [
+            name
+            for name, entries in declared.shapes.items()
+            if entries.size and used.isdisjoint(entries.flat)
+        ]
 
-    def _one_path(self, decided: dict[Node, bool]) -> list[Node]:
-        deciding.set(lambda condition: self._decide(condition, decided))
-        made.set(set())
+    def _placed(self, sought: Sequence[str]) -> tuple[list[Node], Places]:
+        """The rates, once each of these names has its home where the function reads it, and that search."""
+        search = Places(self.places.homes, sought)
+        rates = self._traced(search)
+        if not any(search.found.values()):
+            return rates, search
+        used = set(symbols(rates))
+        for name, found in search.found.items():
+            entries = list(self.declared.shapes[name].flat)
+            read = [
+                place
+                for place in found.values()
+                if any(entry + tag(place.key) in used or entry in self.declared.sizes for entry in entries)
+            ]
+            search.settle(name, read, own_holders(self.function))
+        self.places = Places(search.homes, ())
+        return self._traced(self.places), search
+
+    def _doubt_optional_arguments(self) -> None:
+        renaming = self.signature.renaming(self.call)
+        optional = [name for name, own in renaming.items() if own.default is not own.empty]
+        for name in self.plain.names_in_reach(self.call, optional):
+            argument = renaming[name].name
+            self.doubts.append(
+                f"the parameter {name} is passed by position as the function's {argument}, and the function's own "
+                f"{name} stays as it is. To vary that one, give {argument} its value with functools.partial."
+            )
+
+    def _traced(self, places: Places) -> list[Node]:
+        self.positions = Positions(
+            [name for name in self.call.in_order if name not in self.signature.by_name]
+        )
         try:
-            with np.errstate(all="ignore"):
-                returned = self.arguments.call(
-                    StandIns().of(self.function),
-                    self.values,
-                    lambda entries: fillable(np.array(entries, object)),
-                )
-            if returned is None:
-                raise Untraceable("it returns nothing. Return the rates, as for solve_ivp.")
-            rates = list(map(node_of, _flat(returned)))
+            rates = copy_context().run(Branches(lambda: self._new_run(places), self.declared).rates)
+        except FoundSize:
+            return self._traced(places)
+        except InputError:
+            raise
         except (Untraceable, Exception) as error:
-            if decided and _is_deliberate(error):
-                # The function forbids these values, so a run that has them fails.
-                return [NAN] * len(self.arguments.states)
-            cause = error if isinstance(error, Untraceable) else f"it raises {type(error).__name__}: {error}"
-            raise InputError(f"cannot trace the function: {cause}{_place(error)}") from None
-        states = self.arguments.states
-        if len(rates) != len(states):
-            raise InputError(f"the function returns {len(rates)} rates for {len(states)} states.")
-        for name, rate in zip(states, rates, strict=True):
+            raise InputError(f"cannot trace the function: {self._cause(error)}{_place(error)}") from None
+        for name, rate in zip(self.declared.states, rates, strict=True):
             if rate is NAN:
                 raise InputError(f"the function leaves the rate of {name} unset, or NaN. Give it a value.")
         return rates
 
+    def _cause(self, error: BaseException) -> str:
+        if isinstance(error, Untraceable):
+            return str(error)
+        cause = f"it raises {type(error).__name__}: {error}"
+        if receivers := self.call.receivers:
+            cause += (
+                f". `parameters` does not name its {' or '.join(receivers)}, which was given {self.call.bundle} "
+                f"of {', '.join(self.call.bundled)}."
+            )
+        return "".join([cause, *(f". {remedy}" for part, remedy in REMEDIES.items() if part in str(error))])
 
-def _flat(returned: Any) -> list[Any]:
-    if isinstance(returned, list | tuple):
-        return [entry for part in returned for entry in _flat(part)]
-    return list(np.asarray(returned, object).flat)
+    def _new_run(self, places: Places) -> Run:
+        declared, positions = self.declared, self.positions
+
+        def parameter(name: str, tagged: str = "") -> Any:
+            return declared.value(name, lambda entry: Traced(symbol(entry + tagged)), _array)
+
+        def argument(name: str) -> Any:
+            if name in declared.objects:
+                return stand_ins.of(declared.objects[name])
+            if name not in positions.names or len(positions.names) == 1 or name in declared.sizes:
+                return parameter(name)
+            watched = declared.value(name, lambda entry: Watched(symbol(entry), positions), _array)
+            return positions.note(name, watched)
+
+        def run() -> list[Node]:
+            y = _array([Traced(symbol(name)) for name in declared.states])
+            with np.errstate(all="ignore"):
+                returned = self.call(stand_ins.of(self.function), Traced(symbol("t")), y, argument)
+            if returned is None:
+                raise Untraceable("it returns nothing. Return the rates, as for solve_ivp.")
+            rates = list(map(node_of, flat(returned)))
+            if len(rates) != len(y):
+                raise InputError(f"the function returns {len(rates)} rates for {len(y)} states.")
+            return rates
+
+        stand_ins = StandIns(places, parameter)
+        return run
 
 
-def _is_users(frame: FrameType) -> bool:
-    return frame.f_builtins["min"] is not min
-
-
-def _is_deliberate(error: BaseException) -> bool:
-    """Whether it comes from the user's own `raise` or `assert`."""
-    last = error.__traceback__
-    while last and last.tb_next:
-        last = last.tb_next
-    if not last or not _is_users(last.tb_frame):
-        return False
-    return dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]] == "RAISE_VARARGS"
+def _array(entries: list[Any]) -> np.ndarray:
+    return fillable(np.array(entries, object))
 
 
 def _place(error: BaseException) -> str:
@@ -146,78 +219,7 @@ def _place(error: BaseException) -> str:
     frames = zip(
         traceback.walk_tb(error.__traceback__), traceback.extract_tb(error.__traceback__), strict=True
     )
-    own = [line for (frame, _), line in frames if _is_users(frame)]
+    own = [line for (frame, _), line in frames if is_users(frame)]
     if not own:
         return ""
     return f"\n    {Path(own[-1].filename).name}, line {own[-1].lineno}, in {own[-1].name}: {own[-1].line}"
-
-
-def _check_against(
-    function: Callable[..., Any],
-    arguments: Arguments,
-    expressions: Sequence[Node],
-    start: Mapping[str, float],
-) -> str:
-    """Tracing cannot see all that Python does, so the equations must give the function's own numbers.
-
-    Returns the reason, if there was nothing to compare.
-    """
-    random, states = np.random.default_rng(0), list(arguments.states)
-    names = [*states, *arguments.parameters]
-    first = np.array([start[name] for name in names], float).reshape(-1, 1)
-    # The first point is the start. Further ones stray further, and away from zero.
-    deviations = np.linspace(0.01, 1, len(CHECKED_TIMES) - 1)
-    factors = np.exp(random.normal(0, deviations, (len(names), len(deviations))))
-    points = dict(zip(names, np.hstack([first, np.where(first, first, 0.1) * factors]), strict=True))
-    points["t"] = np.array(CHECKED_TIMES)
-    traced = _evaluated(expressions, points, lambda values: values, points["t"].shape)
-    rates, failure = np.full_like(traced, np.nan), "it gives no finite rates"
-    with np.errstate(all="ignore"):
-        for index in range(len(CHECKED_TIMES)):
-            values = {name: column[index] for name, column in points.items()}
-            try:
-                rates[:, index] = np.array(_flat(arguments.call(function, values, np.array)), float)
-            except Exception as error:
-                failure = f"it raises {type(error).__name__}: {error}"
-        is_finite, excess = np.isfinite(rates), abs(rates - traced) - (ROUNDING * abs(traced) + 1e-290)
-        doubted = np.flatnonzero((is_finite & (excess > 0)).any(axis=1))
-        excess[doubted] -= _rounding_spread([expressions[row] for row in doubted.tolist()], points, random)
-    for index, row in np.argwhere((is_finite & (~np.isfinite(traced) | (excess > 0))).T):
-        raise InputError(
-            f"at t = {CHECKED_TIMES[index]:g} the function gives {rates[row, index]:.10g} for the rate of "
-            f"{states[row]}, and its trace gives {traced[row, index]:.10g}. It must depend on its arguments "
-            "alone, with no random numbers, memory of earlier calls, tests of type, sums of comparisons, or "
-            "arrays of integers or float32."
-        )
-    return failure if states and not is_finite.any() else ""
-
-
-def _evaluated(
-    roots: Sequence[Node],
-    points: Mapping[str, np.ndarray],
-    rounded: Callable[[np.ndarray], np.ndarray],
-    shape: tuple[int, ...],
-) -> np.ndarray:
-    """An array of this shape for each root. `rounded` sees the result of each operation."""
-
-    def rule(node: Node, below: list[np.ndarray]) -> np.ndarray:
-        if not below:
-            return points[node.value] if node.op == "symbol" else np.full(shape[-1], node.value)
-        return rounded(np.asarray(OPERATIONS[node.op].numpy(*below), float))
-
-    found = np.empty((len(roots), *shape))
-    with np.errstate(all="ignore"):
-        results = fold(roots, rule)
-    for row, root in enumerate(roots):
-        found[row] = results[root]
-    return found
-
-
-def _rounding_spread(
-    roots: Sequence[Node], points: Mapping[str, np.ndarray], random: np.random.Generator
-) -> np.ndarray:
-    """How far rounding may move each root at each point, found by jittering each operation."""
-    shape = (8, len(CHECKED_TIMES))
-    jitter = ROUNDING * np.sign(np.arange(shape[0]))[:, None]
-    tries = _evaluated(roots, points, lambda values: values * (1 + jitter * random.normal(size=shape)), shape)
-    return np.ptp(tries, axis=1)

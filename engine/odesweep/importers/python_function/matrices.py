@@ -1,15 +1,20 @@
-"""Products of symbols with large matrices that are mostly zeros, at a cost that follows the other entries.
+"""Linear algebra on symbols.
 
-A zero times a symbol is dropped in any case, so these give what NumPy's loops over every entry would,
+A product with a large matrix that is mostly zeros has a cost that follows the other entries.
+A zero times a symbol is dropped in any case, so it gives what NumPy's loops over every entry would,
 but for negative zeros. Those are dropped too, or negating a matrix would fill it.
+
+Equations are solved without pivoting, which would put jumps into a smooth model.
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 ZERO = 0.0
+LARGEST_BY_COFACTORS = 4  # beyond this they cost more, and cancel more, than orthogonalising
 
 
 class Matrix(np.ndarray):
@@ -39,3 +44,52 @@ def times_symbols(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
             columns = np.flatnonzero(row)
         result[i] = row[columns].astype(object) @ vector[columns] if len(columns) else ZERO
     return result
+
+
+def _minors(matrix: np.ndarray) -> Callable[[tuple[int, ...], tuple[int, ...]], Any]:
+    """The determinant of the part in some rows and columns."""
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"the matrix must be square, and its shape is {matrix.shape}")
+
+    @cache
+    def minor(rows: tuple[int, ...], columns: tuple[int, ...]) -> Any:
+        total: Any = ZERO if rows else 1.0
+        for place, column in enumerate(columns):
+            term = matrix[rows[0], column] * minor(rows[1:], columns[:place] + columns[place + 1 :])
+            total = total - term if place % 2 else total + term
+        return total
+
+    return minor
+
+
+def determinant(matrix: np.ndarray) -> Any:
+    every = tuple(range(len(matrix)))
+    return _minors(matrix)(every, every)
+
+
+def solved(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """x in `matrix @ x = right`. Both are arrays of objects, and `right` is a vector or a matrix."""
+    minor, every = _minors(matrix), tuple(range(len(matrix)))
+    if len(matrix) > LARGEST_BY_COFACTORS:
+        return _by_gram_schmidt(matrix, right.reshape(len(matrix), -1)).reshape(right.shape)
+    without = [every[:left_out] + every[left_out + 1 :] for left_out in every]
+    adjugate = [[(-1) ** (i + j) * minor(without[j], without[i]) for j in every] for i in every]
+    return (np.array(adjugate, object) @ right) / np.array(minor(every, every), object)
+
+
+def _by_gram_schmidt(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The modified method, with the right sides as further columns, which is backward stable.
+
+    Each row is weighed by its length, so that the units of an equation do not matter.
+    """
+    size = len(matrix)
+    weights, columns = 1 / (matrix * matrix).sum(axis=1), np.hstack([matrix, right])
+    shares = np.full(columns.shape, ZERO, object)
+    for k in range(size):
+        weighted, later = weights * columns[:, k], slice(k + 1, None)
+        shares[k, later] = weighted @ columns[:, later] / np.array(weighted @ columns[:, k], object)
+        columns[:, later] -= np.outer(columns[:, k], shares[k, later])
+    solution = shares[:, size:]
+    for k in reversed(range(size - 1)):
+        solution[k] -= shares[k, k + 1 : size] @ solution[k + 1 :]
+    return solution

@@ -1,7 +1,8 @@
 """Numbers and arrays that note down what is done to them."""
 
 import math
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from numbers import Real
 from typing import Any, NoReturn
@@ -10,14 +11,16 @@ import numpy as np
 
 from ...errors import InputError
 from ...expressions.compound import BUILDERS, Builder, is_truth, root
-from ...expressions.graph import ONE, Node, apply, check_size, choose, constant
-from ...expressions.operations import OPERATIONS
+from ...expressions.graph import ONE, Node, apply, check_size, choose, constant, walk
+from ...expressions.operations import OPERATIONS, Smoothness, names_with
 from . import matrices
 
 LARGEST_FILLED = 100_000  # entries; a larger array is data, and is not copied to be written in
 
-deciding: ContextVar[Callable[[Node], bool]] = ContextVar("deciding")
-"""Which way Python's `if` goes on a condition."""
+JUMPING = names_with(Smoothness.JUMPS) - {"mod"}
+
+deciding: ContextVar[Callable[[Node, type], Any]] = ContextVar("deciding")
+"""What Python is to take an expression for, where it needs a bool or an int."""
 made: ContextVar[set[Node] | None] = ContextVar("made", default=None)
 """The operations so far. One product with a dense matrix could fill the memory with them."""
 
@@ -88,6 +91,9 @@ ELEMENTARY: dict[str, Builder] = {
     "rint": _rint,
     "fmin": _skipping_nan("min"),
     "fmax": _skipping_nan("max"),
+    "isnan": lambda x: apply("!=", x, x),
+    "isinf": lambda x: apply("==", apply("abs", x), math.inf),
+    "isfinite": lambda x: apply("<", apply("abs", x), math.inf),
 }
 
 
@@ -127,13 +133,46 @@ def holds_symbols(value: Any) -> bool:
     return any(map(holds_symbols, value)) if isinstance(value, list | tuple) else isinstance(value, Traced)
 
 
+def flat(returned: Any) -> list[Any]:
+    if isinstance(returned, list | tuple):
+        return [entry for part in returned for entry in flat(part)]
+    return list(np.asarray(returned, object).flat)
+
+
+class ListOfValues(list[Any]):
+    """It can be indexed by a symbol."""
+
+    def __getitem__(self, index: Any) -> Any:
+        return entry_at(index, self) if isinstance(index, Traced) else super().__getitem__(index)
+
+    def __contains__(self, value: Any) -> bool:
+        return is_among(value, self) if isinstance(value, Traced) else super().__contains__(value)
+
+
+class TupleOfValues(tuple[Any, ...]):
+    def __getitem__(self, index: Any) -> Any:
+        return entry_at(index, self) if isinstance(index, Traced) else super().__getitem__(index)
+
+    def __contains__(self, value: Any) -> bool:
+        return is_among(value, self) if isinstance(value, Traced) else super().__contains__(value)
+
+
+SEQUENCES = (list, tuple, ListOfValues, TupleOfValues)
+
+
 def fillable(value: Any) -> Any:
     """Arrays of floats as arrays that can take symbols."""
-    if type(value) in (list, tuple):
+    if type(value) in SEQUENCES:
         return type(value)(map(fillable, value))
     if type(value) is np.ndarray and value.dtype.kind in "fO" and value.size <= LARGEST_FILLED:
         return value.astype(object, copy=False).view(TracedArray)
     return value
+
+
+def indexable(array: Any) -> Any:
+    """As `fillable`, and an array of integers so that a symbol can index it."""
+    is_whole = type(array) is np.ndarray and array.dtype.kind in "biu" and array.size <= LARGEST_FILLED
+    return array.view(TracedArray) if is_whole else fillable(array)
 
 
 def as_array(value: Any) -> Any:
@@ -147,9 +186,11 @@ def as_array(value: Any) -> Any:
 
 def numeric(value: Any) -> Any:
     """The reverse, for values that hold no symbol."""
-    if type(value) in (list, tuple):
-        return type(value)(map(numeric, value))
-    return np.array(value.tolist(), float).reshape(value.shape) if isinstance(value, TracedArray) else value
+    if type(value) in SEQUENCES:
+        return (list if isinstance(value, list) else tuple)(map(numeric, value))
+    if not isinstance(value, TracedArray) or value.dtype != object:
+        return _boxed(value)
+    return np.array(value.tolist(), float).reshape(value.shape)
 
 
 def _boxed(value: Any) -> Any:
@@ -237,7 +278,8 @@ class Traced:
     __eq__, __ne__ = _operator("equal"), _operator("not_equal")
     __neg__, __pos__, __abs__ = _operator("negative"), _operator("positive"), _operator("absolute")
     __invert__, __round__ = _operator("invert"), _operator("rint")
-    conjugate = copy = item = _operator("positive")
+    __floor__, __ceil__, __trunc__ = _operator("floor"), _operator("ceil"), _operator("trunc")
+    conjugate = copy = item = __copy__ = _operator("positive")
 
     def __init__(self, node: Node) -> None:
         self.node = node
@@ -245,8 +287,17 @@ class Traced:
     def __divmod__(self, other: Any) -> tuple[Any, Any]:
         return self // other, self % other
 
+    def __deepcopy__(self, memo: Any) -> "Traced":
+        return self
+
+    def astype(self, dtype: Any) -> Any:
+        return fillable(np.array([self], object)).astype(dtype)[0]
+
     def __bool__(self) -> bool:
-        return deciding.get()(self.node)
+        return deciding.get()(self.node, bool)
+
+    def __index__(self) -> int:
+        return deciding.get()(self.node, int)
 
     def __float__(self) -> NoReturn:
         raise Untraceable(
@@ -256,42 +307,123 @@ class Traced:
 
     __int__ = __float__
 
-    def __index__(self) -> NoReturn:
-        raise Untraceable(
-            "it uses the time, a state or a parameter as an index or a size. Fix a size with functools.partial "
-            "or a global, and choose between values with np.where or np.select."
-        )
-
     def __format__(self, specification: str) -> str:
         return "?"
 
 
-def _choosing(index: Any) -> Any:
-    if holds_symbols(index):
-        raise Untraceable("it picks entries by their values. Write np.where(condition, a, b) instead.")
-    return index
+def require(condition: Any, error: Exception) -> None:
+    """Where the condition fails, the error is the function's to catch. Otherwise a run that gets there fails."""
+    if not condition:
+        raise error
+
+
+def is_among(value: Traced, options: Any) -> bool:
+    numbers = [option for option in options if isinstance(option, Real | Traced)]
+    return bool(built(BUILDERS["or"], *(value == number for number in numbers)))
+
+
+def halved(is_before: Callable[[int], Node], entries: Sequence[Node], first: int = 0) -> Node:
+    """One of the entries, found by bisection. `is_before(k)` says whether it comes before entry k."""
+    if len(entries) == 1:
+        return entries[0]
+    half = len(entries) // 2
+    lower, upper = halved(is_before, entries[:half], first), halved(is_before, entries[half:], first + half)
+    return choose(is_before(first + half), lower, upper)
+
+
+def by_position(index: Node, entries: Sequence[Node], first: int = 0) -> Node:
+    return halved(lambda position: apply("<", index, position), entries, first)
+
+
+def entry_at(index: Traced, entries: Any) -> Any:
+    """As Python would index a list. Rows that are lists or arrays give an array."""
+    is_rounded = any(node.op in JUMPING for node in walk([index.node]))
+    try:
+        table = np.array(entries, object)
+    except ValueError:
+        table = np.array([None])
+    if not is_rounded or not all(isinstance(entry, Real | np.bool_ | Traced) for entry in table.flat):
+        # A size that is a parameter, or a choice among other things than numbers.
+        return entries[operator.index(index)]
+    count = len(table)
+    require(count and (index >= -count) & (index < count), IndexError("index out of range"))
+    position = node_of(index + count * (index < 0))
+    columns = table.reshape(count, -1).T
+    picked = [built(lambda *nodes: by_position(position, nodes), *column) for column in columns]
+    return fillable(np.array(picked, object).reshape(table.shape[1:]))[()]
+
+
+def _whole_numbers(index: Any) -> Any:
+    if isinstance(index, tuple):
+        return tuple(map(_whole_numbers, index))
+    if isinstance(index, Traced):
+        return operator.index(index)
+    if not holds_symbols(index):
+        return index
+    if any(is_truth(entry.node) for entry in flat(index) if isinstance(entry, Traced)):
+        raise Untraceable(
+            "it picks entries by their values. Write np.where(condition, a, b) instead, "
+            "or find a place in a table with np.searchsorted."
+        )
+    return np.reshape(list(map(operator.index, flat(index))), np.shape(index))
+
+
+def position_of_least(values: Any) -> Any:
+    least, *others = flat(values)
+    position: Any = 0
+    for place, value in enumerate(others, 1):
+        position, least = built(choose, value < least, place, position), np.minimum(value, least)
+    return position
+
+
+def count_below(edges: Any, value: Any, side: str = "left") -> Any:
+    """np.searchsorted."""
+    compare = np.less if side == "left" else np.less_equal
+    return sum(compare(edge, as_array(value)) for edge in flat(edges))
 
 
 class TracedArray(np.ndarray):
-    """An array of objects, each a Traced or a plain number."""
+    """An array of objects, each a Traced or a plain number. Or one of integers, which a symbol can index."""
 
     __array_ufunc__ = _ufunc
 
     def __getitem__(self, index: Any) -> Any:
-        return super().__getitem__(_choosing(index))
+        parts = index if isinstance(index, tuple) else (index,)
+        axis = next((axis for axis, part in enumerate(parts) if isinstance(part, Traced)), None)
+        if axis is None or not all(isinstance(part, int | np.integer | slice | Traced) for part in parts):
+            return super().__getitem__(_whole_numbers(index))
+        # The other parts go first, so that only the entries that are wanted are chosen among.
+        narrowed = self[(*parts[:axis], slice(None), *parts[axis + 1 :])]
+        kept = sum(isinstance(part, slice) for part in parts[:axis])
+        return entry_at(parts[axis], np.moveaxis(narrowed, kept, 0))
 
     def __setitem__(self, index: Any, value: Any) -> None:
         is_mask = isinstance(index, np.ndarray) and index.shape == self.shape and holds_symbols(index)
         if is_mask and np.ndim(value) == 0 and all(is_truth(node_of(entry)) for entry in index.flat):
             index, value = ..., broadcast(choose, index, value, self)
-        super().__setitem__(_choosing(index), value)
+        super().__setitem__(_whole_numbers(index), value)
 
     def astype(self, dtype: Any, *arguments: Any, **options: Any) -> Any:
         if np.dtype(dtype).kind in "fO":
-            return self.copy()
+            return self.copy() if self.dtype == object else fillable(numeric(self).astype(dtype))
         if not holds_symbols(self):
             return numeric(self).astype(dtype)
         return np.not_equal(self, 0) if np.dtype(dtype).kind == "b" else np.trunc(self)
+
+    def argmin(self, *arguments: Any, **options: Any) -> Any:
+        if self.ndim == 1 and holds_symbols(self):
+            return position_of_least(self)
+        return _boxed(self).argmin(*arguments, **options)
+
+    def argmax(self, *arguments: Any, **options: Any) -> Any:
+        if self.ndim == 1 and holds_symbols(self):
+            return position_of_least(-self)
+        return _boxed(self).argmax(*arguments, **options)
+
+    def searchsorted(self, value: Any, side: Any = "left", sorter: Any = None) -> Any:
+        if holds_symbols([self, value]):
+            return count_below(self, value, side)
+        return numeric(self).searchsorted(numeric(value), side, sorter)
 
 
 def broadcast(builder: Builder, *values: Any) -> Any:

@@ -11,10 +11,16 @@ from types import SimpleNamespace
 import numba
 import numpy as np
 import pytest
+import scipy.fftpack
+import scipy.linalg
+import scipy.ndimage
+import scipy.optimize
 import scipy.sparse
+import scipy.sparse.linalg
 import scipy.special
 from numpy import zeros
 from scipy.integrate import solve_ivp
+from scipy.interpolate import CubicSpline
 
 import odesweep
 from examples import TIGHT
@@ -25,6 +31,7 @@ from rates import rates_at
 STATES, PARAMETERS = {"a": 0.3, "b": 0.5, "c": 0.7}, {"k": 1.5}
 MATRIX = np.array([[1.0, 2, 0], [0, -1, 0.5], [3, 0, -2]])
 SPARSE = scipy.sparse.csr_array(MATRIX)
+FACTORS = scipy.linalg.lu_factor(MATRIX)
 SCRATCH = np.zeros(3)
 SETTINGS = {"rates": [0.1, 0.2, 0.3], "shape": math.tanh}
 NAMESPACE = SimpleNamespace(f=math.erf, g=math.cos)
@@ -123,6 +130,46 @@ def in_phases(t, y, k):
     return -rate * y
 
 
+def swallowing(t, y, k):
+    try:
+        return -y if y[0] > 0 else y
+    except Exception:
+        return 0 * y
+
+
+def swallowing_all(t, y, k):
+    try:
+        return -k * y if y[0] > 0 else y
+    except:  # noqa: E722
+        return 0 * y
+
+
+def without_else(t, y, k):
+    if y[0] > 0.2:
+        rate = k
+    elif -0.2 < y[0] <= 0.2 and y[1] < y[2]:
+        rate = 2
+    elif y[0] <= -0.2 or y[2] <= y[1]:
+        rate = 3
+    return -rate * y
+
+
+def in_many_bands(t, y, k):
+    rate = 0
+    for band in range(40):
+        if band / 20 - 1 <= y[0] < (band + 1) / 20 - 1:
+            rate = band * k
+    return rate * y
+
+
+def mass(y, size):
+    """The matrix of a chain of pendulums, with a zero where elimination would first pivot."""
+    angles = [y[i % 3] * (1 + i) for i in range(size)]
+    rows = [[(size - max(i, j)) * np.cos(a - b) for j, b in enumerate(angles)] for i, a in enumerate(angles)]
+    rows[0][-1] = 0
+    return np.array(rows)[:, ::-1]
+
+
 def enclosing():
     weights, root = np.linspace(1, 2, 3), math.sqrt
 
@@ -140,6 +187,27 @@ FUNCTIONS = {
     "clamped": clamped,
     "phases": in_phases,
     "closure": enclosing(),
+    "if on a state": lambda t, y, k: [-k * math.sqrt(h) if h > 0 else 0.0 for h in y],
+    "and, or": lambda t, y, k: -k * y if (y[0] > 0 and y[1] < y[2]) or t > 5 else y,
+    "any": lambda t, y, k: k * y if np.any(y < -0.5) or all(x > 0 for x in y) else -y,
+    "finite": lambda t, y, k: k * y if np.isfinite(y).all() and not math.isnan(y[0]) else -y,
+    "sorted": lambda t, y, k: k * np.array(sorted(y)) + y[np.argmax(y)],
+    "caught": swallowing,
+    "caught by a bare except": swallowing_all,
+    "no else": without_else,
+    "bands": in_many_bands,
+    "vectorised if": lambda t, y, k: np.vectorize(lambda x: k * x if x > 0 else 0.0)(y),
+    "piecewise": lambda t, y, k: np.piecewise(y, [y < 0.5, y < 0], [lambda x: k * x, -1.0, 2.0]),
+    "solve": lambda t, y, k: np.linalg.solve(mass(y, 3), k * y),
+    "inv": lambda t, y, k: np.linalg.inv(mass(y, 4))[:3, 1:] @ y * k,
+    "solve, larger": lambda t, y, k: scipy.linalg.solve(mass(y, 7), np.r_[y, k, y])[2:5],
+    "inv, larger": lambda t, y, k: scipy.linalg.inv(mass(y, 5))[1, 2:] * k,
+    "det": lambda t, y, k: np.linalg.det([[k, y[0]], [y[1], 2]]) * y,
+    "constant matrix": lambda t, y, k: np.linalg.solve(MATRIX, [k, y[0], y[1]]),
+    "factorised": lambda t, y, k: scipy.linalg.lu_solve(FACTORS, k * y),
+    "spsolve": lambda t, y, k: scipy.sparse.linalg.spsolve(SPARSE, k * y),
+    "spectral": lambda t, y, k: scipy.fftpack.diff(y, order=2, period=k),
+    "stencil": lambda t, y, k: k * scipy.ndimage.laplace(y, mode="constant", cval=2.0),
     "njit": compiled,
     "njit helper": lambda t, y, k: [compiled_hill(x) for x in y],
     "object": Population(np.array([1.0, 2.0])),
@@ -179,7 +247,7 @@ FUNCTIONS = {
 
 
 @pytest.mark.parametrize("function", FUNCTIONS.values(), ids=FUNCTIONS)
-@pytest.mark.filterwarnings("ignore:invalid value")
+@pytest.mark.filterwarnings("ignore:invalid value", "ignore:.*reaches no equation")
 def test_the_trace_gives_the_functions_own_rates(function):
     model, random = Model.from_function(function, STATES, PARAMETERS), np.random.default_rng(1)
     for t in np.linspace(0, 7, 15):
@@ -305,13 +373,6 @@ def test_nothing_is_patched_while_a_function_is_traced():
     assert list(tracing.result().states) == list(STATES)
 
 
-def swallowing(t, y, k):
-    try:
-        return -y if y[0] > 0 else y
-    except Exception:
-        return 0 * y
-
-
 def counting(t, y, k, calls=[]):  # noqa: B006
     calls.append(t)
     return -len(calls) * y
@@ -338,15 +399,9 @@ def truncating(t, y, k):
 @pytest.mark.parametrize(
     ("function", "message"),
     [
-        (
-            lambda t, y, k: -y if y[1] > k else y,
-            r"(?s)branches on the state b.*np\.where.*test_functions.py, line",
-        ),
-        (swallowing, "branches on the state a"),
-        (lambda t, y, k: sorted(y), "branches on the state"),
-        (halving, "over 256 paths"),
-        (lambda t, y, k: y * MATRIX[int(t)], "as an index"),
-        (lambda t, y, k: y[y > 0], "picks entries"),
+        (halving, r"(?s)over 256 paths.*np\.where"),
+        (lambda t, y, k: y * len(range(int(t))), "as an index or a size"),
+        (lambda t, y, k: y[y > 0], r"(?s)picks entries.*np\.where.*test_functions.py, line"),
         (lambda t, y, k: y * math.erf(k), "needs a plain number"),
         (truncating, "needs a plain number"),
         (lambda t, y, k: scipy.special.j0(y), "uses j0"),
@@ -361,7 +416,6 @@ def truncating(t, y, k):
         (lambda t, y, k: y if type(k) is np.float64 else -y, "its trace gives"),
         (lambda t, y, k: y.astype(np.float32), "its trace gives"),
         (lambda t, y, k: np.log(-y), "no finite rates"),
-        (lambda y, t, k: -y, "odeint"),
         (lambda t, y: -y, r"does not fit \(t, y\) and the parameters \(k\)"),
         (lambda t, y, j, k=1: -y, "k would be passed as the function's j"),
         (lambda t, y, k: y[:4] if k > 0 else y.reshape(2), "ValueError"),
@@ -371,3 +425,94 @@ def truncating(t, y, k):
 def test_what_cannot_be_traced_is_explained(function, message):
     with pytest.raises(InputError, match=message):
         Model.from_function(function, STATES, PARAMETERS)
+
+
+@pytest.mark.parametrize("size", [3, 6])
+def test_a_solve_is_accurate_whatever_the_units_of_its_rows(size):
+    random = np.random.default_rng(size)
+    matrix, units = random.normal(size=(size, size)), np.logspace(-12, 12, size)
+    model = Model.from_function(
+        lambda t, y, m: np.linalg.solve(units[:, None] * m, units * y), {"y": np.ones(size)}, {"m": matrix}
+    )
+    y = random.normal(size=size)
+    np.testing.assert_allclose(rates_at(model, 0, y), np.linalg.solve(matrix, y), rtol=1e-11)
+
+
+def test_a_mass_matrix_conserves_the_energy_of_a_double_pendulum():
+    def pendulum(t, y):
+        apart, (first, second) = y[0] - y[1], y[2:]
+        inertia = np.array([[2, np.cos(apart)], [np.cos(apart), 1]])
+        forces = np.sin(apart) * np.array([-(second**2), first**2]) - [2, 1] * np.sin(y[:2])
+        return np.concatenate([y[2:], np.linalg.solve(inertia, forces)])
+
+    model = Model.from_function(pendulum, {"angle": [1.5, 0.5], "speed": [0, 0]})
+    a, b, u, v = odesweep.solve(model, times=np.arange(10), method="rk45", **TIGHT).trajectory.values.T
+    energy = u**2 + v**2 / 2 + u * v * np.cos(a - b) - 2 * np.cos(a) - np.cos(b)
+    np.testing.assert_allclose(energy, -2 * np.cos(1.5) - np.cos(0.5), rtol=1e-7)
+
+
+def test_a_tank_that_is_guarded_by_an_if_drains_as_torricelli_says():
+    def drain(t, y, k):
+        return [-k * math.sqrt(y[0]) if y[0] > 0 else 0.0]
+
+    model = Model.from_function(drain, {"h": 1.0}, {"k": 0.3})
+    result = odesweep.solve(model, vary={"k": [0.3, 1]}, times=[1, 5], method="rk45")
+    np.testing.assert_allclose(result.trajectory[..., 0], [[0.85**2, 0.25**2], [0.25, 0]], atol=1e-5)
+
+
+class Thermostat:
+    is_on = True
+
+    def __call__(self, t, y):
+        if y[0] > 2200:
+            self.is_on = False
+        elif y[0] < -1800:
+            self.is_on = True
+        return [1000.0 if self.is_on else -1000.0]
+
+
+def test_a_flag_kept_between_calls_is_refused_and_works_as_a_state():
+    with pytest.raises(InputError, match=r"remembers.*a state with a rate of 0.*events"):
+        Model.from_function(Thermostat(), {"T": 200})
+    events = [{"when": "T > 2200", "set": {"on": 0}}, {"when": "T < -1800", "set": {"on": 1}}]
+    model = Model.from_function(
+        lambda t, y: [1000.0 if y[1] else -1000.0, 0], {"T": 200, "on": 1}, events=events
+    )
+    result = odesweep.solve(model, times=[1, 4, 7], method="rk45")
+    np.testing.assert_allclose(result.trajectory.sel(state="T"), [1200, 200, -800], rtol=1e-6)
+
+
+def test_a_delay_is_refused_and_a_chain_of_states_takes_its_place():
+    with pytest.raises(InputError, match=r"delay equation.*chain of n states.*n/delay"):
+        Model.from_function(lambda t, history, tau: -history(t - tau), {"y": 1.0}, {"tau": 1.0})
+
+    def chained(t, y, tau):
+        return np.r_[-y[-1], 100 / tau * (y[:-1] - y[1:])]
+
+    model = Model.from_function(chained, {"y": 1.0, "late": np.ones(100)}, {"tau": 1.0})
+    result = odesweep.solve(model, times=[0.5, 1.5], record="y", method="rk45")
+    # By the method of steps, y is 1 - t up to t = 1, and then gains (t - 1)^2/2.
+    np.testing.assert_allclose(result.trajectory[:, 0], [0.5, -0.375], atol=0.01)
+
+
+def test_a_fourier_transform_is_refused_and_works_as_a_matrix():
+    waves, angles = np.fft.fftfreq(8, 1 / 8), np.arange(8) * np.pi / 4
+
+    def operation(u):
+        return np.fft.ifft(-(waves**2) * np.fft.fft(u)).real
+
+    with pytest.raises(InputError, match=r"gives fft a value that varies.*for unit in np.eye\(n\)"):
+        Model.from_function(lambda t, u: operation(u), {"u": np.sin(angles)})
+    matrix = np.array([operation(unit) for unit in np.eye(8)]).T
+    model = Model.from_function(lambda t, u: matrix @ u, {"u": np.sin(angles)})
+    np.testing.assert_allclose(rates_at(model, 0, np.sin(2 * angles)), -4 * np.sin(2 * angles), atol=1e-13)
+
+
+def test_a_root_finder_is_refused_and_works_as_a_table():
+    def root(x):
+        return scipy.optimize.brentq(lambda z: z**3 - x, 0, 10)
+
+    with pytest.raises(InputError, match="CubicSpline"):
+        Model.from_function(lambda t, y: [root(y[0])], {"y": 2})
+    curve = CubicSpline(points := np.linspace(1, 9, 50), list(map(root, points)))
+    assert rates_at(Model.from_function(lambda t, y: curve(y), {"y": 2}), 0, [8]) == pytest.approx([2])

@@ -13,7 +13,7 @@ from ..algebra.polynomials import MAX_TERMS, hull_finder, sign_changes
 from ..interface import Dynamics, KernelBatch
 from ..methods.method import Method
 from ..observers import pieces
-from ..records import CROSSING, MARGIN, RESOLUTION, STATE, STATUS, TARGET, TIME
+from ..records import CROSSING, END, MARGIN, RESOLUTION, STATE, STATUS, STEP, TARGET, TIME
 from ..simd.jit import inline
 from ..simd.lanes import Lanes, Mask, absolute, bits, fma, larger, no_lane, smaller, where
 from ..simd.rows import Numbers, Rows, after, first_lane, floats, rows
@@ -21,7 +21,7 @@ from ..status import CHATTERING
 
 WIDENING = 6.0  # of MARGIN, at each try
 LATEST = 1e-6  # relative to the time: a step that ends further past the root has not located it
-STEP_SHARE = 1e-6  # of h, in the scale of the margin, which would otherwise vanish for a root at t = 0
+STEP_SHARE = 1e-6  # of a step, in the scale of the margin, which would otherwise vanish for a root at t = 0
 
 
 class Limit(Protocol):
@@ -113,7 +113,9 @@ def limiter(method: Method) -> Limit:
         if not bits(meets):
             return accepted
         to_root = kept[CROSSING] * h
-        margin = kept[MARGIN] * (absolute(t) + fma(STEP_SHARE, h, to_root))
+        # Not of h alone, or each try at a root at t = 0 would be shorter than the last.
+        whole_step = larger(smaller(record[STEP], record[END] - t), h)
+        margin = kept[MARGIN] * (absolute(t) + fma(STEP_SHARE, whole_step, to_root))
         rejected = meets & (h - to_root > 2.0 * margin)
         kept[TARGET] = where(rejected, t + (to_root + margin), kept[TARGET])
         functions.values(t, y, p, at_start)

@@ -173,6 +173,18 @@ def test_brief_conditions_conditions_on_time_and_cascades():
     np.testing.assert_allclose(rows, expected, atol=1e-7)
 
 
+def test_a_start_on_the_edge_fires_at_once_however_slowly_it_is_left():
+    model = Model(
+        parameters={"level": 1, "rate": 1, "seen": -1},
+        states={"x": "level"},
+        equations={"x": "rate"},
+        events=[{"when": "x > level", "from_edge": True, "set": {"seen": "t"}}],
+    )
+    vary = {"level": [0, 1, 12.03], "rate": [1e-4, 1, 1e4]}
+    result = odesweep.solve(model, vary=vary, times=[100], record=["seen"], method="rk45")
+    np.testing.assert_allclose(result.trajectory, 0, atol=1e-8)
+
+
 def test_events_of_one_instant():
     model = Model(
         parameters={"a": 1, "b": 2, "c": 0, "d": 0},
@@ -186,6 +198,18 @@ def test_events_of_one_instant():
         ],
     )
     assert odesweep.solve(model, times=[2], **QUICK).trajectory.values.tolist() == [[2, 1, 2, 1]]
+
+
+def test_two_crossings_within_rounding_of_each_other_both_fire():
+    twins = Model(
+        parameters={"head_start": 0},
+        states={"a": 0, "b": "head_start", "resets_a": 0, "resets_b": 0},
+        equations={"a": "2 - a", "b": "2 - b", "resets_a": "0", "resets_b": "0"},
+        events=[{"when": f"{x} > 1", "set": {x: 0, f"resets_{x}": f"resets_{x} + 1"}} for x in "ab"],
+    )
+    result = odesweep.solve(twins, times=[100], vary={"head_start": [0, 1e-15, 1e-12, 1e-9]})
+    level = 2 * (1 - np.exp(144 * np.log(2) - 100))
+    np.testing.assert_allclose(result.trajectory[:, 0], [[level, level, 144, 144]] * 4, rtol=1e-3)
 
 
 def test_a_switch_without_hysteresis_chatters():

@@ -72,16 +72,38 @@ def _with_kinks_as_choices(roots: list[Node]) -> list[Node]:
     return rewrite(roots, rule)
 
 
+def size_of_terms(gap: Node) -> Node:
+    """Of something linear in time: the sum of the sizes of its terms at t = 0, which is the scale of its rounding."""
+    order = walk([gap])
+    rates = dict(zip(order, along(order, {TIME: ONE}), strict=True))
+
+    def size(node: Node, below: list[Node]) -> Node:
+        if rates[node] is ZERO:
+            return ZERO if node is ZERO else apply("abs", node)
+        if node.op == "if":
+            return choose(node.args[0], *below[1:])
+        if node.op == "*":
+            return below[0] * below[1]
+        return below[0] / below[1] if node.op == "/" else sum(below, ZERO)
+
+    return fold([gap], size)[gap]
+
+
 def _flip_time(switch: Node) -> Node:
     side = switch.args[0]
     gap = side - switch.args[1] if switch.op in COMPARISONS else side
     [rate] = along([gap], {TIME: ONE})
+    # From the line's value at t = 0, the time rounds alike however far away it is.
+    inner = {node: node for node in walk([gap]) if node.op in JUMPS}
+    [at_zero] = substitute([gap], inner | {TIME: ZERO})
+    size = apply("max", apply("abs", side), size_of_terms(gap))
     if switch.op == "floor":
         gap = gap - switch - apply(">", rate, 0)
-    wait = -gap / rate
-    # Waiting at least until `side` changes gets past a flip that rounding has not yet shown.
-    soonest = apply("abs", side * ROUNDING / rate)
-    return choose(apply(">=", wait, 0), TIME + apply("max", wait, soonest), constant(math.inf))
+        at_zero = at_zero - (switch + apply(">", rate, 0))
+    # Waiting at least until the gap changes gets past a flip that rounding has not yet shown.
+    soonest = apply("abs", size * ROUNDING / rate)
+    time = apply("max", -at_zero / rate, TIME + soonest)
+    return choose(apply(">=", -gap / rate, 0), time, constant(math.inf))
 
 
 def _with_roots_guarded(frozen: list[Node]) -> list[Node]:

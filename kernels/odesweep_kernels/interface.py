@@ -181,7 +181,7 @@ class Quantities:
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """Each routine but `act` gives one row for each event."""
+    """Each routine but `act` and `remember` gives one row for each event."""
 
     count: int = 0
     has_conditions: bool = False
@@ -195,7 +195,18 @@ class Events:
     upcoming: Routine = UNUSED
     """The first time after t at which it is due."""
     act: Routine = UNUSED
-    """From the states and a flag for each event: the states, the held parameters, whether to stop, and a fault."""
+    """From the states, a flag for each event and the remembered values: the states, the held parameters, whether to
+    stop, and a fault."""
+    room: int = 0
+    """For executions in a run's queue. A model with no delay and no priority has none, and lacks the fields below."""
+    remembered: int = 0
+    """The values that an execution keeps from the time of its trigger."""
+    remember: Routine = UNUSED
+    """(count * remembered)"""
+    delays: Routine = UNUSED
+    priorities: Routine = UNUSED
+    persistent: Indices = field(default_factory=_empty)
+    """Zero for an event whose executions lapse when its condition turns false."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,6 +40,10 @@ SAME_TIME = 4 * RESOLUTION  # relatively; 3 * 0.1 and 0.3 are one time
 TARGET, MARGIN, CROSSING, ORIGIN, HURRIED, PER_EVENT = range(6)
 # Then, for each event: its next time, whether its condition held, and when that last fired it.
 DUE, HELD, FIRED, EVENT_MEMORY = range(4)
+# The rows from `Layout.pending` on: how many executions wait, the soonest of their times, and when the segment opened.
+WAITING, SOONEST, OPENED, PER_EXECUTION = range(4)
+# Then, for each execution in the order in which they were triggered: its time, its event, and the values it remembers.
+EXECUTION_TIME, EVENT, REMEMBERED = range(3)
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,7 @@ class Layout:
     slope: int  # f at TIME
     memory: int  # the measure's own
     seeds: int  # the largest size so far of each group of states that grows only from itself
+    pending: int  # the queue of a model whose events have a delay or a priority
     events: int
     switches: int  # the present value of each switch in time; the `p` of the model's functions starts here
     held: int  # the parameters that events set, as in `inputs`
@@ -71,6 +76,7 @@ def layout(
     constants: int,
     inputs: int,
     outputs: int,
+    pending: int = 0,
 ) -> Layout:
     """The layout of a record whose parts have these numbers of rows. `events` counts the events themselves."""
     event_rows = PER_EVENT + events * EVENT_MEMORY if events else 0
@@ -78,6 +84,7 @@ def layout(
         "slope": states,
         "memory": memory,
         "seeds": groups,
+        "pending": pending,
         "events": event_rows,
         "switches": switches,
         "held": held,

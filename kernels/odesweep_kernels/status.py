@@ -19,6 +19,7 @@ class Status(IntEnum):
     NO_DISEASE_FREE_STATE = 12
     BAD_SPLIT = 13
     CHATTERING = 14
+    TOO_MANY_PENDING = 15
 
 
 # A kernel keeps a status in a row of floats.
@@ -26,3 +27,4 @@ RUNNING, OK = float(Status.NOT_RUN), float(Status.OK)
 NOT_FINITE, TOO_MANY_STEPS = float(Status.NOT_FINITE), float(Status.TOO_MANY_STEPS)
 STEP_TOO_SMALL = float(Status.STEP_TOO_SMALL)
 STOPPED, CHATTERING = float(Status.STOPPED), float(Status.CHATTERING)
+TOO_MANY_PENDING = float(Status.TOO_MANY_PENDING)

@@ -21,6 +21,7 @@ from odesweep_kernels.interface import (
 from ..errors import InputError
 from ..expressions.derivatives import along, jacobian
 from ..expressions.graph import ONE, TIME, ZERO, Node, apply, choose, constant, simplified, symbol
+from ..model.pending import queue_of
 from . import elimination, lowering, series
 from .lowering import table
 from .program import Program
@@ -135,9 +136,13 @@ class Descriptions:
 
     def _events(self) -> Events:
         program = self.program
+        queue = queue_of(program.events)
         return Events(
             count=len(program.events),
             has_conditions=any(event.condition for event in program.events),
+            room=queue.room,
+            remembered=queue.remembered,
+            persistent=np.array([event.persistent for event in program.events], np.int32),
             # An event function must round as its condition does, or a step could pass the one and not the other.
             functions=self._quantities(program.event_functions, fuses=False),
             **{name: self._routine(nodes) for name, nodes in program.event_parts.items()},

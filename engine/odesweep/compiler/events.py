@@ -4,10 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
 
-from ..expressions.graph import ONE, TIME, ZERO, Node, apply, choose, constant, substitute, walk
+from ..expressions.graph import ONE, TIME, ZERO, Node, apply, choose, constant, substitute, symbol, walk
 from ..expressions.operations import COMPARISONS
+from ..model.pending import queue_of
 from ..model.system import Event
-from . import switches
+from . import instants, switches
 from .slots import slots
 
 NEVER = constant(math.inf)
@@ -51,7 +52,8 @@ def _round(
     now, stops, faults = {home: home for home in homes.values()}, [], []
     for event, flag in zip(events, slots("y", len(events), y), strict=True):
         if not event.persistent and event.condition:
-            flag = apply("and", flag, substitute(substitute([event.condition], values), now)[0])
+            condition = instants.snapped(substitute([event.condition], values)[0])
+            flag = apply("and", flag, substitute([condition], now)[0])
         results = substitute(event.changes.values(), values)
         for name, result in zip(
             event.changes, results if event.old_values else substitute(results, now), strict=True
@@ -62,6 +64,37 @@ def _round(
             faults.append(apply("and", flag, apply("not", usable)))
         stops += [flag] * event.stop
     return [*now.values(), _any(stops), _any(faults)]
+
+
+def _split(event: Event, kept: Sequence[Node]) -> tuple[list[Node], Event]:
+    """What a queued event works out when it is triggered, and its execution, which finds those values in `kept`."""
+    remembered = {symbol(name): node for name, node in event.remember}
+    if event.old_values:
+        early, changes = substitute(event.changes.values(), remembered), kept
+    else:
+        early = list(remembered.values())
+        changes = substitute(event.changes.values(), dict(zip(remembered, kept, strict=False)))
+    # It is alone in its round, so all values are old ones. And the queue sees to its persistence.
+    execution = Event(
+        event.name, dict(zip(event.changes, changes, strict=False)), stop=event.stop, old_values=True
+    )
+    return [*early, *[ZERO] * (len(kept) - len(early))], execution
+
+
+def _actions(
+    events: Sequence[Event], values: Mapping[Node, Node], homes: Mapping[str, Node], y: int
+) -> dict[str, list[Node]]:
+    queue = queue_of(events)
+    if not queue.room:
+        return {"act": _round(events, values, homes, y) if events else []}
+    kept = slots("y", queue.remembered, y + len(events))
+    early, executions = zip(*(_split(event, kept) for event in events), strict=True)
+    return {
+        "act": _round(executions, values, homes, y),
+        "remember": substitute([node for nodes in early for node in nodes], values),
+        "delays": substitute([event.delay or ZERO for event in events], values),
+        "priorities": substitute([event.priority or ZERO for event in events], values),
+    }
 
 
 def expressions(
@@ -76,9 +109,10 @@ def expressions(
     ]
     return {
         "functions": list(dict.fromkeys(function for own in functions for function in own)),
-        "conditions": conditions,
+        "switching": [*conditions, *(end for condition in conditions for end in instants.ends(condition))],
+        "conditions": list(map(instants.snapped, conditions)),
         "starts_on_root": starts_on_root,
         "armed_at_start": [ONE if event.fire_at_start else ZERO for event in events],
         "upcoming": substitute(map(_upcoming, events), values),
-        "act": _round(events, values, homes, y) if events else [],
+        **_actions(events, values, homes, y),
     }

@@ -9,6 +9,7 @@ from odesweep_kernels import records
 
 from ..expressions.derivatives import jacobian_diagonal
 from ..expressions.graph import TIME, ZERO, Node, apply, choose, fold, rewrite, substitute, symbol, walk
+from ..model.pending import queue_of
 from ..model.structure.extinction import self_sustained
 from ..model.system import System
 from ..support.garbage import collector_paused
@@ -91,14 +92,14 @@ class Program:
         self.checked = {name: starting[symbol(name)] for name in system.formulas if name in system.parameters}
         """The parameters with formulas, which come last among the constants."""
         self.constants += self.checked.values()
-        # Conditions are evaluated as they are written. They are followed for their break points.
-        followed = {name: parts[name] for name in ("rhs", "watched", "functions", "conditions")}
+        # Conditions are evaluated without slots for their switches, and are only followed for their break points.
+        followed = {name: parts[name] for name in ("rhs", "watched", "functions", "switching")}
         roots = [node for nodes in followed.values() for node in nodes]
         roots, self.switches = switches.find([*roots, *parts["recorded"]], len(roots))
         frozen = _regrouped(self.switches.frozen, followed)
         self.rates, self.watched, self.event_functions = frozen["rhs"], frozen["watched"], frozen["functions"]
         self.recorded = roots[len(self.switches.frozen) :]
-        self.event_parts = {name: nodes for name, nodes in parts.items() if name not in (*own, "functions")}
+        self.event_parts = {name: nodes for name, nodes in parts.items() if name not in (*own, *followed)}
         self.groups = self_sustained(self.rates, self.y)
         self.dimension, self.tangents = n, tangents
         if tangents:
@@ -109,6 +110,7 @@ class Program:
             memory=memory,
             groups=len(self.groups),
             events=len(self.events),
+            pending=queue_of(self.events).rows,
             switches=len(self.switches.values),
             held=len(held),
             constants=len(self.constants),

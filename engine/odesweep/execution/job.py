@@ -11,6 +11,7 @@ from odesweep_kernels.status import Status
 from ..analysis.sensitivity.indices import Indices
 from ..measures.measure import Measure
 from ..measures.variables import COMMON, STATUS, Variable
+from ..model.pending import queue_of
 from ..solvers.problem import Batch
 from ..store.schema import FORMAT_VERSION, Buffers, Labels, Schema, VariableLayout
 from ..study.study import Study
@@ -37,7 +38,7 @@ class Job:
             self.stored_names[name] = {variable.name: stored for stored, variable in own.items()}
             variables |= own
         system = study.problem.system
-        record = RECORD_VALUES * len(system.states) + len(system.parameters)
+        record = RECORD_VALUES * len(system.states) + len(system.parameters) + queue_of(system.events).rows
         scratch = max(1, record, *(measure.scratch_values for measure in study.measures.values()))
         self.batch = min(BATCH, max(SMALLEST_BATCH, MOST_SCRATCH_VALUES // scratch))
         table = study.sensitivity

@@ -10,11 +10,14 @@ from ..errors import InputError
 from ..expressions.derivatives import along
 from ..expressions.graph import ONE, TIME, ZERO, Node, symbol, symbols, walk
 from ..expressions.operations import COMPARISONS, LOGIC
-from ..expressions.parser import Formula
+from ..expressions.parser import RESERVED, Formula, is_name
 from ..support import checking
+from .pending import queue_of
 from .system import Event, Reader, System
 
 MOST_EVENTS, MOST_TIMES = 200, 2000
+MOST_PENDING = 100_000
+MOST_QUEUE_ROWS = 1_000_000
 NEEDS_A_CONDITION = ("fire_at_start", "from_edge", "persistent")
 
 
@@ -28,6 +31,10 @@ class EventOptions(msgspec.Struct):
     from_edge: bool = False
     old_values: bool = False
     persistent: bool = True
+    delay: Any = None
+    priority: Any = None
+    remember: Any = None
+    max_pending: Any = None
 
 
 def read(given: object, system: System) -> tuple[list[dict[str, Any]], tuple[Event, ...]]:
@@ -45,6 +52,11 @@ def read(given: object, system: System) -> tuple[list[dict[str, Any]], tuple[Eve
         raise InputError(
             f"the limit is {MOST_EVENTS} events and {MOST_TIMES:,} listed times, where a listed formula counts "
             "as an event. Repeat an event with `every`."
+        )
+    if (rows := queue_of(events).rows) > MOST_QUEUE_ROWS:
+        raise InputError(
+            f"the events' pending executions would take {rows:,} numbers in each run, and the limit is "
+            f"{MOST_QUEUE_ROWS:,}. Give the events a lower max_pending."
         )
     return tables, tuple(events)
 
@@ -74,25 +86,48 @@ def _checked(entry: object, where: str) -> dict[str, Any]:
             table["at"] = _formula(given.at, f"{where}: at")
         else:
             table["at"] = [_formula(time, f"{where}: at") for time in given.at[: MOST_TIMES + 1]]
-        if "every" in table:
-            table["every"] = _formula(given.every, f"{where}: every")
-    if "set" in table:
-        changes = checking.table(given.set, f"{where}: set")
-        table["set"] = {name: _formula(value, f"{where}: set.{name}") for name, value in changes.items()}
+    for key in ("every", "delay", "priority"):
+        if key in table:
+            table[key] = _formula(table[key], f"{where}: {key}")
+    for key in ("set", "remember"):
+        if key in table:
+            entries = checking.table(table[key], f"{where}: {key}").items()
+            table[key] = {name: _formula(value, f"{where}: {key}.{name}") for name, value in entries}
+    if "max_pending" in table:
+        table["max_pending"] = checking.count(given.max_pending, f"{where}: max_pending", MOST_PENDING)
     if not table.get("set") and not given.stop:
         raise InputError(f'{where} does nothing. Give it set = {{ S = "0.8*S" }}, or stop = true.')
     return table
 
 
-def _events(table: Mapping[str, Any], system: System, reader: Reader, where: str) -> list[Event]:
+def _action(table: Mapping[str, Any], system: System, reader: Reader, where: str) -> Event:
+    """The event, but for what triggers it."""
+    remember = {}
+    for name, text in table.get("remember", {}).items():
+        if not is_name(name) or name in RESERVED or name in system.declared:
+            raise InputError(
+                f"{where} cannot remember a value as {checking.shown(name)}. Choose a name that is not in use."
+            )
+        remember[name] = reader(text, f"{where}, remember.{name}")
+    change_reader = system.reader(remember) if remember else reader
     changes = {}
     for name, text in table.get("set", {}).items():
         if name in system.definitions:
             raise InputError(f"{where} cannot set {name}: it is a definition. Set one of its parts.")
         checking.choice(name, system.settable, f"{where} cannot set the unknown name")
-        changes[name] = reader(text, f"{where}, set.{name}")
-    flags: dict[str, Any] = {key: value for key, value in table.items() if isinstance(value, bool)}
-    event = Event(where, changes, **flags)
+        changes[name] = change_reader(text, f"{where}, set.{name}")
+    keys: dict[str, Any] = {key: value for key, value in table.items() if isinstance(value, bool)}
+    keys |= {key: reader(table[key], f"{where}, {key}") for key in ("delay", "priority") if key in table}
+    event = Event(
+        where, changes, remember=tuple(remember.items()), max_pending=table.get("max_pending"), **keys
+    )
+    if event.delay and event.delay.op == "number" and not event.delay.value >= 0:
+        raise InputError(f"{where}: delay must be zero or more, got {event.delay.value:g}.")
+    return event
+
+
+def _events(table: Mapping[str, Any], system: System, reader: Reader, where: str) -> list[Event]:
+    event = _action(table, system, reader, where)
     if "when" in table:
         return [event._replace(condition=_condition(table["when"], system, reader, where))]
     listed = table["at"] if isinstance(table["at"], list) else [table["at"]]
@@ -133,9 +168,17 @@ def _condition(text: str, system: System, reader: Reader, where: str) -> Node:
     if not gaps:
         return node
     flow = dict(zip(map(symbol, system.states), system.rates, strict=True)) | {TIME: ONE}
-    if any(change is not ZERO for change in along(gaps, flow)):
-        raise InputError(
-            f"{where}: a quantity that moves is never exactly equal to another. "
-            "Use < or >, with an event for each direction, or `at` for a time."
-        )
+    for gap, change in zip(gaps, along(gaps, flow), strict=True):
+        if change is not ZERO and not _is_linear_in_time(gap, system):
+            raise InputError(
+                f"{where}: a quantity that moves is never exactly equal to another, unless both are linear in t "
+                "and hold no state. Use < or >, with an event for each direction, or `at` for a time."
+            )
     return node
+
+
+def _is_linear_in_time(node: Node, system: System) -> bool:
+    """Piece by piece, as mod(t, 24) is, so that the times of its roots can be worked out."""
+    rates = along(walk([node]), {TIME: ONE})
+    is_straight = all(curvature is ZERO for curvature in along(rates, {TIME: ONE}))
+    return is_straight and set(symbols([node])).isdisjoint(system.states)

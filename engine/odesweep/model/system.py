@@ -40,6 +40,17 @@ class Event(NamedTuple):
     from_edge: bool = False
     old_values: bool = False
     persistent: bool = True
+    delay: Node | None = None
+    priority: Node | None = None
+    remember: tuple[tuple[str, Node], ...] = ()
+    """Names that only `changes` may use, each for a value from the time of the trigger."""
+    max_pending: int | None = None
+
+    @property
+    def causes(self) -> list[Node]:
+        """All its formulas but the right sides of `changes`."""
+        timing = (*self.times, self.every, self.condition, self.delay, self.priority)
+        return [*filter(None, timing), *(node for _, node in self.remember)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +89,9 @@ class System:
     def _expansions(self) -> dict[Node, Node]:
         return {symbol(name): node for name, node in self.definitions.items()}
 
-    def reader(self) -> Reader:
-        """For several formulas, which then share the limit on operations."""
-        parser = Parser(self.declared)
+    def reader(self, further: Collection[str] = ()) -> Reader:
+        """For several formulas, which then share the limit on operations. They may use the `further` names too."""
+        parser = Parser(dict.fromkeys([*self.declared, *further]) if further else self.declared)
         return lambda text, where: substitute([_parsed(text, parser, where)], self._expansions)[0]
 
     def expression(self, text: Formula, where: str) -> Node:

@@ -25,6 +25,8 @@ ADVICE = {
     Status.OUT_OF_ROOM: "More was found than is stored. Raise count, max_branches or max_points.",
     Status.NO_DISEASE_FREE_STATE: "R0 is not defined there.",
     Status.CHATTERING: "Events fire without end near t_last. Put a gap between conditions, or stop the run first.",
+    Status.TOO_MANY_PENDING: "More executions of events were waiting at t_last than there is room for. "
+    "Raise the event's max_pending.",
     Status.BAD_SPLIT: "The split in [infection] does not meet the conditions for R0 there.",
 }
 

@@ -15,7 +15,11 @@ def _does_nothing(event: Event, fixed: dict[Node, Node]) -> bool:
         return True
     if event.stop:
         return False
-    return simplified(event.changes.values(), fixed) == simplified(map(symbol, event.changes), fixed)
+    if event.delay and event.old_values:
+        return False  # even x = x then puts an earlier value back
+    remembered = {symbol(name): simplified([node], fixed)[0] for name, node in event.remember}
+    known = fixed | {name: node for name, node in remembered.items() if node.op == "number"}
+    return simplified(event.changes.values(), known) == simplified(map(symbol, event.changes), fixed)
 
 
 def without_events(problem: Problem, measure: str, free: Collection[str] = ()) -> Problem:

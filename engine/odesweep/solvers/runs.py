@@ -128,7 +128,10 @@ class Runs:
             runaway = (large & (doubling > 0) & (doubling < instant)) | (np.abs(self.states) > HUGE)
         self.status[stuck & ~unstarted & runaway.any(axis=0)] = Status.DIVERGED
         if np.isnan(self.table[integrator.layout.events : integrator.layout.switches, stuck]).any():
-            self.batch.notes.append("an event's `at` is NaN, or its `every` is not above zero")
+            self.batch.notes.append(
+                "an event's `at`, `delay` or `priority` is NaN, its `delay` is below zero, "
+                "or its `every` is not above zero"
+            )
         if self.lacks_stiff_method:
             self.batch.notes.append(
                 f"the model is too large for the stiff method: {integrator.descriptions.stiff}".rstrip(".")

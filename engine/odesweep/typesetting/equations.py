@@ -22,6 +22,10 @@ EVENT_OPTIONS = {
     "persistent": (None, "unless an earlier event made it false"),
     "from_edge": ("also on leaving the edge at the start", None),
 }
+DELAYED_OPTIONS = {
+    "old_values": ("using the values from before the wait", None),
+    "persistent": (None, "unless the condition turned false meanwhile"),
+}
 
 render = partial(rendered, str(__package__), "model.html")
 
@@ -40,7 +44,9 @@ def names(model: Tables) -> Collection[str]:
     return {*values(model), *model["define"]}
 
 
-def _event(event: Tables, typeset: Callable[[Formula], Markup]) -> Markup:
+def _event(event: Tables, declared: Collection[str]) -> Markup:
+    remembered = event.get("remember", {})
+    typeset = partial(mathml.formula, names={*declared, *remembered} if remembered else declared)
     if "when" in event:
         trigger = "When " + typeset(event["when"])
     else:
@@ -48,13 +54,20 @@ def _event(event: Tables, typeset: Callable[[Formula], Markup]) -> Markup:
         trigger = f"At time{'s' * (len(times) > 1)} " + Markup(", ").join(map(typeset, times))
     if "every" in event:
         trigger += " and then every " + typeset(event["every"])
-    actions = [mathml.name(name) + " ← " + typeset(value) for name, value in event.get("set", {}).items()]
-    options = [words[not event[key]] for key, words in EVENT_OPTIONS.items() if key in event]
+    actions = ["remember " + mathml.name(name) + " = " + typeset(value) for name, value in remembered.items()]
+    if "delay" in event:
+        actions.append("wait for " + typeset(event["delay"]))
+    actions += [mathml.name(name) + " ← " + typeset(value) for name, value in event.get("set", {}).items()]
+    if "priority" in event:
+        actions.append("with priority " + typeset(event["priority"]))
+    wording = EVENT_OPTIONS | DELAYED_OPTIONS if "delay" in event else EVENT_OPTIONS
+    options = [words[not event[key]] for key, words in wording.items() if key in event]
     return render("event", trigger, [*actions, *filter(None, options)])
 
 
 def model_section(model: Tables, anchor: str, free: int) -> Markup:
-    room, typeset = Room(free), partial(mathml.formula, names=names(model))
+    declared = names(model)
+    room, typeset = Room(free), partial(mathml.formula, names=declared)
 
     def rows(table: Tables, left: Callable[[str], Markup] = mathml.name) -> list[Markup]:
         made = []
@@ -65,7 +78,7 @@ def model_section(model: Tables, anchor: str, free: int) -> Markup:
         return list(filter(None, made))
 
     infection = model.get("infection", {})
-    events = (room.take("an event", _event(event, typeset)) for event in model.get("events", []))
+    events = (room.take("an event", _event(event, declared)) for event in model.get("events", []))
     return render(
         "model",
         anchor,

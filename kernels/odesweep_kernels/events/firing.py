@@ -42,10 +42,10 @@ from ..simd.lanes import (
 from ..simd.rows import Rows, after, rows
 from ..status import CHATTERING, NOT_FINITE, STOPPED
 from ..stepping.breaks import LaneUpdate, segment_opener
+from . import pending
 
 ROOT_WAIT = 1e-3  # of the first step: a run that starts on the root of an event function has left it by then
 SAME_TIME_AT_ZERO = 1e-300  # where the relative SAME_TIME vanishes
-JUST_AFTER = 4 * SAME_TIME  # relatively; far enough to be another time
 MOST_ROUNDS = 1000  # of events that fire one another at one instant
 MOST_HURRIED = 1000.0
 # An event chatters if it fires twice within this share of the time so far, or of the clock's reading.
@@ -61,7 +61,7 @@ def _memory(model: Dynamics, record: Rows, event: int) -> Rows:
 def _fire(model: Dynamics, chosen: Mask, record: Rows) -> tuple[Mask, Lanes]:
     """Fire events in the chosen lanes, in rounds, until none is left to fire at this instant.
 
-    It overwrites the states, the held parameters, the events' memory and STATUS.
+    It overwrites the states, the held parameters, the events' memory, their queue and STATUS.
     Returns the lanes in which an event fired, and the shortest time since a condition had fired the same one before.
     """
     events = model.events
@@ -70,15 +70,19 @@ def _fire(model: Dynamics, chosen: Mask, record: Rows) -> tuple[Mask, Lanes]:
     m = model.events.count
     t, y, p = record[TIME], after(record, STATE), after(record, layout.switches)
     changed = n + layout.constants - layout.held
-    states_and_flags, found, result = rows(model, n + m), rows(model, m), rows(model, changed + 2)
+    states_and_flags = rows(model, n + m + events.remembered)
+    found, result = rows(model, m), rows(model, changed + 2)
     now = fma(SAME_TIME, absolute(t), t)
-    fired = no_lane(t)
+    fired = stopped = no_lane(t)
     gap = broadcast(math.inf, t)
     earlier = t - fma(SAME_TIME, absolute(t), SAME_TIME_AT_ZERO)
     planned = rows(model, m)
     moved = rows(model, m)
-    for _ in range(MOST_ROUNDS):
+    firing = chosen
+    for _ in range(MOST_ROUNDS + events.room):
         events.conditions(t, y, p, found)
+        # A stop triggers nothing more, but what is due at its instant is still executed.
+        unfinished = firing
         firing = no_lane(t)
         for e in range(m):
             kept = _memory(model, record, e)
@@ -88,6 +92,8 @@ def _fire(model: Dynamics, chosen: Mask, record: Rows) -> tuple[Mask, Lanes]:
             fires = turned | (chosen & (kept[DUE] <= now))
             states_and_flags[n + e] = where(fires, 1.0, 0.0)
             firing = firing | fires
+        if events.room:
+            firing = pending.exchange(model, unfinished, now, found, after(states_and_flags, n), record)
         if not bits(firing):
             return fired, gap
         for i in range(n):
@@ -99,7 +105,8 @@ def _fire(model: Dynamics, chosen: Mask, record: Rows) -> tuple[Mask, Lanes]:
             record[row] = where(firing, result[i], record[row])
         events.upcoming(now, y, p, found)
         events.upcoming(earlier, y, p, moved)
-        faulty, stopped = result[changed + 1] != 0.0, result[changed] != 0.0
+        faulty = result[changed + 1] != 0.0
+        stopped |= firing & (result[changed] != 0.0)
         for e in range(m):
             kept = _memory(model, record, e)
             # An event whose time has just been set to this instant fires in the next round.
@@ -108,7 +115,8 @@ def _fire(model: Dynamics, chosen: Mask, record: Rows) -> tuple[Mask, Lanes]:
             faulty = faulty | is_nan(due)
         record[STATUS] = where(firing & faulty, NOT_FINITE, where(firing & stopped, STOPPED, record[STATUS]))
         fired = fired | firing
-        chosen = firing & ~faulty & ~stopped
+        firing = firing & ~faulty
+        chosen = firing & ~stopped
     record[STATUS] = where(chosen, CHATTERING, record[STATUS])
     return fired, gap
 
@@ -122,11 +130,13 @@ def _resumer(rhs: RightHandSide) -> LaneUpdate:
         open_segment(model, chosen, record)
         for e in range(model.events.count):
             record[BREAK] = smaller(_memory(model, record, e)[DUE], record[BREAK])
+        if model.events.room:
+            pending.open_segment(model, chosen, record)
         if model.events.has_conditions and model.layout.has_switches:
             # A condition such as t > 5 turns true only after its break point.
             t = record[TIME]
             own = after(record, model.layout.events)
-            soon = fma(JUST_AFTER, larger(absolute(t), smaller(record[END] - t, 1.0)), t)
+            soon = pending.just_after(t, record[END])
             own[TARGET] = where(chosen & (soon > t), soon, own[TARGET])
 
     return resume

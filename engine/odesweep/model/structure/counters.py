@@ -15,7 +15,7 @@ def counters(system: System) -> tuple[int, ...]:
     causes = {name: [rate] for name, rate in zip(system.states, system.rates, strict=True)}
     stopping = []
     for event in system.events:
-        trigger = [node for node in (*event.times, event.every, event.condition) if node]
+        trigger = event.causes
         stopping += trigger if event.stop else []
         for name, value in event.changes.items():
             if name not in causes:  # a parameter, which any equation may use

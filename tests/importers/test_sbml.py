@@ -17,83 +17,21 @@ from odesweep.expressions.graph import evaluate
 from odesweep.model.loading import builtin_names
 from odesweep.model.model import system_of, tables_of
 from rates import rates_at
-
-libsbml = pytest.importorskip("libsbml", reason="the extra sbml is not installed")
-
-MATHML = '<math xmlns="http://www.w3.org/1998/Math/MathML">{}</math>'
-LEVELS = {
-    2: 'xmlns="http://www.sbml.org/sbml/level2/version4" level="2" version="4"',
-    3: 'xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"',
-}
-
-
-def math_of(formula):
-    if formula.startswith("<"):
-        return MATHML.format(formula)
-    return libsbml.writeMathMLToString(libsbml.parseL3Formula(formula)).partition("?>")[2]
-
-
-def element(tag, formula=None, inner="", **attributes):
-    listed = "".join(f' {key}="{value}"' for key, value in attributes.items())
-    return f"<{tag}{listed}>{math_of(formula) if formula else ''}{inner}</{tag}>"
-
-
-def lists(**contents):
-    return "".join(element(f"listOf{kind}", inner="".join(entries)) for kind, entries in contents.items())
-
-
-def document(level=3, attributes="", **contents):
-    body = f"<sbml {LEVELS[level]}><model {attributes}>{lists(**contents)}</model></sbml>"
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{body}\n'
-
-
-def parameter(name, value=None):
-    return element("parameter", id=name, constant="false", **({} if value is None else {"value": value}))
-
-
-def compartment(name, size):
-    return element("compartment", id=name, size=size, constant="false")
-
-
-def species(name, **given):
-    usual = dict.fromkeys(("hasOnlySubstanceUnits", "boundaryCondition", "constant"), "false")
-    return element("species", id=name, compartment="cell", **usual | given)
-
-
-def reaction(name, law, reactant, local="", **given):
-    reference = element(
-        "speciesReference", species=reactant, constant="false", **{"stoichiometry": 1} | given
-    )
-    inner = lists(Reactants=[reference]) + element("kineticLaw", law, local)
-    return element("reaction", inner=inner, id=name, reversible="false")
-
-
-def event(trigger, inner="", held_before="true", **changes):
-    start = element("trigger", trigger, initialValue=held_before, persistent="true")
-    assignments = [element("eventAssignment", formula, variable=name) for name, formula in changes.items()]
-    return element(
-        "event", inner=start + inner + lists(EventAssignments=assignments), useValuesFromTriggerTime="true"
-    )
-
-
-def rule(kind, name, formula):
-    return element(f"{kind}Rule", formula, variable=name)
-
-
-def initially(name, formula):
-    return element("initialAssignment", formula, symbol=name)
-
-
-def function(name, formula):
-    return element("functionDefinition", formula, id=name)
-
-
-DECAY = {
-    "Compartments": [compartment("cell", 2)],
-    "Species": [species("A", initialAmount=6)],
-    "Parameters": [parameter("k", 0.5)],
-    "Reactions": [reaction("loss", "cell*k*A", "A")],
-}
+from sbml_text import (
+    DECAY,
+    LEVELS,
+    compartment,
+    document,
+    element,
+    event,
+    function,
+    initially,
+    lists,
+    parameter,
+    reaction,
+    rule,
+    species,
+)
 
 
 @pytest.fixture
@@ -206,6 +144,102 @@ def test_events_keep_amounts_and_leave_initial_assignments_alone(load):
     assert (result.status, result.t_last) == (2, pytest.approx(3))
 
 
+def delay(formula):
+    return element("delay", formula)
+
+
+def priority(formula):
+    return element("priority", formula)
+
+
+def at_the_end(model, *names):
+    return odesweep.solve(model, times=[10], record=names, method="rk45", **TIGHT).trajectory.values[0]
+
+
+def test_delays_with_either_kind_of_values_and_persistence(load):
+    names = ("old", "new", "lapsed", "instant")
+    model = load(
+        Parameters=[parameter(name, 0) for name in names],
+        Events=[
+            event("time >= 1", delay("2*time"), old="time"),
+            event("time >= 1", delay("2*time"), old_values="false", new="time"),
+            event("time >= 1 && time < 2", delay("2"), persistent="false", lapsed="1"),
+            event("time == 1", delay("2"), persistent="false", lapsed="2"),
+            event("time % 3 == 0", delay("0.5"), instant="instant + time"),
+        ],
+    )
+    np.testing.assert_allclose(at_the_end(model, *names), [1, 3, 0, 18])
+
+
+def test_a_delayed_concentration_holds_in_the_compartment_of_its_execution(load):
+    model = load(
+        **DECAY,
+        Events=[event("time >= 1", delay("2"), A="cell + time", k="0"), event("time >= 2", cell="5*cell")],
+    )
+    np.testing.assert_allclose(at_the_end(model, "A", "cell"), [3, 10])
+
+
+def test_priorities_order_an_instant_and_a_tie_that_matters_is_named(load):
+    def ordered(*ranks):
+        events = [
+            event("time >= 1", priority(rank), old_values="false", order=f"10*order + {digit}")
+            for digit, rank in enumerate(ranks, 1)
+        ]
+        return at_the_end(load(Parameters=[parameter("order", 0)], Events=events), "order")
+
+    assert ordered("1", "3", "2") == 231
+    with pytest.warns(UserWarning, match="SBML orders them at random"):
+        assert ordered("1", "3", "3") == 231
+    apart = [event("time >= 1", priority("1"), **{name: "1"}) for name in "ab"]
+    load(Parameters=[parameter("a", 0), parameter("b", 0)], Events=apart)
+
+
+def test_a_delay_of_zero_is_none(load):
+    assert load(**DECAY, Events=[event("A < 1", delay("0"), A="2")]) == load(
+        **DECAY, Events=[event("A < 1", A="2")]
+    )
+
+
+def test_a_parameter_that_only_an_event_writes_needs_no_value(load):
+    with pytest.warns(UserWarning, match="parameter halved to be 0 until"):
+        model = load(
+            **DECAY | {"Parameters": [parameter("k", 0.5), parameter("halved")]},
+            Events=[event("A < 1.5", halved="time")],
+        )
+    assert at_the_end(model, "halved") == pytest.approx(2 * math.log(2))
+
+
+LAYOUT, RENDER = (
+    f"http://www.sbml.org/sbml/level3/version1/{name}/version1" for name in ("layout", "render")
+)
+GLYPH = '<l:layout l:id="1 é">\n<l:dimensions l:width="wide"/><r:nonsense/></l:layout>'
+DRAWINGS = {
+    "elements": (3, f'xmlns:l="{LAYOUT}" xmlns:r="{RENDER}"', f"<l:listOfLayouts>{GLYPH}</l:listOfLayouts>"),
+    "outside the list": (3, f"l:required = 'true' xmlns:l='{LAYOUT}'\nxmlns:r='{RENDER}'", f"{GLYPH}<l:a/>"),
+    "default namespace": (3, "", f'<listOfLayouts xmlns="{LAYOUT}"><layout/></listOfLayouts><!-- a -->'),
+    "in Level 2": (2, f'l:required="false" xmlns:l="{LAYOUT}"', ""),
+    "annotation": (
+        2,
+        'xmlns:l="http://projects.eml.org/bcb/sbml/level2" xmlns:r="urn:r"',
+        f"<annotation><l:listOfLayouts>{GLYPH}</l:listOfLayouts></annotation>",
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", DRAWINGS)
+def test_faults_in_drawings_are_ignored_and_others_keep_their_line(load, kind):
+    level, declarations, drawing = DRAWINGS[kind]
+    plain = document(level, attributes='name="Décès"', Parameters=[parameter("k", 1)])
+    drawn = plain.replace("<sbml ", f"<sbml {declarations} ").replace("<listOfPar", f"{drawing}<listOfPar")
+    assert load(drawn) == load(plain)
+    with pytest.raises(InputError, match=f"line {drawn.count(chr(10))} is not valid SBML"):
+        load(drawn.replace('value="1"', 'value="one"'))
+
+
+def test_groups_are_ignored(load):
+    assert load(with_package("groups")) == load(**DECAY)
+
+
 def test_reserved_ids_get_an_underscore(load):
     names = {"t": 2, "t_": 3, "step": 5, "pi": 7}
     product = f"<apply><times/>{''.join(f'<ci>{name}</ci>' for name in names)}<pi/></apply>"
@@ -283,9 +317,7 @@ REFUSED = {
     "SBML delays.*rateRule": with_rate("delay(x, 1)"),
     "algebraic rules": document(**DECAY, Rules=[element("algebraicRule", "k - 1")]),
     "fast reactions.*reaction r": document(level=2, Reactions=[FAST]),
-    "event delays": document(**DECAY, Events=[event("A < 1", element("delay", "1"), A="2")]),
-    "event priorities": document(**DECAY, Events=[event("A < 1", element("priority", "1"), A="2")]),
-    "package comp": with_package("comp"),
+    "never exactly equal": document(**DECAY, Events=[event("A == 1", A="2")]),
     "package fbc": with_package("fbc"),
     "Level 1": '<sbml xmlns="http://www.sbml.org/sbml/level1" level="1" version="2"><model/></sbml>',
     "not SBML.*<html>": "<html></html>",

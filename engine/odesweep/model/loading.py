@@ -70,7 +70,7 @@ def _sbml(path: Path) -> Model:
         document = parse_sbml(text)
         from ..importers.sbml.conversion import tables_of_sbml
 
-        model = from_tables(tables_of_sbml(document.getModel(), path.stem))
+        model = from_tables(tables_of_sbml(document, path))
     atol = _fitting_atol(system_of(model))
     return with_solver(model, {"atol": atol}) if atol < DEFAULT_ATOL else model
 

@@ -8,6 +8,7 @@ import math
 import warnings
 from collections import ChainMap, defaultdict
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 from ...errors import InputError, suggest
@@ -16,13 +17,17 @@ from ...expressions.graph import ONE, TIME, ZERO, Node, apply, constant, symbol,
 from ...expressions.parser import RESERVED
 from ...expressions.writing import nodes_in, written
 from ...support.files import shown
-from .document import has_math, label
+from .composition import flatten
+from .document import check_features, has_math, label
 from .mathml import Formulas
 
 
-def tables_of_sbml(source: Any, name: str) -> dict[str, Any]:
+def tables_of_sbml(document: Any, path: Path) -> dict[str, Any]:
+    flatten(document, path)
+    source = document.getModel()
+    check_features(source)
     title = shown(" ".join(source.getName().split()), 200)
-    return {"name": name, "description": title, **written(_Conversion(source).tables())}
+    return {"name": path.stem, "description": title, **written(_Conversion(source).tables())}
 
 
 def _references(reaction: Any) -> Iterator[tuple[int, Any]]:
@@ -49,6 +54,23 @@ def _users(formulas: dict[str, Node]) -> dict[str, list[str]]:
 
 def _on(condition: Node) -> dict[str, Any]:
     return {"when": f"{condition.value:g}" if condition.op == "number" else condition, "from_edge": True}
+
+
+def _warn_of_ties(events: dict[str, dict[str, Any]], users: dict[str, list[str]]) -> None:
+    """SBML draws lots between equal priorities. That shows where one event changes what the other uses or sets."""
+    touching = defaultdict(list)
+    for place, event in events.items():
+        for name in {*symbols(nodes_in(event)), *event["set"]}:
+            touching[event["priority"], name].append(place)
+    for place, event in events.items():
+        for name in sorted(_reached(event["set"], users)):
+            if other := next((other for other in touching[event["priority"], name] if other != place), None):
+                warnings.warn(
+                    f"Where {place} and {other} fall due together, SBML orders them at random, since they have "
+                    "one priority. Here they act in the order of their triggers, and then in the file's.",
+                    stacklevel=1,
+                )
+                return
 
 
 class _Conversion:
@@ -95,8 +117,8 @@ class _Conversion:
         self._read_starts()
         fluxes = self._read_reactions()
         self._balance_species(fluxes, targets)
-        events = [self._event(event, assigned) for event, assigned in zip(events, assignments, strict=True)]
-        events = [event for event in events if event["set"]] + self._constraints()
+        events = self._events([pair for pair in zip(events, assignments, strict=True) if pair[1]])
+        events += self._constraints()
         self._define_rates()
         targets = {name for event in events for name in event.get("set", ())}
         self._check_unset(events, targets)
@@ -281,16 +303,49 @@ class _Conversion:
 
         self.define |= {name: rate(*asked) for name, asked in self.asked_rates.items()}
 
-    def _event(self, event: Any, assigned: dict[str, Node]) -> dict[str, Any]:
-        trigger, changes = event.getTrigger(), {}
+    def _events(self, events: list[tuple[Any, dict[str, Node]]]) -> list[dict[str, Any]]:
+        timings = [self._timing(event) for event, _ in events]
+        tables = [
+            self._event(event, self._action(event, assigned, any(timings)) | timing)
+            for (event, assigned), timing in zip(events, timings, strict=True)
+        ]
+        ranked = {
+            label(event): table
+            for (event, _), table in zip(events, tables, strict=True)
+            if "priority" in table
+        }
+        if len(ranked) > 1:
+            _warn_of_ties(ranked, _users(self.define))
+        return tables
+
+    def _timing(self, event: Any) -> dict[str, Node]:
+        given = {"delay": event.getDelay(), "priority": event.getPriority()}
+        timing = {
+            key: self.formulas.read(own, self.scope, event) for key, own in given.items() if has_math(own)
+        }
+        if timing.get("delay") is ZERO:
+            del timing["delay"]  # many tools write it for none
+        return timing
+
+    def _action(self, event: Any, assigned: dict[str, Node], may_wait: bool) -> dict[str, Any]:
+        action: dict[str, Any] = {"old_values": event.getUseValuesFromTriggerTime()}
+        if may_wait and action["old_values"] and assigned.keys() & self.amounts.keys():
+            # The concentration is that of the trigger's time, but the compartment has its size at the execution.
+            kept = {name: self._new_name(f"{name}_assigned") for name in assigned}
+            action = {"remember": {kept[name]: value for name, value in assigned.items()}}
+            assigned = {name: symbol(kept[name]) for name in assigned}
+        changes = {}
         for name, value in assigned.items():
             if name in self.amounts:
                 changes[self.amounts[name]] = value * self._size(self.elements[name])
             else:
                 changes[name] = value
-        action = {"set": changes, "old_values": event.getUseValuesFromTriggerTime()}
+        return {"set": changes, **action}
+
+    def _event(self, event: Any, action: dict[str, Any]) -> dict[str, Any]:
+        trigger = event.getTrigger()
         condition = truth(self.formulas.read(trigger, self.scope, event))
-        if condition.op == "==" and TIME in condition.args:
+        if condition.op == "==" and TIME in condition.args and "delay" not in action:
             # The time is equal to something for one instant, at which the event fires.
             moment = condition.args[condition.args[0] is TIME]
             if self.varying.isdisjoint(symbols([moment])):
@@ -311,12 +366,20 @@ class _Conversion:
     def _check_unset(self, events: list[dict[str, Any]], targets: set[str]) -> None:
         used = set(symbols(nodes_in([self.starts, self.rates, self.define, events])))
         for name in self.unset:
-            if name in used or name in targets or name in self.rates or name in self.amounts:
-                element = self.elements[name]
-                if element.getElementName() != "compartment":
-                    raise InputError(f"{label(element)} has no value. Give it one, or an initial assignment.")
+            element = self.elements[name]
+            is_needed = name in used or name in self.rates or name in self.amounts
+            if element.getElementName() == "compartment" and (is_needed or name in targets):
                 warnings.warn(f"Took the size of {label(element)} to be 1. The file has none.", stacklevel=1)
                 self.starts[name] = ONE
+            elif is_needed:
+                raise InputError(f"{label(element)} has no value. Give it one, or an initial assignment.")
+            elif name in targets:
+                # It only notes what an event finds, so no other value depends on this choice.
+                warnings.warn(
+                    f"Took {label(element)} to be 0 until an event sets it. The file gives it no value.",
+                    stacklevel=1,
+                )
+                self.starts[name] = ZERO
 
     def _define_non_finite(self, targets: set[str]) -> None:
         """A parameter must be finite, and a definition need not be."""

@@ -6,6 +6,7 @@ from xml.parsers import expat
 
 from ...errors import InputError
 from ...support.files import is_undecided, readings, shown
+from .drawings import without_drawings
 
 SIZE_LIMIT = 50 * 10**6
 # libSBML recurses, and turns a long sum into a deep tree. Far past these it would crash the process.
@@ -14,8 +15,9 @@ MOST_OPERANDS = 10_000
 MOST_LEAVES = 400_000  # libSBML takes over a kilobyte for each
 
 PACKAGE = re.compile(r"https?://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
-WITHOUT_MATHEMATICS = ("layout", "render", "l3v2extendedmath")
+ACCEPTED_PACKAGES = ("layout", "render", "groups", "comp", "l3v2extendedmath")
 _DECLARATION = re.compile(r"<\?xml\s[^>]*>")
+_COMP_PREFIX = re.compile(r"""xmlns:([^\s=]+)\s*=\s*["']http://www\.sbml\.org/sbml/level3/version\d+/comp/""")
 _LEAF_END = re.compile(r"</(?:\w+:)?c[in]\b")
 
 
@@ -47,18 +49,32 @@ def parse_sbml(text: str) -> Any:
             f"the formulas hold more than {MOST_LEAVES:,} names and numbers, which is the limit."
         )
     _check_outline(text)
+    text = _with_usual_prefix(without_drawings(text))
     document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{text}')
     if document.getLevel() == 1:
         unsupported("Level 1 files", "this is one", "Save it as Level 2 or 3.")
+    if fault := complaint(document):
+        raise InputError(fault)
+    if document.getModel() is None:
+        raise InputError("the SBML document holds no model.")
+    return document
+
+
+def _with_usual_prefix(text: str) -> str:
+    """Under any prefix but comp, libSBML misreads that package, or crashes."""
+    for prefix in map(re.escape, set(_COMP_PREFIX.findall(text)) - {"comp"}):
+        text = re.sub(rf"(?<=[</\s]){prefix}(?=:)|(?<=xmlns:){prefix}(?=\s*=)", "comp", text)
+    return text
+
+
+def complaint(document: Any) -> str | None:
+    """The first error that libSBML has logged."""
     for error in map(document.getError, range(document.getNumErrors())):
         if error.isError() or error.isFatal():
             detail = re.split(r"Reference:.*", error.getMessage())[-1].strip() or error.getMessage()
-            complaint = shown(" ".join(f"{error.getShortMessage()}. {detail}".split()), 400)
-            raise InputError(f"line {error.getLine()} is not valid SBML. {complaint}")
-    if document.getModel() is None:
-        raise InputError("the SBML document holds no model.")
-    _check_features(document.getModel())
-    return document
+            words = shown(" ".join(f"{error.getShortMessage()}. {detail}".split()), 400)
+            return f"line {error.getLine()} is not valid SBML. {words}"
+    return None
 
 
 def _check_outline(text: str) -> None:
@@ -103,12 +119,13 @@ def _check_root(name: str, attributes: dict[str, str]) -> None:
     if name.rpartition(":")[2] != "sbml":
         raise InputError(f"this is not SBML: it begins with <{shown(name)}>. Export the model as SBML.")
     for value in attributes.values():
-        if (package := PACKAGE.fullmatch(value)) and package[1] not in WITHOUT_MATHEMATICS:
-            remedy = "Flatten the model first." if package[1] == "comp" else "Export it as core SBML."
-            unsupported("packages", f"the file uses the package {shown(package[1])}", remedy)
+        if (package := PACKAGE.fullmatch(value)) and package[1] not in ACCEPTED_PACKAGES:
+            unsupported(
+                "packages", f"the file uses the package {shown(package[1])}", "Export it as core SBML."
+            )
 
 
-def _check_features(model: Any) -> None:
+def check_features(model: Any) -> None:
     for rule in model.getListOfRules():
         if rule.isAlgebraic() and has_math(rule):
             unsupported(
@@ -117,8 +134,3 @@ def _check_features(model: Any) -> None:
     for reaction in model.getListOfReactions():
         if reaction.isSetFast() and reaction.getFast():
             unsupported("fast reactions", f"{label(reaction)} is one", "Give it a large rate instead.")
-    for event in model.getListOfEvents():
-        if has_math(event.getDelay()):
-            unsupported("event delays", f"{label(event)} has a delay", "Put the time in its trigger.")
-        if has_math(event.getPriority()):
-            unsupported("event priorities", f"{label(event)} has a priority", "Events act in file order.")

@@ -36,6 +36,7 @@ from .status import NOT_FINITE, OK, RUNNING, STEP_TOO_SMALL, TOO_MANY_STEPS
 from .stepping.breaks import segment_opener
 from .stepping.control import controller
 from .stepping.error_norm import error_norm
+from .stepping.pulses import shorten_for_pulses
 from .stepping.stiffness import stiffness_detector
 from .stepping.troughs import watch_troughs
 
@@ -152,13 +153,15 @@ def build(variant: Variant) -> Callable[[Dynamics, KernelBatch], None]:
         n = model.size
         y, f, p = after(record, STATE), after(record, layout.slope), after(record, layout.switches)
         k, new, weight = rows(model, scratch(model)), rows(model, n), rows(model, n)
-        if plans:
-            plan(model, record, k, settings[RTOL], atol)
         t = record[TIME]
         busy = record[STATUS] == RUNNING
         stop = smaller(record[BREAK], record[END]) if layout.has_switches else record[END]
         if has_events:
             stop = smaller(smaller(record[layout.events + TARGET], record[BREAK]), stop)
+        if adaptive and model.has_pulses:
+            shorten_for_pulses(model, busy, stop, record)
+        if plans:
+            plan(model, record, k, settings[RTOL], atol)
         t_new = where(stop - t <= STRETCH * record[STEP], stop, t + record[STEP])
         h = t_new - t
 

@@ -210,6 +210,15 @@ class Events:
 
 
 @dataclass(frozen=True, eq=False)
+class Flips:
+    """The switches on curved functions of time, whose break points must be searched for."""
+
+    count: int = 0
+    bounds: Routine = UNUSED
+    """From the two ends of a stretch for each, in y, the rows that `stepping.flips` names."""
+
+
+@dataclass(frozen=True, eq=False)
 class Groups:
     """The sets of states that stay zero together."""
 
@@ -244,7 +253,11 @@ class Dynamics(Description):
     switch_values: Routine = UNUSED
     """The value of each switch at t, (layout.held - layout.switches)"""
     next_break: Routine = UNUSED
-    """The first break point after t, (1)"""
+    """The first break point after t, but for those of `flips`, (1)"""
+    flips: Flips = Flips()
+    has_pulses: bool = False
+    is_too_long: Routine = UNUSED
+    """Not zero if an input could hide in a step to t, (1). Its y is the record."""
     constants: Routine = UNUSED
     """The held parameters and the constants. The p of this and the next is the record's inputs."""
     initial: Routine = UNUSED

@@ -128,5 +128,5 @@ def test_a_smooth_pulse_on_a_quiet_solution_is_found_wherever_it_is(times):
     np.testing.assert_allclose(result.trajectory[..., -1, 0], 1, rtol=1e-3)
 
 
-def test_a_given_max_step_replaces_the_guard_against_pulses():
-    assert odesweep.solve(PULSED, set={"a": -99}, times=[500], max_step=500).steps < 20
+def test_a_pulse_outside_the_span_costs_no_steps():
+    assert odesweep.solve(PULSED, set={"a": -99}, times=[500]).steps < 20

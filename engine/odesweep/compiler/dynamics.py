@@ -10,6 +10,7 @@ import numpy as np
 from odesweep_kernels.interface import (
     Dynamics,
     Events,
+    Flips,
     Groups,
     Linearisation,
     Quantities,
@@ -22,7 +23,7 @@ from ..errors import InputError
 from ..expressions.derivatives import along, jacobian
 from ..expressions.graph import ONE, TIME, ZERO, Node, apply, choose, constant, simplified, symbol
 from ..model.pending import queue_of
-from . import elimination, lowering, series
+from . import elimination, flips, lowering, pulses, series
 from .lowering import table
 from .program import Program
 from .rewrites import finite_or_zero
@@ -86,7 +87,10 @@ class Descriptions:
         if not breaks:
             return common
         values, next_break = program.switches.values, [program.switches.next_break]
-        return replace(common, switch_values=self._routine(values), next_break=self._routine(next_break))
+        common = replace(common, switch_values=self._routine(values), next_break=self._routine(next_break))
+        if not (curved := program.switches.curved):
+            return common
+        return replace(common, flips=Flips(len(curved), self._routine(flips.bounds(curved), fuses=False)))
 
     @cached_property
     def starting(self) -> Dynamics:
@@ -97,6 +101,10 @@ class Descriptions:
     @cached_property
     def explicit(self) -> Dynamics:
         program, common = self.program, self._common
+        followed = [*program.rates[: program.dimension], *program.watched, *program.event_functions]
+        is_too_long = pulses.is_too_long(followed, program.y, program.rates, program.layout.slope)
+        if is_too_long is not ZERO:
+            common = replace(common, has_pulses=True, is_too_long=self._routine([is_too_long]))
         return replace(
             common,
             recorded=replace(common.recorded, is_narrow=program.saves_times),
@@ -124,7 +132,9 @@ class Descriptions:
 
     @cached_property
     def _jacobian(self) -> Entries:
-        return jacobian(self.program.rates, self.program.y, most_entries=MOST_JACOBIAN_ENTRIES)
+        # A stiff step does without the limits at the edge of a domain, and tangent vectors cannot.
+        program = self.program
+        return jacobian(program.rates, program.y, most_entries=MOST_JACOBIAN_ENTRIES)
 
     @cached_property
     def _tangent_jacobian(self) -> Entries:

@@ -8,17 +8,14 @@ import numpy as np
 from odesweep_kernels import records
 
 from ..expressions.derivatives import jacobian_diagonal
-from ..expressions.graph import TIME, ZERO, Node, apply, choose, fold, rewrite, substitute, symbol, walk
+from ..expressions.graph import TIME, ZERO, Node, apply, choose, fold, substitute, symbol, walk
 from ..model.pending import queue_of
 from ..model.structure.extinction import self_sustained
 from ..model.system import System
 from ..support.garbage import collector_paused
 from . import events, series, switches
-from .rewrites import SMOOTH, without_small_powers
 from .series import Series
 from .slots import slots
-
-FELT_FROM_AFAR = {"symbol", *SMOOTH, "sin", "cos", "sqrt", "log", "if"}
 
 
 def _values(system: System, homes: Mapping[str, Node], time: Node) -> dict[Node, Node]:
@@ -92,6 +89,7 @@ class Program:
         self.checked = {name: starting[symbol(name)] for name in system.formulas if name in system.parameters}
         """The parameters with formulas, which come last among the constants."""
         self.constants += self.checked.values()
+        parts["functions"] = switches.with_states(parts["functions"])
         # Conditions are evaluated without slots for their switches, and are only followed for their break points.
         followed = {name: parts[name] for name in ("rhs", "watched", "functions", "switching")}
         roots = [node for nodes in followed.values() for node in nodes]
@@ -118,15 +116,6 @@ class Program:
             outputs=len(recorded),
         )
         self._differing_rows: dict[frozenset[int], np.ndarray] = {}
-
-    @cached_property
-    def may_hide_pulses(self) -> bool:
-        """Whether t enters the rates in a way that can be flat, rise, and be flat again within one step."""
-        if TIME not in walk(self.rates):
-            return False
-        rates = rewrite(self.rates, without_small_powers)
-        is_timed = fold(rates, lambda node, below: node is TIME or any(below))
-        return any(is_timed[node] and node.op not in FELT_FROM_AFAR for node in walk(rates))
 
     def differing_rows(self, varied: frozenset[int]) -> np.ndarray:
         """Which of the constants, and then of the inputs, differ between runs if the inputs `varied` do."""

@@ -26,7 +26,6 @@ from .problem import Problem
 
 DEFAULT_MAX_STEPS = 10_000_000
 SMALLEST_TOLERANCE = 1e-300  # added to atol, so that a state at exactly zero can be controlled relatively
-FEWEST_STEPS_WITH_PULSES = 100
 
 
 class ObserverSpec(NamedTuple):
@@ -105,8 +104,6 @@ class Integrator:
         # What is integrated beyond the states, such as tangent vectors, has rtol as its atol.
         self.settings = np.full(records.ATOL + self.layout.slope - records.STATE, solver.rtol)
         self.settings[records.RTOL] = solver.rtol
-        if self.program.may_hide_pulses and not solver.max_step:
-            fewest_steps = max(fewest_steps, FEWEST_STEPS_WITH_PULSES)
         span = self.end - self.start
         longest = span / fewest_steps if span and fewest_steps and not solver.step else np.inf
         self.settings[records.MAX_STEP] = min(solver.max_step or np.inf, longest)

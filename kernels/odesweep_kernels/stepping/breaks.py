@@ -6,13 +6,25 @@ from ..interface import Dynamics
 from ..methods.method import RightHandSide
 from ..records import BREAK, END, RESOLUTION, STATE, TIME
 from ..simd.jit import inline
-from ..simd.lanes import Mask, absolute, fma, larger, smaller, where
+from ..simd.lanes import Lanes, Mask, absolute, fma, larger, smaller, where
 from ..simd.rows import Rows, after, rows
+from .flips import first_flip
 
 
 class LaneUpdate(Protocol):
     def __call__(self, model: Dynamics, chosen: Mask, record: Rows) -> None:
         """Change the record in the chosen lanes."""
+
+
+@inline
+def _freeze(model: Dynamics, chosen: Mask, time: Lanes, record: Rows) -> None:
+    """Overwrite the switches with their values at that time."""
+    p = after(record, model.layout.switches)
+    count = model.layout.held - model.layout.switches
+    values = rows(model, count)
+    model.switch_values(time, after(record, STATE), p, values)
+    for i in range(count):
+        p[i] = where(chosen, values[i], p[i])
 
 
 def segment_opener(rhs: RightHandSide) -> LaneUpdate:
@@ -21,16 +33,17 @@ def segment_opener(rhs: RightHandSide) -> LaneUpdate:
         """Overwrite BREAK with the next break point, and the switches and the slope with their values up to it."""
         layout = model.layout
         t, y, p = record[TIME], after(record, STATE), after(record, layout.switches)
-        count = layout.held - layout.switches
         slope = after(record, layout.slope)
-        found, frozen, f = rows(model, 1), rows(model, count), rows(model, model.size)
+        found, f = rows(model, 1), rows(model, model.size)
         scale = larger(absolute(t), smaller(record[END] - t, 1.0))
-        model.next_break(fma(RESOLUTION, scale, t), y, p, found)
+        start = fma(RESOLUTION, scale, t)
+        model.next_break(start, y, p, found)
+        if model.flips.count:
+            _freeze(model, chosen, start, record)
+            found[0] = first_flip(model, chosen, start, found[0], record)
         record[BREAK] = where(chosen, found[0], record[BREAK])
         # In mid-segment, rounding cannot put a switch on its wrong side.
-        model.switch_values(fma(0.5, smaller(found[0] - t, scale), t), y, p, frozen)
-        for i in range(count):
-            p[i] = where(chosen, frozen[i], p[i])
+        _freeze(model, chosen, fma(0.5, smaller(found[0] - t, scale), t), record)
         rhs(model, t, y, p, f)
         for i in range(model.size):
             slope[i] = where(chosen, f[i], slope[i])

@@ -1,14 +1,16 @@
 """What the kernels' search for break points needs to know of a switch on a curved function of time."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 from ..expressions.graph import TIME, Node, apply, choose, constant, substitute
 from ..expressions.intervals import INFINITY, Course, courses, term_sizes
 from ..expressions.operations import COMPARISONS
 from .slots import slots
+from .switches import CurvedSwitch
 
 TIE = 1e-6  # of the size of a gap's terms
+KINK_ROUNDING = 2.0**-50  # likewise
 
 
 def _wait(distance: Node, speed: Node) -> Node:
@@ -45,16 +47,22 @@ def _bounds(op: str, value: Node, gap: Course, size: Node, start: Node) -> list[
     ]
 
 
-def bounds(switches: Mapping[Node, Node]) -> list[Node]:
-    """For each slot and its switch, in a stretch of time of its own, five results.
+def bounds(switches: Sequence[CurvedSwitch]) -> list[Node]:
+    """For each, in a stretch of time of its own, five results.
 
-    They say whether it keeps the slot's value throughout and at the end, how soon and how late it can flip, and
+    They say whether it keeps its slot's value throughout and at the end, how soon and how late it can flip, and
     whether it starts in a tie or outside its domain.
     """
     results = []
-    for i, (slot, switch) in enumerate(switches.items()):
+    for i, (slot, formula, is_kink) in enumerate(switches):
         start, end = slots("y", 2, 2 * i)
-        gap = switch.args[0] - switch.args[1] if switch.op in COMPARISONS else switch.args[0]
-        [size] = substitute(term_sizes([gap]), {TIME: start})
-        results += _bounds(switch.op, slot, courses([gap], start, end)[0], size, start)
+        gap = formula.args[0] - formula.args[1] if formula.op in COMPARISONS else formula.args[0]
+        [size] = term_sizes([gap])
+        if is_kink:
+            # Rounding alone makes no kink, as in min(1, s) for a sigmoid s.
+            is_above = apply("==", slot, apply(formula.op, 1, 0))
+            gap += choose(is_above, size, -size) * KINK_ROUNDING
+        results += _bounds(
+            formula.op, slot, courses([gap], start, end)[0], substitute([size], {TIME: start})[0], start
+        )
     return results

@@ -156,7 +156,7 @@ def _in_force(
     """For each node that holds time, whether it matters. A switch or a factor of zero may turn it off."""
     users = {root: [ONE] for root in roots if degrees[root]}
     found = {}
-    for node in reversed(degrees):
+    for node in reversed(list(degrees)):
         if node not in users:
             continue
         found[node] = own = _any(*dict.fromkeys(users[node]))

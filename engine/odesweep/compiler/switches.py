@@ -33,14 +33,21 @@ KINKS = names_with(Smoothness.KINKS)
 ROUNDING = 2.0**-52
 
 
+class CurvedSwitch(NamedTuple):
+    slot: Node
+    formula: Node
+    """With slots for the switches within it."""
+    is_kink: bool
+    """Whether it only gives break points, and no expression reads its value."""
+
+
 class Switches(NamedTuple):
     frozen: list[Node]
     """The expressions, with a slot in place of each switch."""
     values: list[Node]
     next_break: Node
     """The first time after t at which a switch on something linear flips."""
-    curved: dict[Node, Node]
-    """The slot of each other switch, and its formula with slots for the switches within it."""
+    curved: list[CurvedSwitch]
 
 
 def _shape(node: Node, below: list[int]) -> int:
@@ -170,11 +177,12 @@ def find(expressions: Sequence[Node], followed: int) -> tuple[list[Node], Switch
     A switch is a comparison, step, sign or floor of something that depends on time alone.
     """
     if not any(node is TIME or node.op in ("ceil", "mod") for node in walk(expressions)):
-        return list(expressions), Switches(list(expressions[:followed]), [], constant(math.inf), {})
+        return list(expressions), Switches(list(expressions[:followed]), [], constant(math.inf), [])
     roots = _with_plain_switches(with_plain_jumps(rewrite(expressions, with_floors)))
     shapes = fold(roots, _shape)
     found: dict[Node, int] = {}
-    for node in walk(roots[:followed]):
+    written = dict.fromkeys(walk(roots[:followed]))
+    for node in written:
         shape = max((shapes[arg] for arg in node.args), default=FLAT)
         if node.op in JUMPS and shape in (LINEAR, CURVED):
             found[node] = shape
@@ -183,12 +191,13 @@ def find(expressions: Sequence[Node], followed: int) -> tuple[list[Node], Switch
             found[_side(node.op, node.args)] = shape
     places = {node: symbol(Slot("switch", row)) for row, node in enumerate(found)}
     next_break = constant(math.inf)
-    curved = {}
+    curved = []
     for switch, shape in found.items():
         if shape == LINEAR:
             next_break = apply("min", _flip_time(switch), next_break)
         else:
-            curved[places[switch]] = apply(switch.op, *substitute(switch.args, places))
+            formula = apply(switch.op, *substitute(switch.args, places))
+            curved.append(CurvedSwitch(places[switch], formula, switch not in written))
     frozen = substitute(roots[:followed], places)
     values = list(found)
     if values and (inside := _kept_inside(frozen, symbol(Slot("switch", len(values))))) != frozen:

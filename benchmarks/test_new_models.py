@@ -1,8 +1,6 @@
 """From the equations to the result, on one core, for a model never seen before on a machine that has run others."""
 
 import itertools
-import os
-import tarfile
 import time
 import warnings
 from functools import partial
@@ -13,6 +11,7 @@ import pytest
 from scipy.integrate import odeint
 
 import odesweep
+from harness import published
 from odesweep.compiler.backend import general
 from odesweep.execution.ahead import general_variants
 
@@ -113,12 +112,8 @@ def _with_odesweep(path):
 
 def test_published_models_against_roadrunner(report, tmp_path):
     roadrunner = pytest.importorskip("roadrunner")
-    if not (archive := os.environ.get("ODESWEEP_TEST_BIOMODELS")):
-        pytest.skip("set ODESWEEP_TEST_BIOMODELS to an archive of SBML files")
     roadrunner.Logger.disableLogging()
-    with tarfile.open(archive) as members:
-        members.extractall(tmp_path, filter="data")
-    paths, rows = sorted(tmp_path.rglob("*.xml")), {}
+    paths, rows = published.extracted(tmp_path), {}
     for path in paths:
         result, ours = _timed(partial(_with_odesweep, path), odesweep.InputError)
         table, theirs = _timed(partial(_with_roadrunner, roadrunner, path), RuntimeError)

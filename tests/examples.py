@@ -1,13 +1,16 @@
 """Models and helpers that several tests share. Sharing a model shares its compiling."""
 
+import re
 import time
 import tomllib
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse
+from hypothesis import strategies as st
 
 from odesweep import InputError, Model, open_result
+from odesweep.model.model import tables_of
 
 CASES = Path(__file__).with_name("cases")
 TIGHT = {"rtol": 1e-8, "atol": 1e-12}
@@ -96,3 +99,48 @@ def brusselator_problem(states):
     start = {"u": 1 + np.sin(2 * np.pi * places), "v": np.full(cells, 3.0)}
     pattern = scipy.sparse.diags_array([1.0] * 5, offsets=[-cells, -1, 0, 1, cells], shape=(states, states))
     return start, (cells + 1) ** 2 / 50, pattern
+
+
+def in_units(model, factors, time=1.0, order=None, counter=None):
+    """The model with each state's numbers times its factor, and those of time times `time`.
+
+    `order` lists the states anew. `counter` is the rate of a further state, `counted`, and its place among them.
+    """
+    factors = dict(zip(model.states, map(float, factors), strict=True))
+
+    def plain(text):
+        return re.sub(
+            r"\b[A-Za-z_]\w*", lambda m: f"({m[0]}/{factors[m[0]]!r})" if m[0] in factors else m[0], str(text)
+        )
+
+    def scaled(table, per=1.0):
+        return {name: f"{factors[name] / per!r}*({plain(text)})" for name, text in table.items()}
+
+    states, equations = list(scaled(model.states).items()), scaled(model.equations, time)
+    states = [states[i] for i in order or range(len(states))]
+    if counter:
+        states.insert(counter[1], ("counted", 0))
+        equations["counted"] = f"({plain(counter[0])})/{time!r}"
+    infection = tables_of(model).get("infection")
+    return Model(
+        parameters=dict(model.parameters),
+        states=dict(states),
+        define={name: plain(text) for name, text in model.define.items()},
+        equations=equations,
+        infection=infection and infection | {"new": scaled(infection["new"], time)},
+    )
+
+
+@st.composite
+def changes_of_units(draw, model):
+    """Arguments for `in_units`, with a counter of one of the states or of time."""
+    count = len(model.states)
+    factors = st.builds(
+        lambda digit, decade: digit * 10.0**decade, st.sampled_from([1, 3.7]), st.integers(-15, 11)
+    )
+    return (
+        np.array(draw(st.lists(factors, min_size=count, max_size=count))),
+        draw(factors),
+        draw(st.permutations(range(count))),
+        draw(st.none() | st.tuples(st.sampled_from(["1", *model.states]), st.integers(0, count))),
+    )

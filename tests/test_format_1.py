@@ -11,6 +11,8 @@ import pytest
 import odesweep
 from examples import words
 from odesweep.model.model import tables_of
+from odesweep.store.stored_study import study_text
+from odesweep.study.first_release import as_it_was
 from odesweep.study.loading import load_study
 
 FOLDER = Path(__file__).with_name("format-1")
@@ -27,7 +29,9 @@ def test_the_model_keeps_every_table():
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_study_and_its_result_still_ask_for_the_same_runs(name):
     written, stored = (load_study(FOLDER / f"{name}{suffix}", {}) for suffix in (".toml", ".h5"))
-    assert written.describe() == stored.describe()
+    assert stored.describe() == as_it_was(written, study_text(FOLDER / f"{name}.h5")).describe() | {
+        "check": True
+    }
     assert stored.measures.keys() == written.measures.keys()
 
 
@@ -62,3 +66,28 @@ def test_an_unfinished_result_opens(tmp_path):
         file["status"][1] = 0
     with odesweep.open_result(tmp_path / "events.h5") as result:
         assert result.t_last.isnull().values.tolist() == [False, True]
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_the_command_that_made_a_result_finds_it_complete(name, cli):
+    shutil.copy(FOLDER / f"{name}.h5", "kept.h5")
+    assert "already complete" in cli("run", FOLDER / f"{name}.toml", "--out", "kept.h5").stdout
+    assert (
+        "holds another study"
+        in cli("run", FOLDER / f"{name}.toml", "--out", "kept.h5", "--atol", 1e-7).stderr
+    )
+
+
+def test_the_command_that_began_a_result_resumes_it_with_the_atol_of_then(cli):
+    with h5py.File(shutil.copy(FOLDER / "events.h5", "events.h5.partial"), "r+") as file:
+        file["status"][1] = file["steps"][1] = file["t_last"][1] = 0
+    assert "Resuming" in cli("run", FOLDER / "events.toml", "--out", "events.h5").stderr
+    with odesweep.open_result("events.h5") as resumed, odesweep.open_result(FOLDER / "events.h5") as whole:
+        assert tomllib.loads(resumed.study)["solver"]["atol"] == {"S": 1e-9, "I": 1e-12, "R": 1e-9}
+        assert resumed.steps[1] == whole.steps[1]
+        np.testing.assert_allclose(resumed.t_last, whole.t_last, rtol=1e-11)
+
+
+def test_a_new_result_with_that_atol_given_is_another_study(cli):
+    assert cli("run", "sir", "--atol", 1e-9).returncode == 0
+    assert "holds another study" in cli("run", "sir").stderr

@@ -35,6 +35,7 @@ def continuation(
     table: str | PathLike[str] | DataFrame | Mapping[str, Any] | None = None,
     record: str | Sequence[str] | None = None,
     events: bool | None = None,
+    check: bool | None = None,
     method: str | None = None,
     rtol: float | None = None,
     atol: float | Mapping[str, float] | None = None,
@@ -120,6 +121,7 @@ def equilibria(
     table: str | PathLike[str] | DataFrame | Mapping[str, Any] | None = None,
     record: str | Sequence[str] | None = None,
     events: bool | None = None,
+    check: bool | None = None,
     method: str | None = None,
     rtol: float | None = None,
     atol: float | Mapping[str, float] | None = None,
@@ -185,6 +187,7 @@ def fit(
     table: str | PathLike[str] | DataFrame | Mapping[str, Any] | None = None,
     record: str | Sequence[str] | None = None,
     events: bool | None = None,
+    check: bool | None = None,
     method: str | None = None,
     rtol: float | None = None,
     atol: float | Mapping[str, float] | None = None,
@@ -262,6 +265,7 @@ def lyapunov(
     table: str | PathLike[str] | DataFrame | Mapping[str, Any] | None = None,
     record: str | Sequence[str] | None = None,
     events: bool | None = None,
+    check: bool | None = None,
     method: str | None = None,
     rtol: float | None = None,
     atol: float | Mapping[str, float] | None = None,
@@ -337,6 +341,7 @@ def orbits(
     table: str | PathLike[str] | DataFrame | Mapping[str, Any] | None = None,
     record: str | Sequence[str] | None = None,
     events: bool | None = None,
+    check: bool | None = None,
     method: str | None = None,
     rtol: float | None = None,
     atol: float | Mapping[str, float] | None = None,
@@ -403,6 +408,7 @@ def r0(
     table: str | PathLike[str] | DataFrame | Mapping[str, Any] | None = None,
     record: str | Sequence[str] | None = None,
     events: bool | None = None,
+    check: bool | None = None,
     method: str | None = None,
     rtol: float | None = None,
     atol: float | Mapping[str, float] | None = None,
@@ -491,6 +497,7 @@ def run(
     table: str | PathLike[str] | DataFrame | Mapping[str, Any] | None = None,
     record: str | Sequence[str] | None = None,
     events: bool | None = None,
+    check: bool | None = None,
     method: str | None = None,
     rtol: float | None = None,
     atol: float | Mapping[str, float] | None = None,
@@ -588,12 +595,14 @@ def run(
         The states, definitions or parameters to keep. Default: the states.
     events : bool
         Whether the model's events act. Default: True.
+    check : bool
+        Whether a few runs are done again more strictly, to estimate the error. Default: True.
     method : str
         auto, rk45, dop853, rodas5p or rk4. Default: auto.
     rtol : float
         Relative tolerance. Default: 1e-6.
     atol : float | Mapping[str, float]
-        Absolute tolerance, for all states or by name. Default: 1e-9.
+        Absolute tolerance, for all states or by name. Default: by each state's own size.
     t_start : float
         The time of the initial values. Default: 0.
     t_end : float
@@ -660,6 +669,7 @@ def sensitivity(
     table: str | PathLike[str] | DataFrame | Mapping[str, Any] | None = None,
     record: str | Sequence[str] | None = None,
     events: bool | None = None,
+    check: bool | None = None,
     method: str | None = None,
     rtol: float | None = None,
     atol: float | Mapping[str, float] | None = None,
@@ -782,6 +792,7 @@ def solve(
     table: str | PathLike[str] | DataFrame | Mapping[str, Any] | None = None,
     record: str | Sequence[str] | None = None,
     events: bool | None = None,
+    check: bool | None = None,
     method: str | None = None,
     rtol: float | None = None,
     atol: float | Mapping[str, float] | None = None,
@@ -838,6 +849,7 @@ def steady_state(
     table: str | PathLike[str] | DataFrame | Mapping[str, Any] | None = None,
     record: str | Sequence[str] | None = None,
     events: bool | None = None,
+    check: bool | None = None,
     method: str | None = None,
     rtol: float | None = None,
     atol: float | Mapping[str, float] | None = None,
@@ -890,6 +902,7 @@ def summarize(
     table: str | PathLike[str] | DataFrame | Mapping[str, Any] | None = None,
     record: str | Sequence[str] | None = None,
     events: bool | None = None,
+    check: bool | None = None,
     method: str | None = None,
     rtol: float | None = None,
     atol: float | Mapping[str, float] | None = None,

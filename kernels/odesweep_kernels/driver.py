@@ -19,6 +19,7 @@ from .records import (
     END,
     MAX_STEP,
     MAX_STEPS,
+    PAUSE,
     RTOL,
     STATE,
     STATUS,
@@ -37,6 +38,7 @@ from .stepping.breaks import segment_opener
 from .stepping.control import controller
 from .stepping.error_norm import error_norm
 from .stepping.pulses import shorten_for_pulses
+from .stepping.scales import refresh_tolerances, update_scales
 from .stepping.stiffness import stiffness_detector
 from .stepping.troughs import watch_troughs
 
@@ -146,13 +148,14 @@ def build(variant: Variant) -> Callable[[Dynamics, KernelBatch], None]:
     def try_step(model: Dynamics, batch: KernelBatch, record: Rows, atol: Rows, runs: Numbers) -> int:
         """Try one step in every lane, and update the record. Returns the bits of the lanes whose runs are leaving.
 
-        atol is (n), and runs[lane] is the lane's column of the table.
+        atol is as in `refresh_tolerances`, and runs[lane] is the lane's column of the table.
         """
         layout = model.layout
         settings = batch.settings
         n = model.size
         y, f, p = after(record, STATE), after(record, layout.slope), after(record, layout.switches)
         k, new, weight = rows(model, scratch(model)), rows(model, n), rows(model, n)
+        refresh_tolerances(model, settings, record, atol)
         t = record[TIME]
         busy = record[STATUS] == RUNNING
         stop = smaller(record[BREAK], record[END]) if layout.has_switches else record[END]
@@ -186,11 +189,12 @@ def build(variant: Variant) -> Callable[[Dynamics, KernelBatch], None]:
             handle_events(model, accepted, record, settings[MAX_STEPS])
         elif layout.has_switches and bits(accepted & (t_new == record[BREAK])):
             open_segment(model, accepted & (t_new == record[BREAK]), record)
+        update_scales(model, accepted, record)
         if model.groups.count:
-            watch_troughs(model, accepted, atol, record)
+            watch_troughs(model, accepted, settings, record)
 
         done = record[TIME] == record[END]
-        exhausted = record[STEPS] >= settings[MAX_STEPS]
+        exhausted = record[STEPS] >= settings[PAUSE]
         stuck = record[STEP] <= fma(SHORTEST_STEP, absolute(t), SHORTEST_STEP_AT_ZERO)
         ending = busy & (done | exhausted | stuck | (record[STATUS] != RUNNING))
         if bits(ending):
@@ -201,7 +205,7 @@ def build(variant: Variant) -> Callable[[Dynamics, KernelBatch], None]:
 
     @inline
     def kernel(model: Dynamics, batch: KernelBatch) -> None:
-        record, atol = rows(model, model.layout.inputs), rows(model, model.size)
+        record, atol = rows(model, model.layout.inputs), rows(model, model.size + len(model.phases.states))
         runs, varied = integers(model, width), integers(model, model.layout.inputs)
         _load_shared(model, batch, varied, record, atol)
         next_run = 0

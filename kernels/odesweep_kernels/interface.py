@@ -231,6 +231,15 @@ class Groups:
     """Minus their Jacobians at zero, down one diagonal, as the entries of `lu`."""
 
 
+@dataclass(frozen=True, eq=False)
+class Lengths:
+    """Some of the states, each with a length against which the model's formulas measure it."""
+
+    states: Indices = field(default_factory=_empty)
+    lengths: Routine = UNUSED
+    """(len(states))"""
+
+
 class Description:
     """A model as a kernel sees it, which is its first argument."""
 
@@ -267,6 +276,10 @@ class Dynamics(Description):
     tangents: Tangents = Tangents()
     events: Events = Events()
     groups: Groups = Groups()
+    phases: Lengths = Lengths()
+    """One turn of each."""
+    bends: Lengths = Lengths()
+    """How far each is from a pole, a threshold or a steep rise."""
     series: Series = Series()
     linear: Linearisation = Linearisation()
 

@@ -21,12 +21,13 @@ STIFF_STEPS = 7
 STIFF = 8  # 1 while the run belongs to the stiff method
 STREAK = 9  # stiffness detection's count of recent steps that suited the other method
 PATIENCE = 10  # the streak at which an explicit method hands over
-TROUGH = 11  # 1 + the group of states that sank below atol while able to grow, or 0
+TROUGH = 11  # 1 + the group of states that sank below their tolerance while able to grow, or 0
 PREVIOUS_ERROR_FACTOR = 12  # the PI controller's factor from the last accepted error, times its safety factor
 STATE = 13
 
-# Positions in `settings`. One absolute tolerance for each state follows from ATOL on, and then the flags.
-RTOL, MAX_STEP, MAX_STEPS, DETECTS_STIFFNESS, ATOL = range(5)
+# Positions in `settings`. A run leaves the driver after PAUSE steps, which are at most MAX_STEPS. `troughs` explains
+# FORESIGHT. The atol given for each state follows from ATOL on, and then `Layout.shares` and `Layout.flags`.
+RTOL, MAX_STEP, MAX_STEPS, PAUSE, DETECTS_STIFFNESS, FORESIGHT, ATOL = range(7)
 
 # given[0] for the starting kernel: set a batch up, or only bring its outputs up to date.
 BEGIN, OBSERVE = 0.0, 1.0
@@ -54,6 +55,9 @@ class Layout:
     memory: int  # the measure's own
     seeds: int  # the largest size so far of each group of states that grows only from itself
     pending: int  # the queue of a model whose events have a delay or a priority
+    peaks: int  # the largest size so far of each of the model's own states
+    scales: int  # the size that each one's tolerance follows, unless every atol is given
+    followed: int  # with scales, 1 for each group whose scales follow it down
     events: int
     switches: int  # the present value of each switch in time; the `p` of the model's functions starts here
     held: int  # the parameters that events set, as in `inputs`
@@ -62,12 +66,15 @@ class Layout:
     outputs: int  # the recorded quantities at TIME
     size: int
     has_switches: bool
+    shares: int  # settings[shares + i] is the share of its scale that state i may err by, or 0 if its atol is given
     flags: int  # for a row of constants or inputs, settings[flags + row] is 1 if it differs between runs
 
 
 def layout(
     *,
     states: int,
+    own_states: int,
+    has_scales: bool,
     memory: int,
     groups: int,
     events: int,
@@ -85,6 +92,9 @@ def layout(
         "memory": memory,
         "seeds": groups,
         "pending": pending,
+        "peaks": own_states,
+        "scales": own_states * has_scales,
+        "followed": groups * has_scales,
         "events": event_rows,
         "switches": switches,
         "held": held,
@@ -97,4 +107,6 @@ def layout(
     for name, count in counts.items():
         starts[name] = row
         row = row + count
-    return Layout(**starts, size=row, has_switches=switches > 0, flags=ATOL + states - starts["constants"])
+    shares = ATOL + states
+    flags = shares + own_states - starts["constants"]
+    return Layout(**starts, size=row, has_switches=switches > 0, shares=shares, flags=flags)

@@ -27,6 +27,7 @@ from .status import NOT_FINITE, OK
 from .stepping.breaks import segment_opener
 from .stepping.control import MAX_FACTOR, SAFETY
 from .stepping.first_step import step_estimator
+from .stepping.scales import start_scales
 from .stepping.stiffness import FIRST_PATIENCE
 
 
@@ -73,6 +74,7 @@ def build(variant: Variant) -> Callable[[Dynamics, KernelBatch], None]:
             open_segment(model, every_lane(t), record)
         else:
             rhs(model, t, y, after(record, layout.switches), f)
+        start_scales(model, record)
         record[STEP] = first_step(model, record, settings)
         if has_events:
             firing.wait_on_roots(model, record)

@@ -25,6 +25,6 @@ class Status(IntEnum):
 # A kernel keeps a status in a row of floats.
 RUNNING, OK = float(Status.NOT_RUN), float(Status.OK)
 NOT_FINITE, TOO_MANY_STEPS = float(Status.NOT_FINITE), float(Status.TOO_MANY_STEPS)
-STEP_TOO_SMALL = float(Status.STEP_TOO_SMALL)
+STEP_TOO_SMALL, UNRESOLVED = float(Status.STEP_TOO_SMALL), float(Status.UNRESOLVED)
 STOPPED, CHATTERING = float(Status.STOPPED), float(Status.CHATTERING)
 TOO_MANY_PENDING = float(Status.TOO_MANY_PENDING)

@@ -192,9 +192,17 @@ def test_the_zero_exponent_of_a_flow_is_constant():
     assert result.prcc[0, 2] < -0.99
 
 
-def test_variation_near_the_tolerance_is_doubted():
+def test_variation_near_the_solvers_errors_is_doubted():
+    """The radius is 1 but for errors of about 1e-4, which depend on w."""
+    model = Model(
+        parameters={"w": 1, "u": 0},
+        states={"x": 1, "v": 0},
+        define={"radius": "x^2 + v^2 + u"},
+        equations={"x": "w*v", "v": "-w*x"},
+    )
+    study = {"record": "radius", "t_end": 20, "method": "rk45", "rtol": 1e-5, "check": False}
     with pytest.warns(SweepWarning, match="nearly constant"):
-        odesweep.sensitivity(DECAY, {"k": [1, 1 + 2e-5]}, of="trajectory", times=[1])
+        odesweep.sensitivity(model, {"w": [1, 2], "u": [0, 1e-3]}, **study)
 
 
 def test_outputs_that_some_runs_lack_have_no_indices():

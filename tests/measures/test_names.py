@@ -7,7 +7,9 @@ from odesweep.measures.variables import COMMON
 
 
 def test_every_name_in_a_result_is_reserved():
-    result = odesweep.run("blue-whale", measure=["trajectory", "summary", "lyapunov"], duration=1)
+    result = odesweep.run(
+        "blue-whale", measure=["trajectory", "summary", "lyapunov"], duration=1, check=False
+    )
     assert {name for name in result.variables if names.in_result(name, ()) == name} == set()
 
 

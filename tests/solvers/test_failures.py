@@ -104,7 +104,7 @@ def test_a_trough_of_two_states_that_feed_each_other_is_flagged():
         equations={"S": "4e-5*(1 - S) - 0.6*S*I", "E": "0.6*S*I - 0.3*E", "I": "0.3*E - 0.125*I"},
     )
     with pytest.warns(SweepWarning, match=r"atol = \{ E = 0, I = 0 \}"):
-        odesweep.solve(model, times=[15000], method="rk45")
+        odesweep.solve(model, times=[15000], method="rk45", atol=1e-9)
     assert words(odesweep.solve(model, times=[15000], method="rk45", atol={"E": 0, "I": 0}).status) == "ok"
 
 

@@ -10,6 +10,7 @@ from scipy import stats
 import odesweep
 from examples import DECAY, DECAY_TOML, TIGHT, words
 from odesweep import InputError, Model, SweepWarning
+from odesweep.results import accuracy
 from odesweep.support.sequences import sequence
 
 
@@ -169,8 +170,9 @@ def test_results_are_the_same_whatever_the_workers_chunks_and_neighbours(measure
     for keywords in ({"workers": 3}, {"chunk_size": 1}, {"workers": 2, "chunk_size": 37}):
         xr.testing.assert_identical(sweep(gamma, **keywords), whole)
     with pytest.warns(SweepWarning):
-        mixed = sweep(np.random.default_rng(0).permutation([*gamma, -50, -1e300]))
-    xr.testing.assert_identical(mixed.sel(gamma=gamma), whole)
+        mixed = sweep(np.random.default_rng(0).permutation([*gamma, -50, -1e300]), check=False)
+    # The self-check's runs are picked by their places in the design.
+    xr.testing.assert_identical(mixed.sel(gamma=gamma), whole.drop_vars(accuracy.NAMES, errors="ignore"))
 
 
 def test_an_atol_table_leaves_the_studys_other_tolerances():

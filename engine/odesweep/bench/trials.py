@@ -12,6 +12,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from ..analysis.self_check.survey import survey
 from ..compiler.backend import target
 from ..compiler.backend.kernels import ahead_of_time
 from ..execution.chunks import MOST_BYTES
@@ -22,6 +23,7 @@ from ..store.schema import Buffers
 from ..study.study import Study
 
 MOST_RUNS = 32
+SURVEY_SECONDS = 5.0
 # Other work on the machine hardly moves a thread's own time, but on Windows that clock ticks too coarsely.
 CLOCK = time.perf_counter if sys.platform == "win32" else time.thread_time
 
@@ -50,6 +52,20 @@ class Trials:
     def keep(self, runs: np.ndarray) -> None:
         self.count = int(runs.sum())
         self.columns = {name: column[runs] for name, column in self.columns.items()}
+
+    def rounding(self) -> np.ndarray:
+        """By (run, recorded quantity): the size up to which it is only rounding."""
+        measure = Trajectory(self.problem, Trajectory.Options(self.given_times))
+        measure.compile(self.on_compile)
+        with _cancelled_after(SURVEY_SECONDS) as cancel, np.errstate(all="ignore"):
+            try:
+                return (
+                    self.pool.submit(survey, measure.integrator, Batch(self.count, self.columns, cancel))
+                    .result()
+                    .rounding.T
+                )
+            except CancelledError:
+                return np.zeros((self.count, len(self.problem.recorded)))
 
     def atol(self, rtol: float) -> dict[str, float]:
         """The study's own, in proportion to rtol."""

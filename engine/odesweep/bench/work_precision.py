@@ -65,10 +65,11 @@ class _Reference:
         exact, second = _solved(trials, REFERENCE_RTOL), _solved(trials, TOLERANCES[-1])
         overview = _solved(trials, TOLERANCES[-1], throughout)
         self.values, self.seconds = exact.trajectory, exact.seconds
-        # A state that stays below atol holds nothing but noise.
+        # A state that stays below its atol, or its rounding, holds nothing but noise.
         floor = [trials.problem.solver.atol.get(name, 0) + 1e-300 for name in trials.problem.recorded]
         sizes = [np.fmax.reduce(np.abs(run.trajectory), axis=1, keepdims=True) for run in (exact, overview)]
         self.size = np.fmax(np.fmax(*sizes), floor)
+        self.size[self.size <= trials.rounding()[:, None]] = np.inf
         status, doubts = np.maximum(exact.status, second.status), self._errors(second)
         failed = status > Status.STOPPED
         unsure = ~failed & (doubts.max(axis=1) > error)

@@ -123,11 +123,14 @@ def _advice(
         yield f"No method reached an error of {error:g}. Ask for a larger --error, or shorten the span."
         return
     atol = trials.atol(chosen.rtol)
-    [(usual, _)] = Counter(atol.values()).most_common(1)
-    # The model's own exceptions give way to a single number, so each is written out.
-    parts = [f"{usual:g}", *(f"{state}={value:g}" for state, value in atol.items() if value != usual)]
+    parts = [f"{state}={value:g}" for state, value in atol.items()]
+    if atol and len(atol) == len(trials.problem.system.states):
+        [(usual, _)] = Counter(atol.values()).most_common(1)
+        # The model's own exceptions give way to a single number, so each is written out.
+        parts = [f"{usual:g}", *(f"{state}={value:g}" for state, value in atol.items() if value != usual)]
+    flag = f" --atol {shlex.quote(','.join(parts))}" if parts else ""
     yield f"Recommended for an error of {error:g}, at {_microseconds(chosen)} µs a run:"
-    yield f"  --method {chosen.method} --rtol {chosen.rtol:g} --atol {shlex.quote(','.join(parts))}"
+    yield f"  --method {chosen.method} --rtol {chosen.rtol:g}{flag}"
 
 
 def _draw(path: Path, name: str, comparison: "Comparison", error: float, chosen: "Point | None") -> None:

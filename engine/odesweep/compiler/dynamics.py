@@ -12,6 +12,7 @@ from odesweep_kernels.interface import (
     Events,
     Flips,
     Groups,
+    Lengths,
     Linearisation,
     Quantities,
     Routine,
@@ -109,8 +110,15 @@ class Descriptions:
             common,
             recorded=replace(common.recorded, is_narrow=program.saves_times),
             watched=self._quantities(program.watched) if program.watched else Quantities(),
-            groups=self._groups() if program.groups else Groups(),
+            groups=self._groups() if program.watched_groups else Groups(),
+            phases=self._lengths(program.phases),
+            bends=self._lengths(program.bends),
         )
+
+    def _lengths(self, lengths: dict[int, Node]) -> Lengths:
+        if not lengths:
+            return Lengths()
+        return Lengths(np.array(list(lengths), np.int32), self._routine(list(lengths.values())))
 
     @cached_property
     def taylor(self) -> Dynamics:
@@ -170,9 +178,9 @@ class Descriptions:
 
     def _groups(self) -> Groups:
         program, entries = self.program, Entries()
-        starts = np.cumsum([0, *map(len, program.groups)], dtype=np.int32)
+        starts = np.cumsum([0, *map(len, program.watched_groups)], dtype=np.int32)
         try:
-            for first, group in zip(starts.tolist(), program.groups, strict=False):
+            for first, group in zip(starts.tolist(), program.watched_groups, strict=False):
                 rates, states = [program.rates[i] for i in group], [program.y[i] for i in group]
                 block = _minus_growth(rates, states, MOST_GROWTH_ENTRIES)
                 entries |= {(first + i, first + j): entry for (i, j), entry in block.items()}
@@ -181,9 +189,9 @@ class Descriptions:
             # Groups too dense to examine count as able to grow, so that one which sinks is still reported.
             entries = {(i, i): constant(-ASSUMED_GROWTH) for i in range(starts[-1])}
             lu, rows = elimination.plan(int(starts[-1]), entries)
-        members = [i for group in program.groups for i in group]
+        members = [i for group in program.watched_groups for i in group]
         minus_growth = self._routine(list(entries.values()), rows=rows)
-        return Groups(len(program.groups), starts, np.array(members, np.int32), lu, minus_growth)
+        return Groups(len(program.watched_groups), starts, np.array(members, np.int32), lu, minus_growth)
 
     def _linearisation(self) -> Linearisation:
         program, entries = self.program, self._jacobian

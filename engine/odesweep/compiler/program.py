@@ -10,10 +10,10 @@ from odesweep_kernels import records
 from ..expressions.derivatives import jacobian_diagonal
 from ..expressions.graph import TIME, ZERO, Node, apply, choose, fold, substitute, symbol, walk
 from ..model.pending import queue_of
-from ..model.structure.extinction import self_sustained
+from ..model.structure.extinction import nearly_self_sustained, self_sustained
 from ..model.system import System
 from ..support.garbage import collector_paused
-from . import events, series, switches
+from . import events, lengths, series, switches
 from .series import Series
 from .slots import slots
 
@@ -53,6 +53,7 @@ class Program:
     To run backward, t is replaced by -t throughout: kernels only know forward time.
     With `tangents`, one more state integrates the divergence, and that many vectors follow the states.
     A kernel that `saves_times` evaluates `recorded` at several times of one run, and not for several runs.
+    One that `has_scales` works out absolute tolerances of its own.
     """
 
     @collector_paused()
@@ -65,6 +66,7 @@ class Program:
         backward: bool,
         tangents: int,
         saves_times: bool,
+        has_scales: bool,
     ) -> None:
         self.saves_times = saves_times
         n, time = len(system.states), -TIME if backward else TIME
@@ -93,20 +95,27 @@ class Program:
         # Conditions are evaluated without slots for their switches, and are only followed for their break points.
         followed = {name: parts[name] for name in ("rhs", "watched", "functions", "switching")}
         roots = [node for nodes in followed.values() for node in nodes]
+        order = walk([*roots, *parts["recorded"]])
+        self.phases = lengths.turns(order, self.y)
+        self.bends = lengths.bends(order, self.y) if has_scales else {}
         roots, self.switches = switches.find([*roots, *parts["recorded"]], len(roots))
         frozen = _regrouped(self.switches.frozen, followed)
         self.rates, self.watched, self.event_functions = frozen["rhs"], frozen["watched"], frozen["functions"]
         self.recorded = roots[len(self.switches.frozen) :]
         self.event_parts = {name: nodes for name, nodes in parts.items() if name not in (*own, *followed)}
         self.groups = self_sustained(self.rates, self.y)
+        fed_groups = nearly_self_sustained(self.rates, self.y, self.groups) if has_scales else []
+        self.watched_groups = self.groups + fed_groups
         self.dimension, self.tangents = n, tangents
         if tangents:
             diagonal = jacobian_diagonal(self.rates, self.y)
             self.y, self.rates = slots("y", n + 1), [*self.rates, sum(diagonal, ZERO)]
         self.layout = records.layout(
             states=len(self.y) + tangents * n,
+            own_states=n,
+            has_scales=has_scales,
             memory=memory,
-            groups=len(self.groups),
+            groups=len(self.watched_groups),
             events=len(self.events),
             pending=queue_of(self.events).rows,
             switches=len(self.switches.values),

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 
 from odesweep_kernels.status import Status
 
+from ..analysis.self_check import check
 from ..analysis.sensitivity.indices import Indices
 from ..measures.measure import Measure
 from ..measures.variables import COMMON, STATUS, Variable
 from ..model.pending import queue_of
 from ..solvers.problem import Batch
-from ..store.schema import FORMAT_VERSION, Buffers, Labels, Schema, VariableLayout
+from ..store.schema import FORMAT_VERSION, Buffers, Labels, Schema, Store, VariableLayout
 from ..study.study import Study
 from ..support import toml_text
 from ..version import __version__
@@ -43,6 +45,7 @@ class Job:
         self.batch = min(BATCH, max(SMALLEST_BATCH, MOST_SCRATCH_VALUES // scratch))
         table = study.sensitivity
         self.analysis = Indices(study, table, self.stored_names) if table and table.scheme else None
+        self.check = check.SelfCheck(study, self.stored_names) if study.checked_measures else None
         self.schema = _schema(study, variables, self.analysis)
 
     def compile(self, on_compile: Callable[[], None]) -> None:
@@ -67,12 +70,32 @@ class Job:
                 np.maximum(status, buffers[stored["status"]], out=status, where=status <= Status.STOPPED)
         return notes
 
+    def finish(self, store: Store, call: "Call") -> None:
+        """Fill what needs all the runs."""
+        if self.check:
+            self.check.fill(store, partial(call, _judge))
+        if self.analysis:
+            self.analysis.fill(store, partial(call, _repeat))
+
+
+class Call(Protocol):
+    def __call__(self, task: Callable[..., Any], *arguments: Any) -> Any:
+        """`task(job, *arguments, cancel)`, where the kernels are, which on a cluster is a worker."""
+
+
+def _judge(job: Job, *arguments: Any) -> Buffers:
+    assert job.check
+    return job.check.judge(*arguments)
+
+
+def _repeat(job: Job, *arguments: Any) -> np.ndarray:
+    assert job.analysis
+    return job.analysis.repeat(*arguments)
+
 
 def _fill_lone(measure: Measure, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
     """NumPy sums a lone column in another order, which would change its last bits. So it gets a twin."""
-    twins = replace(
-        batch, count=2, columns={name: column.repeat(2) for name, column in batch.columns.items()}
-    )
+    twins = batch.subset(np.zeros(2, int))
     both = {name: values.repeat(2, axis=0) for name, values in out.items()}
     measure.fill(twins, both)
     for name, values in out.items():
@@ -109,4 +132,5 @@ def _schema(study: Study, variables: dict[str, Variable], analysis: Indices | No
             described: dict[str, Any] = labels if name in labels else fields
             described[name] = replace(described[name], attrs={**described[name].attrs, "units": unit})
     across = {variable.name: _field(variable) for variable in analysis.variables()} if analysis else {}
-    return Schema(tuple(study.design.sizes), sizes, labels, fields, attrs, across)
+    overall = {variable.name: _field(variable) for variable in check.VARIABLES if study.checked_measures}
+    return Schema(tuple(study.design.sizes), sizes, labels, fields, attrs, across, overall)

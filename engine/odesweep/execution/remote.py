@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from typing import Any
 
 from distributed import Client, Future, KilledWorker
 from distributed.comm import CommClosedError
@@ -48,7 +49,7 @@ def run(
     finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
 
     def submit(start: int, stop: int, tries: int) -> None:
-        future = client.submit(worker.compute, name, start, stop, key=f"{name}-{start}-{tries}")
+        future = client.submit(worker.call, name, worker.compute, start, stop, key=f"{name}-{start}-{tries}")
         running[future] = start, stop, tries
         future.add_done_callback(finished.put)
 
@@ -68,6 +69,13 @@ def run(
         store.commit(start, buffers)
         on_chunk(stop - start, notes)
 
+    def call(task: Callable[..., Any], *arguments: Any) -> Any:
+        for _ in range(MOST_RESUBMISSIONS):
+            future = client.submit(worker.call, name, task, *arguments, key=f"{name}-{uuid.uuid4().hex}")
+            with suppress(KilledWorker):
+                return future.result()
+        raise ClusterError("Workers keep dying on the sweep's last checks. Give them more memory or time.")
+
     try:
         client.register_plugin(worker.Sweep(name, pickle.dumps(job.study)), name=name)
         looked, threads = -LOOK_SECONDS, 0
@@ -81,6 +89,7 @@ def run(
                 submit(*chunk, tries=0)
             with suppress(queue.Empty):
                 collect(finished.get(timeout=LOOK_SECONDS / 4))
+        job.finish(store, call)
     except (CancelledError, ConnectionError, TimeoutError, CommClosedError) as error:
         raise ClusterError(
             f"The cluster was lost ({error or 'cancelled'}). The same command carries on."

@@ -11,6 +11,8 @@ from ..results.outcome import Outcome, outcome
 from ..store.file import FileStore, writing
 from ..store.reading import open_file
 from ..store.schema import Store
+from ..store.stored_study import study_text
+from ..study import first_release
 from ..study.running import Running
 from ..study.study import Study
 from . import threads
@@ -80,15 +82,15 @@ class _Sweep(ExitStack):
         with closing(progress):
             progress.start(problem.model.name, total - chunks.left, total)
             run(job, store, chunks, self._on_chunk)
-        if job.analysis:
-            job.analysis.fill(store)
 
     def _on_chunk(self, runs: int, notes: list[str]) -> None:
         self.notes.update(notes)
         self.progress.advance(runs)
 
     def report(self, result: Any, already_complete: bool = False) -> Report:
-        return Report(outcome(result), sorted(self.notes)[:MOST_NOTES], already_complete)
+        return Report(
+            outcome(result, self.job.schema.attrs["study"]), sorted(self.notes)[:MOST_NOTES], already_complete
+        )
 
 
 def into_memory(study: Study, running: Running) -> tuple["xr.Dataset", Report]:
@@ -105,6 +107,8 @@ def into_memory(study: Study, running: Running) -> tuple["xr.Dataset", Report]:
 
 
 def into_file(study: Study, path: Path, running: Running) -> Report:
+    if not running.overwrite and (stored := study_text(path)):
+        study = first_release.as_it_was(study, stored)
     with (
         _Sweep(study, running) as sweep,
         writing(path, sweep.job.schema, running.overwrite, sweep.prepare, sweep.progress.say) as store,

@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
 
 import dask.threaded
 import numpy as np
@@ -42,6 +43,10 @@ def run(job: Job, store: Store, chunks: Chunks, on_chunk: Callable[[int, list[st
         for write in writing:
             write.result()
 
+    def call(task: Callable[..., Any], *arguments: Any) -> Any:
+        # On another thread, so that this one hears an interrupt.
+        return pool.submit(task, job, *arguments, cancel).result()
+
     workers = max(1, min(chunks.workers, chunks.left))
     graph = {("odesweep", worker): (work,) for worker in range(workers)}
     # Dask leaves tasks running when one raises. They must end before the file is given up.
@@ -51,6 +56,7 @@ def run(job: Job, store: Store, chunks: Chunks, on_chunk: Callable[[int, list[st
     ):
         try:
             dask.threaded.get(graph, list(graph), pool=pool)
+            job.finish(store, call)
         finally:
             cancel[0] = 1
 

@@ -3,6 +3,8 @@
 import pickle
 import threading
 import time
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from distributed import WorkerPlugin, get_worker
@@ -48,12 +50,16 @@ class Sweep(WorkerPlugin):
             return self.job
 
 
-def compute(name: str, start: int, stop: int) -> tuple[Buffers, list[str], float]:
-    """A chunk's values, the notes on its failures, and the seconds that it took."""
+def call(name: str, task: Callable[..., Any], *arguments: Any) -> Any:
+    """`task(job, *arguments, cancel)`, with the job of the sweep of that name."""
     worker = get_worker()
     sweep: Sweep = worker.plugins[name]  # type: ignore[assignment]
     check_version(worker.address, version(), sweep.version)
-    job = sweep.compiled()
+    return task(sweep.compiled(), *arguments, sweep.cancel)
+
+
+def compute(job: Job, start: int, stop: int, cancel: np.ndarray) -> tuple[Buffers, list[str], float]:
+    """A chunk's values, the notes on its failures, and the seconds that it took."""
     buffers, began = job.schema.allocate(stop - start), time.perf_counter()
-    notes = job.compute(start, buffers, sweep.cancel)
+    notes = job.compute(start, buffers, cancel)
     return buffers, notes, time.perf_counter() - began

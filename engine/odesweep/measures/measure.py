@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import msgspec
 import numpy as np
@@ -34,6 +34,8 @@ class Measure(ABC):
     """If it is less exact than the trajectories that give it."""
     stands_alone: ClassVar[bool] = False
     """Whether a study that has it can have no other measure, and no sensitivity analysis."""
+    is_self_checked: ClassVar[bool] = False
+    """Whether the self-check compares its variables, those whose noise is TOLERANCES, with a stricter run's."""
     is_vectorised: ClassVar[bool] = True
     """Whether NumPy works across the runs of a batch, and not on one run after another."""
     scratch_values = 0
@@ -66,6 +68,10 @@ class Measure(ABC):
     def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
         """Write every value of each variable's contiguous array. Several threads may call this at once."""
 
+    def stricter(self, factor: float, max_steps: float) -> Self:
+        """A twin of the compiled measure, whose solver errs about `factor` times as much."""
+        return self
+
     def portable(self, options: Any) -> Any:
         """Its options for a worker, which cannot read this machine's files."""
         return options
@@ -78,10 +84,11 @@ class Measure(ABC):
     def values_per_run(self) -> int:
         return sum(math.prod(shape) for shape, _ in self._forms.values())
 
+    def allocated(self, count: int) -> dict[str, np.ndarray]:
+        return {name: np.empty((count, *shape), dtype) for name, (shape, dtype) in self._forms.items()}
+
     def computed(self, batch: Batch) -> dict[str, np.ndarray]:
         """Each variable in a new array, for a measure that is built on this one."""
-        out: dict[str, np.ndarray] = {
-            name: np.empty((batch.count, *shape), dtype) for name, (shape, dtype) in self._forms.items()
-        }
+        out = self.allocated(batch.count)
         self.fill(batch, out)
         return out

@@ -11,7 +11,7 @@ from odesweep_kernels.status import Status
 
 from ..errors import InputError
 from ..solvers.integrator import Integrator, ObserverSpec, span_end
-from ..solvers.problem import Batch, Problem
+from ..solvers.problem import Problem
 from ..solvers.runs import WATCH, Runs
 from ..support.options import Option
 from .integrating import IntegratingMeasure
@@ -54,6 +54,7 @@ class Summary(IntegratingMeasure):
         Variable("time_mean", "mean over time", BY_STATE, noise=Noise.TOLERANCES),
     )
     OBSERVERS = (OBSERVER,)
+    is_self_checked = True
 
     def __init__(self, problem: Problem, options: Options) -> None:
         start, end = problem.solver.t_start, span_end(problem, "A summary")
@@ -71,9 +72,9 @@ class Summary(IntegratingMeasure):
     def coordinates(self) -> dict[str, np.ndarray]:
         return {"state": np.array(self.recorded, object)}
 
-    def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
+    def integrate(self, runs: Runs, out: Mapping[str, np.ndarray]) -> None:
         integrator = self.integrator
-        runs, after, end = Runs(integrator, batch), integrator.direction * self.after, integrator.end
+        after, end = integrator.direction * self.after, integrator.end
         integral, minimum, maximum, time_of_maximum = (
             runs.memory[row :: memory.SUMMARY_MEMORY]
             for row in (memory.INTEGRAL, memory.MINIMUM, memory.MAXIMUM, memory.TIME_OF_MAXIMUM)
@@ -96,4 +97,3 @@ class Summary(IntegratingMeasure):
         for name, value in values.items():
             # An event may stop a run before the time that is summarised.
             out[name][:] = np.where(runs.failed | ((length < 0) & (name != "final")), np.nan, value).T
-        runs.report(out)

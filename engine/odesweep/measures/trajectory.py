@@ -12,7 +12,7 @@ from odesweep_kernels.records import SAME_TIME
 
 from ..errors import InputError
 from ..solvers.integrator import TRAJECTORY, Integrator, span_end
-from ..solvers.problem import Batch, Problem
+from ..solvers.problem import Problem
 from ..solvers.runs import Runs
 from ..support import checking
 from ..support.options import Form, Option
@@ -58,6 +58,7 @@ class Trajectory(IntegratingMeasure):
         ),
     )
     OBSERVERS = (TRAJECTORY,)
+    is_self_checked = True
 
     def __init__(self, problem: Problem, options: Options) -> None:
         self.recorded = problem.recorded
@@ -76,8 +77,8 @@ class Trajectory(IntegratingMeasure):
     def coordinates(self) -> dict[str, np.ndarray]:
         return {"time": self.times, "state": np.array(self.recorded, object)}
 
-    def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
-        runs, saved = Runs(self.integrator, batch), out["trajectory"]
+    def integrate(self, runs: Runs, out: Mapping[str, np.ndarray]) -> None:
+        saved = out["trajectory"]
         runs.memory[memory.DUE] = self.due[0]
         runs.advance(self.integrator.end, self.padded_due, saved)
         # The kernel saves what lies before a run's last time. The rest is that time itself, or out of reach.
@@ -89,7 +90,6 @@ class Trajectory(IntegratingMeasure):
         np.copyto(saved[:, first:], runs.outputs.T[:, None], where=unsaved)
         if runs.time.min() < self.due[-1]:
             saved[:, first:][self.due[first:] > (runs.time + SAME_TIME * np.abs(runs.time))[:, None]] = np.nan
-        runs.report(out)
 
 
 def _times_and_end(problem: Problem, given: object) -> tuple[Spaced | np.ndarray, float]:

@@ -10,12 +10,14 @@ from odesweep_kernels.status import Status
 
 
 class Noise(Enum):
-    """What limits a value's accuracy. A sensitivity analysis does not explain differences below it."""
+    """What limits a value's accuracy."""
 
     TOLERANCES = auto()
-    """It is a recorded quantity of an integrated run."""
-    ROUNDING = auto()
-    """It is solved for, as a root or an eigenvalue is. A variable NAME_error, if there is one, says more."""
+    """It is a recorded quantity of an integrated run, which the self-check judges."""
+    OTHER = auto()
+    """A sensitivity analysis measures it, or reads it from a variable NAME_error."""
+    NONE = auto()
+    """It counts the solver's own work."""
 
 
 class Picture(IntEnum):
@@ -47,7 +49,7 @@ class Variable:
     warnings: Mapping[int, str] = field(default_factory=dict)
     """For a code that users must hear of, what to say after "3 of 10 runs"."""
     attrs: Mapping[str, str] = field(default_factory=dict)
-    noise: Noise = Noise.ROUNDING
+    noise: Noise = Noise.OTHER
     picture: Picture | None = None
     """A report draws the variables that have one. Any other is drawn on request, by its shape."""
     is_reserved: bool = True
@@ -63,8 +65,8 @@ def code_words(codes: type[IntEnum]) -> dict[int, str]:
 
 
 STATUS = Variable("status", "how the run ended", flags=code_words(Status))
-STEPS = Variable("steps", "steps taken")
-STIFF_STEPS = Variable("stiff_steps", "steps taken with the stiff method")
+STEPS = Variable("steps", "steps taken", noise=Noise.NONE)
+STIFF_STEPS = Variable("stiff_steps", "steps taken with the stiff method", noise=Noise.NONE)
 T_LAST = Variable("t_last", "the time reached")
 STATE_LAST = Variable("state_last", "value at the time reached", ("state",), noise=Noise.TOLERANCES)
 BELOW_ATOL = Variable("below_atol", "states that sank below atol while able to grow", flags={0: "none"})

@@ -1,19 +1,15 @@
 """Finding a model by name or by path."""
 
-import math
 import os
 from functools import cache
 from pathlib import Path
-from statistics import median_low
 from typing import TypeAlias
 
 from ..errors import InputError, suggest
 from ..importers.toml import tables_of_toml
 from ..support.checking import shown
 from ..support.files import is_markup, read_document, read_toml, reading
-from .model import Model, from_tables, system_of, with_solver
-from .solver import DEFAULT_ATOL
-from .system import System
+from .model import Model, from_tables
 
 ModelSource: TypeAlias = Model | str | os.PathLike[str]
 
@@ -70,16 +66,7 @@ def _sbml(path: Path) -> Model:
         document = parse_sbml(text)
         from ..importers.sbml.conversion import tables_of_sbml
 
-        model = from_tables(tables_of_sbml(document, path))
-    atol = _fitting_atol(system_of(model))
-    return with_solver(model, {"atol": atol}) if atol < DEFAULT_ATOL else model
-
-
-def _fitting_atol(system: System) -> float:
-    """A millionth of a typical initial value. SBML's units often make whole states smaller than the default."""
-    values = system.starting_values(0.0)
-    sizes = [size for name in system.states if 0 < (size := abs(values[name])) < math.inf]
-    return float(f"1e{math.floor(math.log10(median_low(sizes))) - 6}") if sizes else DEFAULT_ATOL
+        return from_tables(tables_of_sbml(document, path))
 
 
 def load_model(source: ModelSource) -> Model:

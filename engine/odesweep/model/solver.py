@@ -14,7 +14,6 @@ from ..support.options import Form, Option, one_of
 
 METHODS = ("auto", *(name for name, method in catalog.METHODS.items() if method.is_public))
 FIXED_STEP_METHODS = tuple(name for name, method in catalog.METHODS.items() if method.has_fixed_step)
-DEFAULT_ATOL = 1e-9
 
 Positive = Annotated[float, msgspec.Meta(gt=0)]
 
@@ -22,9 +21,10 @@ Positive = Annotated[float, msgspec.Meta(gt=0)]
 class Solver(msgspec.Struct, frozen=True):
     method: Annotated[str, Option(f"{one_of(METHODS)}.")] = "auto"
     rtol: Annotated[float, msgspec.Meta(ge=1e-15), Option("Relative tolerance.")] = 1e-6
-    atol: Annotated[Any, Option("Absolute tolerance, for all states or by name.", Form.TOLERANCE)] = (
-        DEFAULT_ATOL
-    )
+    atol: Annotated[
+        Any,
+        Option("Absolute tolerance, for all states or by name.", Form.TOLERANCE, "by each state's own size"),
+    ] = None
     t_start: Annotated[float, Option("The time of the initial values.")] = 0.0
     t_end: Annotated[float | None, Option("The end of the span.")] = None
     step: Annotated[Positive | None, Option(f"The step of {' or '.join(FIXED_STEP_METHODS)}.")] = None
@@ -60,9 +60,10 @@ def drops_step(layer: Mapping[str, Any]) -> bool:
 
 
 def merged(layers: list[Mapping[str, Any]], states: Collection[str]) -> Solver:
-    """Each layer overrides those before it. In the result, `atol` is a table with every state."""
+    """Each layer overrides those before it. In the result, `atol` is a table of the states that have one."""
     settings: dict[str, Any] = {}
-    atol = dict.fromkeys(states, DEFAULT_ATOL)
+    atol: dict[str, float] = {}
+    valid = dict.fromkeys(states)
     for layer in layers:
         given = {
             key: value for key, value in checking.table(layer, "[solver]", KEYS).items() if value is not None
@@ -72,8 +73,9 @@ def merged(layers: list[Mapping[str, Any]], states: Collection[str]) -> Solver:
         if isinstance(given.get("max_step"), float) and given["max_step"] == math.inf:
             given["max_step"] = None
         if "atol" in given:
-            atol |= _tolerances(given["atol"], atol)
+            atol |= _tolerances(given["atol"], valid)
         settings |= given
+    atol = {name: atol[name] for name in states if name in atol}
     return checking.options(Solver, settings | {"atol": atol}, "[solver]")
 
 

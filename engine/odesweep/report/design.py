@@ -7,6 +7,8 @@ import xarray as xr
 from markupsafe import Markup
 
 from ..plots.drawing.view import label_of
+from ..results import accuracy
+from ..results.description import solver_in_brief
 from ..typesetting import equations, mathml
 from ..typesetting.words import clipped, counted, number
 
@@ -14,7 +16,7 @@ LISTED = 8
 MOST_LINES = 40
 LONGEST_SETTINGS = 400
 SAMPLERS = {"sobol": "Sobol", "lhs": "Latin hypercube"}
-NOT_MEASURES = ("model", "record", "events", "set", "vary", "sample", "table", "solver")
+NOT_MEASURES = ("model", "record", "events", "check", "set", "vary", "sample", "table", "solver")
 
 
 def measures(study: Mapping[str, Any]) -> list[str]:
@@ -79,12 +81,8 @@ def _facts(
             options["data"] = f"{counted(len(times), 'row')} of {', '.join(options['data'])}"
         ranges = options.pop("ranges") if isinstance(options.get("ranges"), dict) else {}
         yield measure.replace("_", " ").capitalize(), [_settings(options), *_lines(ranges)]
-    solver = dict(study["solver"])
-    if len(tolerances := set(solver.pop("atol").values())) == 1:
-        solver["atol"] = tolerances.pop()
-    elif tolerances:
-        solver["atol"] = study["solver"]["atol"]
-    yield "Solver", [_settings(solver)]
+    yield "Solver", [_settings(solver_in_brief(study))]
+    yield "Error", accuracy.summary(result)
 
 
 def facts(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import xarray as xr
 
 from ..errors import InputError, suggest
+from . import accuracy
 
 # The dimension that a variable spreads over columns, where that is not `state`.
 ACROSS = {"r0_elasticity": "parameter"}
@@ -33,7 +34,9 @@ def _inner_dims(result: xr.Dataset, name: str) -> tuple[str, ...]:
 
 
 def default_variables(result: xr.Dataset) -> list[str]:
-    inner = {str(name): _inner_dims(result, str(name)) for name in result.data_vars}
+    inner = {
+        str(name): _inner_dims(result, str(name)) for name in result.data_vars if name not in accuracy.NAMES
+    }
     if not inner:
         raise InputError("The result holds nothing to export. Give one that odesweep computed.")
     first = next((dims for dims in inner.values() if dims), ())

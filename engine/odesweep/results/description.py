@@ -1,7 +1,7 @@
 """A result file, described for a person."""
 
 import tomllib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
@@ -9,6 +9,7 @@ import h5py
 
 from ..store.reading import find_result, open_file
 from ..store.schema import readable_size
+from . import accuracy
 from .codes import phrase
 from .outcome import outcome
 
@@ -44,9 +45,18 @@ def _ranges(table: dict[str, Any]) -> list[str]:
     return [*lines, f"... ({len(table)})"] if len(table) > MOST_NAMES else lines
 
 
+def solver_in_brief(study: Mapping[str, Any]) -> dict[str, Any]:
+    """A stored study's [solver], with one atol if all states share it."""
+    solver = dict(study["solver"])
+    atol = solver.pop("atol")
+    if len(atol) == len(study["model"]["states"]) and len(set(atol.values())) == 1:
+        return solver | {"atol": next(iter(atol.values()))}
+    return solver | {"atol": atol or "automatic"}
+
+
 def _sections(file: h5py.File) -> Iterator[tuple[str, list[str]]]:
     study, ended = tomllib.loads(file.attrs["study"]), outcome(file)
-    model, solver = study["model"], study["solver"]
+    model = study["model"]
     yield "Model", [": ".join(filter(None, (model["name"], model["description"])))]
     if "set" in study:
         yield "Set", [_settings(study["set"])]
@@ -62,9 +72,7 @@ def _sections(file: h5py.File) -> Iterator[tuple[str, list[str]]]:
             yield title.capitalize(), [_settings(options), *spelt]
     if "table" in study:
         yield "Table", [_abridged(study["table"], len(study["table"]))]
-    if len(tolerances := set(solver["atol"].values())) == 1:
-        solver["atol"] = tolerances.pop()
-    yield "Solver", [_settings(solver)]
+    yield "Solver", [_settings(solver_in_brief(study))]
     yield "Dimensions", [f"{name}: {_labels(item)}" for name, item in file.items() if item.is_scale]
     variables, coordinates = [], set(file["status"].attrs.get("coordinates", "").split())
     for name, item in file.items():
@@ -74,6 +82,7 @@ def _sections(file: h5py.File) -> Iterator[tuple[str, list[str]]]:
     yield "Variables", variables
     counts = ", ".join(f"{n:,} {phrase(status)}" for status, n in ended.counts.items())
     yield "Runs", [f"{ended.total:,}: {counts}"]
+    yield "Error", accuracy.summary(file)
     yield "Warnings", list(filter(None, [ended.failure_line([]), *ended.warnings]))
 
 

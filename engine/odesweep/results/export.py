@@ -14,6 +14,7 @@ import xarray as xr
 from ..errors import StorageError
 from ..store.blocks import blocks
 from ..store.reading import check_place
+from . import accuracy
 from .codes import meanings
 from .columns import Column, checked_variables, columns_of, default_variables, design_dims, row_dims
 from .nearest import chosen_indices
@@ -48,10 +49,10 @@ def export_csv(
     `at` keeps only the nearest stored value of each name.
     """
     names = checked_variables(result, variables) if variables else []
-    across = [
-        name for name, array in result.data_vars.items() if "run" in result.dims and "run" not in array.dims
-    ]
-    if across and set(names) <= set(across):
+    across = {name for name, array in result.data_vars.items() if "run" not in array.dims}
+    if names and set(names) <= set(accuracy.NAMES):
+        result = result.drop_dims(design_dims(result)).drop_vars("status", errors="ignore")
+    elif "run" in result.dims and across.difference(accuracy.NAMES) and set(names) <= across:
         # Sensitivity indices come before the runs that gave them.
         result = result.drop_dims("run")
     names = names or default_variables(result)

@@ -10,6 +10,7 @@ from odesweep_kernels.status import Status
 
 from ..errors import LISTED_NAMES
 from ..store.blocks import blocks
+from . import accuracy
 from .codes import phrase
 
 BLOCK = 1 << 20
@@ -77,10 +78,11 @@ def _named(result: Any, name: str, code: int) -> str:
     return f" ({', '.join(names[:LISTED_NAMES])}{', ...' * (len(names) > LISTED_NAMES)})"
 
 
-def outcome(result: Any) -> Outcome:
+def outcome(result: Any, study: str | None = None) -> Outcome:
     """Of an h5py file or an xarray Dataset. A variable's `warning_N` says what its code N means for users.
 
     Its `counts` names what its entries are, if they are not runs, and `named_by` the labels of its last dimension.
+    `study` stands in for the attribute of that name.
     """
     counts = {Status(code): count for code, count in _tally(result["status"]).items()}
     warnings = []
@@ -93,4 +95,6 @@ def outcome(result: Any) -> Outcome:
                 for c, n in _tally(result[name]).items()
                 if f"warning_{c}" in attrs
             ]
+    if inaccurate := accuracy.warning(result, study or result.attrs.get("study", "")):
+        warnings.append(inaccurate)
     return Outcome(counts, list(dict.fromkeys(warnings)))

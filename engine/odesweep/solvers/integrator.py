@@ -1,10 +1,11 @@
 """Choosing and making the kernels that integrate a problem, and turning its [solver] into their settings."""
 
+import copy
 import math
 import threading
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -24,6 +25,13 @@ from ..support.garbage import collector_paused
 from .methods import methods
 from .problem import Problem
 
+SCALE_SHARE = 1e-3  # a state with no atol is controlled relatively down to this share of its scale
+FORESIGHT_SPANS = (
+    10  # a group that has sunk is still resolved if it looks set to grow back within so many spans
+)
+FEWEST_STRICT_STEPS = 10
+GOLDEN_SECTION = (math.sqrt(5) - 1) / 2
+FIXED_STEP_ORDER = 4
 DEFAULT_MAX_STEPS = 10_000_000
 SMALLEST_TOLERANCE = 1e-300  # added to atol, so that a state at exactly zero can be controlled relatively
 
@@ -77,6 +85,7 @@ class Integrator:
         fewest_steps: int = 0,
     ) -> None:
         system, solver = problem.system, problem.solver
+        self.problem = problem
         self.system: System = system
         self.direction = -1.0 if end < solver.t_start else 1.0
         self.start, self.end = self.direction * solver.t_start, self.direction * end
@@ -87,8 +96,9 @@ class Integrator:
         outputs = tuple(map(system.quantity, problem.recorded) if recorded is None else recorded)
         backward = self.direction < 0
         saves_times = observer is TRAJECTORY
+        is_automatic = np.array([name not in solver.atol for name in system.states], bool)
         self.descriptions = _described(
-            system, outputs, tuple(watched), memory, backward, tangents, saves_times
+            system, outputs, tuple(watched), memory, backward, tangents, saves_times, bool(is_automatic.any())
         )
         self.program = self.descriptions.program
         self._making = threading.Lock()
@@ -102,15 +112,42 @@ class Integrator:
         self.step = solver.step
         self.limit_is_given = solver.max_steps is not None
         # What is integrated beyond the states, such as tangent vectors, has rtol as its atol.
-        self.settings = np.full(records.ATOL + self.layout.slope - records.STATE, solver.rtol)
+        self.settings = np.full(self.layout.shares + len(system.states), solver.rtol)
         self.settings[records.RTOL] = solver.rtol
         span = self.end - self.start
         longest = span / fewest_steps if span and fewest_steps and not solver.step else np.inf
         self.settings[records.MAX_STEP] = min(solver.max_step or np.inf, longest)
         self.settings[records.MAX_STEPS] = solver.max_steps or max_steps
         self.settings[records.DETECTS_STIFFNESS] = len(self.methods) > 1
-        self.atol = np.array([solver.atol[name] + SMALLEST_TOLERANCE for name in system.states])
-        self.settings[records.ATOL :][: len(self.atol)] = self.atol
+        self.settings[records.FORESIGHT] = FORESIGHT_SPANS * span
+        self.atol[:] = [solver.atol.get(name, 0) + SMALLEST_TOLERANCE for name in system.states]
+        self.shares[:] = SCALE_SHARE * solver.rtol * is_automatic
+        groups = self.program.watched_groups
+        self.automatic_groups = [g for g, group in enumerate(groups) if is_automatic[list(group)].any()]
+
+    @property
+    def atol(self) -> np.ndarray:
+        """What is given for each state, in `settings`."""
+        return self.settings[records.ATOL :][: len(self.system.states)]
+
+    @property
+    def shares(self) -> np.ndarray:
+        """The share of its scale that each state may err by beyond that, in `settings`."""
+        return self.settings[self.layout.shares :]
+
+    def stricter(self, factor: float, max_steps: float) -> Self:
+        """A twin on the same kernels, whose errors are about `factor` times as large, and whose steps end elsewhere."""
+        twin = copy.copy(self)
+        twin.settings = settings = self.settings.copy()
+        settings[records.MAX_STEPS] = max_steps
+        settings[records.RTOL] *= factor
+        settings[records.ATOL :] *= factor
+        twin.atol[:] = np.maximum(twin.atol, SMALLEST_TOLERANCE)
+        longest = min(settings[records.MAX_STEP], (self.end - self.start) / FEWEST_STRICT_STEPS or np.inf)
+        settings[records.MAX_STEP] = longest * GOLDEN_SECTION
+        if self.step:
+            twin.step = self.step * factor ** (1 / FIXED_STEP_ORDER)
+        return twin
 
     @collector_paused()
     def compile(self, on_compile: Callable[[], None]) -> None:

@@ -6,14 +6,12 @@ steps for each few units of time. With the large step limit that these measures 
 
 import numpy as np
 
-from odesweep_kernels import records
 from odesweep_kernels.status import Status
 
 from .integrator import Integrator
 from .problem import Batch
 from .runs import Runs
 
-FIRST_LOOK = 1024  # steps; a run is looked at whenever its count has doubled
 GROWTH = 1.5  # of the largest state, from one look to the next
 PACE = 1.2  # of the time gained between looks, which would double if the steps kept their length
 LOOKS = 5
@@ -30,24 +28,10 @@ class LongRuns(Runs):
         self.gain = np.zeros(batch.count)
         self.streak = np.zeros(batch.count)
 
-    def _step_all(self, given: np.ndarray) -> None:
-        if self.integrator.limit_is_given:
-            return super()._step_all(given)
-        most = self.integrator.settings[records.MAX_STEPS]
-        steps = self.table[records.STEPS]
-        limit = FIRST_LOOK
-        waiting = self.status == Status.NOT_RUN
-        while waiting.any():
-            limit = self.settings[records.MAX_STEPS] = min(limit, most)
-            going = waiting & ((steps < limit) | (limit == most))
-            if going.any():
-                self.status[waiting] = np.where(going[waiting], Status.NOT_RUN, Status.TOO_MANY_STEPS)
-                super()._step_all(given)
-                self._look(going & (self.status == Status.TOO_MANY_STEPS), np.log2(most / limit))
-                waiting &= (self.status == Status.TOO_MANY_STEPS) & (limit < most)
-            limit *= 2
-
     def _look(self, paused: np.ndarray, doublings_left: float) -> None:
+        super()._look(paused, doublings_left)
+        if self.integrator.limit_is_given:
+            return
         size = np.abs(self.states).max(axis=0, initial=0)
         gain = self.time - self.seen_at
         fleeing = (size > GROWTH * self.size) & (gain < PACE * self.gain)

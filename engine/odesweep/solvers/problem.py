@@ -1,8 +1,8 @@
 """What a solver is given: the problem that a study's runs share, and a batch of those runs."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -75,3 +75,8 @@ class Batch:
     """One byte, which another thread sets to stop the kernels."""
     notes: list[str] = field(default_factory=list)
     """What a measure can say about a failure beyond its status."""
+
+    def subset(self, places: np.ndarray) -> Self:
+        return replace(
+            self, count=len(places), columns={name: own[places] for name, own in self.columns.items()}
+        )

@@ -37,7 +37,7 @@ class FileStore:
     def __init__(self, path: Path, schema: Schema) -> None:
         self.path, self.schema = path, schema
         with open_file(path) as file:
-            self.offsets = {name: file[name].id.get_offset() for name in (*schema.fields, *schema.across)}
+            self.offsets = {name: file[name].id.get_offset() for name in schema.variables}
 
     def pending(self) -> Iterator[tuple[int, int]]:
         for first in range(0, self.schema.runs, STATUS_BLOCK):

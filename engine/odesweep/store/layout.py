@@ -24,13 +24,13 @@ def create(path: Path, schema: Schema) -> None:
         extra = [name for name, labels in schema.labels.items() if name != labels.dim]
         for name in extra:
             file[name].dims[0].attach_scale(file[schema.labels[name].dim])
-        for name, field in {**schema.across, **schema.fields}.items():
+        for name, field in schema.variables.items():
             dims, properties = schema.dims(name), h5py.h5p.create(h5py.h5p.DATASET_CREATE)
             properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
             dataset = file.create_dataset(
                 name, schema.shape(dims), field.dtype, dcpl=properties, fill_time="never"
             )
-            if name in schema.across:
+            if name not in schema.fields:
                 for block in blocks(dataset.shape, BLOCK):
                     dataset[block] = field.blank
             elif not dims:

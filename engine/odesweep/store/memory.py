@@ -26,8 +26,8 @@ class MemoryStore:
                 f'{readable_size(room)}. Write it to a file with out="result.h5", or record less.'
             )
         self.schema, self.arrays = schema, schema.allocate(schema.runs)
-        for name, field in schema.across.items():
-            points = schema.runs // schema.sizes[schema.design[-1]]
+        for name, field in {**schema.across, **schema.overall}.items():
+            points = schema.runs // schema.sizes[schema.design[-1]] if name in schema.across else 1
             self.arrays[name] = np.full((points, *schema.shape(field.dims)), field.blank, field.dtype)
 
     def pending(self) -> Iterator[tuple[int, int]]:
@@ -53,7 +53,7 @@ class MemoryStore:
         import xarray as xr
 
         schema, variables = self.schema, {}
-        for name, field in {**schema.across, **schema.fields}.items():
+        for name, field in schema.variables.items():
             dims = schema.dims(name)
             values = self.arrays[name].reshape(schema.shape(dims))
             # Otherwise xarray imports dask.array to inspect the values, which takes longer than most sweeps.

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -58,8 +59,17 @@ class Schema:
     attrs: Mapping[str, Any]
     across: Mapping[str, VariableLayout] = field(default_factory=dict)
     """Variables that are worked out across the last of the design's dimensions, and so lack it."""
+    overall: Mapping[str, VariableLayout] = field(default_factory=dict)
+    """Variables of the whole sweep, which lack all of the design's dimensions."""
+
+    @cached_property
+    def variables(self) -> dict[str, VariableLayout]:
+        """In the order of the result."""
+        return {**self.across, **self.fields, **self.overall}
 
     def dims(self, name: str) -> tuple[str, ...]:
+        if name in self.overall:
+            return self.overall[name].dims
         if name in self.across:
             return self.design[:-1] + self.across[name].dims
         return self.design + self.fields[name].dims
@@ -72,7 +82,7 @@ class Schema:
         return math.prod(self.shape(self.design))
 
     def row_bytes(self, name: str) -> int:
-        own = self.fields.get(name) or self.across[name]
+        own = self.variables[name]
         return math.prod(self.shape(own.dims)) * np.dtype(own.dtype).itemsize
 
     @property
@@ -106,7 +116,7 @@ class Store(Protocol):
         """A variable's values for a range of runs."""
 
     def commit_across(self, point: int, values: Mapping[str, np.ndarray]) -> None:
-        """Store what was worked out across the runs at one point of the other dimensions."""
+        """Store what was worked out across the runs at one point of the other dimensions, or overall at 0."""
 
 
 def readable_size(size: float) -> str:

@@ -73,9 +73,12 @@ class Design:
 
     def columns(self, start: int, stop: int) -> dict[str, np.ndarray]:
         """The values of runs `start` to `stop`, counted with the last dimension changing fastest."""
+        return self.columns_at(np.arange(start, stop))
+
+    def columns_at(self, places: np.ndarray) -> dict[str, np.ndarray]:
         if not self.sizes:
             return {}
-        indices = np.unravel_index(np.arange(start, stop), tuple(self.sizes.values()))
+        indices = np.unravel_index(places, tuple(self.sizes.values()))
         columns = {
             name: values[index] for (name, values), index in zip(self.axes.items(), indices, strict=False)
         }

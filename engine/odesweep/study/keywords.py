@@ -32,6 +32,9 @@ class DesignKeywords(msgspec.Struct):
         Any, Option("The states, definitions or parameters to keep.", Form.NAMES, "the states")
     ] = None
     events: Annotated[bool, Option("Whether the model's events act.")] = True
+    check: Annotated[
+        bool, Option("Whether a few runs are done again more strictly, to estimate the error.")
+    ] = True
 
 
 class MeasureKeywords(msgspec.Struct):
@@ -182,7 +185,9 @@ def _owners(option: str, named: tuple[str, ...], other_keywords: tuple[str, ...]
 
 def _with_design(tables: Mapping[str, Any], keywords: Mapping[str, Any], model: Model) -> dict[str, Any]:
     """A name given by a keyword leaves whichever of the file's tables held it."""
-    merged = dict(tables) | {key: keywords[key] for key in ("record", "table", "events") if key in keywords}
+    merged = dict(tables) | {
+        key: keywords[key] for key in ("record", "table", "events", "check") if key in keywords
+    }
     sample, new_sample = (checking.table(layer.get("sample"), "[sample]") for layer in (tables, keywords))
     old, new = (
         {key: checking.table(layer.get(key), f"[{key}]") for key in ("set", "vary")}

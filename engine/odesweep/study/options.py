@@ -24,6 +24,7 @@ KEYS = (
     "model",
     "record",
     "events",
+    "check",
     "table",
     "set",
     "vary",
@@ -33,7 +34,6 @@ KEYS = (
     "sensitivity",
     *registry.NAMES,
 )
-FINE_ATOL = 1e-12  # with a measure's own default_rtol
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,8 @@ class StudyOptions:
     table: Columns | None
     recorded: tuple[str, ...]
     has_events: bool
+    check: bool | None
+    """None for a study of the first release, which had no self-check."""
     solver: solver.Solver
     """With the model's own beneath it."""
     end_is_given: bool
@@ -61,6 +63,8 @@ def read(model: Model, tables: Mapping[str, Any]) -> StudyOptions:
     cluster = checking.options(Cluster, tables.get("cluster"), "[cluster]")
     if not isinstance(has_events := tables.get("events", True), bool):
         raise InputError("A study's `events` is true or false. Write [[events]] in the model's file.")
+    if not isinstance(check := tables.get("check", True), bool):
+        raise InputError(f"A study's `check` is true or false, got {checking.shown(check)}.")
     values = {
         name: checking.switch_as_number(value, system_of(model).declared)
         for name, value in _by_settable_name(model, tables, "set").items()
@@ -95,6 +99,7 @@ def read(model: Model, tables: Mapping[str, Any]) -> StudyOptions:
         end_is_given=own_solver.get("t_end") is not None,
         recorded=_recorded(model, tables.get("record")),
         has_events=has_events,
+        check=check,
         measures={
             name: checking.options(registry.measure_class(name).Options, tables.get(name), f"[{name}]")
             for name in named
@@ -125,16 +130,19 @@ def _measure_names(tables: Mapping[str, Any], sensitivity: Sensitivity.Options |
     return named
 
 
-def _solver_defaults(
-    model: Model, named: list[str], sensitivity: Sensitivity.Options | None
-) -> list[Mapping[str, Any]]:
-    own = tables_of(model).get("solver", {})
+def own_rtols(named: list[str], sensitivity: Sensitivity.Options | None) -> list[float]:
+    """Of the measures that are less exact than the trajectories that give them."""
     measures = [registry.measure_class(name) for name in named]
     if sensitivity and sensitivity.analysis == "local":
         measures.append(Local)
-    if finer := [measure.default_rtol for measure in measures if measure.default_rtol]:
-        return [{"atol": FINE_ATOL}, own, {"rtol": min(own.get("rtol", 1), *finer)}]
-    return [own]
+    return [measure.default_rtol for measure in measures if measure.default_rtol]
+
+
+def _solver_defaults(
+    model: Model, named: list[str], sensitivity: Sensitivity.Options | None
+) -> list[Mapping[str, Any]]:
+    own, finer = tables_of(model).get("solver", {}), own_rtols(named, sensitivity)
+    return [own, {"rtol": min(own.get("rtol", 1), *finer)}] if finer else [own]
 
 
 def _with_declared_names(tables: Mapping[str, Any], aliases: Mapping[str, str]) -> dict[str, Any]:

@@ -9,9 +9,11 @@ import msgspec
 from ..errors import InputError
 from ..measures import names, registry
 from ..measures.indices import INDICES
+from ..measures.integrating import IntegratingMeasure
 from ..measures.local_sensitivity.local import Local
 from ..measures.measure import Measure
 from ..model.model import Model, eventless, tables_of
+from ..results import accuracy
 from ..solvers.problem import Problem
 from .design import Design, ListedRuns
 from .options import StudyOptions
@@ -42,6 +44,11 @@ class Study:
             model, options.numbers, varied, options.recorded, options.solver, options.end_is_given
         )
         self.measures = {name: self._measure(name) for name in options.measures}
+        self.checked_measures = {
+            name: measure
+            for name, measure in self.measures.items()
+            if options.check and isinstance(measure, IntegratingMeasure) and measure.is_self_checked
+        }
 
     def _rows(self, model: Model) -> Sample | ListedRuns | Scheme | None:
         if self.options.sample is not None:
@@ -54,7 +61,9 @@ class Study:
         variables = [own for name in self.options.measures for own in registry.measure_class(name).VARIABLES]
         if self.sensitivity:
             variables += INDICES[self.sensitivity.analysis]
-        return names.names_in(variables)
+        kinds = map(registry.measure_class, self.options.measures)
+        is_checked = self.options.check and any(kind.is_self_checked for kind in kinds)
+        return names.names_in(variables).union(accuracy.NAMES if is_checked else ())
 
     def _measure(self, name: str) -> Measure:
         kind, options, analysis = registry.measure_class(name), self.options.measures[name], self.sensitivity
@@ -74,6 +83,7 @@ class Study:
         skipped = ("chunk_size",) if problem.end_is_given else ("chunk_size", "t_end")
         return {
             "record": list(problem.recorded),
+            **({} if self.options.check is None else {"check": self.options.check}),
             **({"set": dict(sorted(problem.values.items()))} if problem.values else {}),
             **self.design.describe(),
             "solver": {

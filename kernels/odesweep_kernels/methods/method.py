@@ -73,7 +73,7 @@ class Stiffness(Protocol):
 
 class Plan(Protocol):
     def __call__(self, model: Dynamics, record: Rows, k: Rows, rtol: float, atol: Rows) -> None:
-        """Before a step, overwrite k and shorten record[STEP] to what meets the tolerances. atol is (n)."""
+        """Before a step, overwrite k and shorten record[STEP] to what meets the `tolerances`."""
 
 
 class Method(NamedTuple):

@@ -22,6 +22,7 @@ from ..simd.jit import Part, inline, looped, repeated
 from ..simd.lanes import Lanes, absolute, broadcast, fma, smaller, where
 from ..simd.rows import Rows, afresh, after, rows
 from .method import Method
+from .tolerances import tolerances
 
 TINY, HUGE = 1e-300, 1e300  # within the range of a float, with room to spare
 BOUNDARY_SHARE = 0.9  # of the stability limit: a step this near it counts as stiff
@@ -109,8 +110,10 @@ def method(order: int) -> Method:
         f, p = after(record, model.layout.slope), after(record, model.layout.switches)
         expand(model, record[TIME], unit, y, f, p, w)
         last = before_last = broadcast(TINY, unit)
+        allowed = rows(model, n)
+        tolerances(model, n, y, y, rtol, atol, allowed)
         for i in range(n):
-            weight = 1.0 / math.sqrt(n) / fma(rtol, absolute(y[i]), atol[i])
+            weight = 1.0 / math.sqrt(n) / allowed[i]
             a, b = w[order * m + i] * weight, w[(order - 1) * m + i] * weight
             last, before_last = fma(a, a, last), fma(b, b, before_last)
         # Two terms, since an even or an odd solution lacks every other one.

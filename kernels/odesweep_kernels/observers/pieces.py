@@ -14,11 +14,12 @@ from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 from ..algebra.polynomials import dense_value
 from ..interface import Dynamics, KernelBatch, Quantities
 from ..methods.method import Method
-from ..records import ATOL, CROSSING, RTOL, STATE, STATUS, TIME
+from ..records import CROSSING, RTOL, STATE, STATUS, TIME
 from ..simd.jit import inline, repeated
 from ..simd.lanes import Lanes, Mask, absolute, bits, broadcast, fma, is_nan, larger, no_lane, smaller, where
 from ..simd.rows import Numbers, Rows, after, rows
 from ..status import TOO_MANY_STEPS
+from ..stepping.scales import absolute_tolerance
 from .observer import Observer
 
 SHORTEST_PIECE = 2.0**-36  # of a step: what is still unresolved there is a jump
@@ -149,7 +150,10 @@ def _piecewise_follower(method: Method, visitor: Visitor, ends_at_crossing: bool
                 s = fma(length, nodes[node], start)
                 for i in range(n):
                     value = state(q, n, i, s)
-                    y[i], y[n + i] = value, fma(settings[RTOL], absolute(value), settings[ATOL + i])
+                    y[i] = value
+                    y[n + i] = fma(
+                        settings[RTOL], absolute(value), absolute_tolerance(model, settings, record, i)
+                    )
                 time = smaller(fma(s, h, t), t_new)
                 quantities.values(time, y, p, after(values, node * m))
                 if node == degree // 2:

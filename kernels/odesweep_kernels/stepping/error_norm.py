@@ -8,10 +8,11 @@ from typing import Protocol
 
 from ..interface import Dynamics
 from ..methods.method import Method
+from ..methods.tolerances import tolerances
 from ..records import STATE
 from ..simd.jit import inline
-from ..simd.lanes import Lanes, absolute, broadcast, fma, larger, smaller
-from ..simd.rows import Rows
+from ..simd.lanes import Lanes, broadcast, fma, larger, smaller
+from ..simd.rows import Rows, after
 
 MOST_EXCESS = 3.0  # of (h*rho / trusted_to)**2, since a jump looks infinitely stiff
 
@@ -52,8 +53,9 @@ def error_norm(method: Method) -> ErrorNorm:
         weight: Rows,
     ) -> Lanes:
         finite_check = broadcast(-0.0, h)
+        tolerances(model, n, after(record, STATE), new, rtol, atol, weight)
         for i in range(n):
-            weight[i] = 1.0 / fma(rtol, larger(absolute(record[STATE + i]), absolute(new[i])), atol[i])
+            weight[i] = 1.0 / weight[i]
             finite_check += new[i] + k[slope * model.size + i]
         error = squared_error(model, h, k, weight, 0, n)
         if distrust:

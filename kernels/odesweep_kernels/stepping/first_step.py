@@ -11,11 +11,12 @@ import numpy as np
 
 from ..interface import Dynamics
 from ..methods.method import RightHandSide
-from ..records import ATOL, BREAK, END, MAX_STEP, RTOL, STATE, TIME
+from ..records import BREAK, END, MAX_STEP, RTOL, STATE, TIME
 from ..simd.elementary import rough_inverse_root
 from ..simd.jit import inline
 from ..simd.lanes import Lanes, absolute, broadcast, fma, larger, smaller, sqrt, where
 from ..simd.rows import Rows, after, rows
+from .scales import absolute_tolerance
 
 TRIAL_SHARE = 0.01  # of |y| / |f|, and at most of the span
 NEGLIGIBLE_SIZE = 1e-5  # tolerances: a smaller state gives no time scale
@@ -39,7 +40,7 @@ def step_estimator(rhs: RightHandSide) -> Callable[[Dynamics, Rows, np.ndarray],
         span = smaller(record[BREAK], record[END]) - t
         size = speed = curvature = broadcast(0.0, t)
         for i in range(n):
-            scale = fma(settings[RTOL], absolute(y[i]), settings[ATOL + i])
+            scale = fma(settings[RTOL], absolute(y[i]), absolute_tolerance(model, settings, record, i))
             weight[i] = where(scale > LEAST_SCALE, 1.0 / scale, 0.0)
             size, speed = larger(absolute(y[i]) * weight[i], size), larger(absolute(f[i]) * weight[i], speed)
         has_time_scale = (size > NEGLIGIBLE_SIZE) & (speed > 0.0)

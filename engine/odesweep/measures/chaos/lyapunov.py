@@ -25,7 +25,7 @@ from ...model.structure import conservation, forms
 from ...solvers.integrator import Integrator, ObserverSpec
 from ...solvers.long_runs import LongRuns
 from ...solvers.no_events import without_events
-from ...solvers.problem import Batch, Problem
+from ...solvers.problem import Problem
 from ...solvers.runs import IGNORE, WATCH, Runs
 from ...support import checking
 from ...support.options import Option
@@ -82,6 +82,7 @@ class Lyapunov(IntegratingMeasure):
         Variable("lyapunov_imbalance", "mean divergence less the sum of the uncorrected exponents"),
     )
     OBSERVERS = (OBSERVER,)
+    RUNS = LongRuns
     reserved_prefixes = ("lyapunov_",)
 
     def __init__(self, problem: Problem, options: Options) -> None:
@@ -119,8 +120,7 @@ class Lyapunov(IntegratingMeasure):
     def coordinates(self) -> dict[str, np.ndarray]:
         return {"exponent": np.arange(self.count)}
 
-    def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
-        runs = LongRuns(self.integrator, batch)
+    def integrate(self, runs: Runs, out: Mapping[str, np.ndarray]) -> None:
         duration = self.window.duration
         with np.errstate(all="ignore"):
             growths, shares, divergence, steps, motion = self._follow(runs)
@@ -150,7 +150,6 @@ class Lyapunov(IntegratingMeasure):
         for name, values in (("lyapunov_divergence", divergence), ("lyapunov_imbalance", imbalance)):
             out[name][:] = np.where(runs.time == self.window.end, values, np.nan)
         out["regime"][:] = np.where(runs.failed, regime.Regime.UNRESOLVED, kinds)
-        runs.report(out)
 
     def _follow(self, runs: Runs) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, regime.Motion]:
         """The growth by (block, vector, run), the mean shares and divergence, the steps, and the motion."""

@@ -14,8 +14,8 @@ from ...expressions.graph import symbols
 from ...solvers.integrator import Integrator, ObserverSpec
 from ...solvers.long_runs import LongRuns
 from ...solvers.no_events import without_events
-from ...solvers.problem import Batch, Problem
-from ...solvers.runs import WATCH
+from ...solvers.problem import Problem
+from ...solvers.runs import WATCH, Runs
 from ...support import checking
 from ...support.options import Form, Option
 from ..integrating import IntegratingMeasure
@@ -58,6 +58,7 @@ class Orbit(IntegratingMeasure):
 
     VARIABLES = (POINTS,)
     OBSERVERS = tuple(OBSERVER_BY_OPTION.values())
+    RUNS = LongRuns
 
     def __init__(self, problem: Problem, options: Options) -> None:
         problem = without_events(problem, "orbit")
@@ -90,9 +91,9 @@ class Orbit(IntegratingMeasure):
             max_steps=MAX_STEPS,
         )
         self.rtol = problem.solver.rtol
-        self.atol = min(
-            (problem.solver.atol[name] for name in symbols([watched]) if name in system.states), default=0
-        )
+        self.watched_states = [
+            system.states.index(name) for name in symbols([watched]) if name in system.states
+        ]
 
     def describe(self) -> dict[str, Any]:
         times = {"transient": self.window.transient, "duration": self.window.duration}
@@ -105,8 +106,7 @@ class Orbit(IntegratingMeasure):
         _, *common = super().variables()
         return [replace(POINTS, attrs={self.kind: str(self.formula)}), *common]
 
-    def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
-        runs = LongRuns(self.integrator, batch)
+    def integrate(self, runs: Runs, out: Mapping[str, np.ndarray]) -> None:
         points = out["orbit"]
         points[:] = np.nan
         runs.advance(self.window.start)
@@ -114,7 +114,9 @@ class Orbit(IntegratingMeasure):
         # Starting on the section, or at a maximum, is not a crossing.
         runs.memory[memory.BELOW] = (watched < 0) & (self.kind == "section")
         runs.memory[memory.LOW] = watched
-        runs.memory[memory.PEAK_ATOL] = self.atol
+        runs.memory[memory.PEAK_ATOL] = (
+            runs.atol[self.watched_states].min(axis=0) if self.watched_states else 0
+        )
         runs.memory[memory.PEAK_RTOL] = self.rtol
         given = np.array([1.0, self.origin]) if self.kind == "period" else WATCH
         states = []
@@ -126,4 +128,3 @@ class Orbit(IntegratingMeasure):
         points[settled | runs.failed] = np.nan
         settled &= ~runs.failed
         points[settled, 0] = runs.outputs[:-1, settled].T
-        runs.report(out)

@@ -11,9 +11,10 @@ from odesweep_kernels.status import Status
 
 from ...compiler.functions import Function
 from ...model.structure.terms import gross
+from ...solvers.attempts import attempts
 from ...solvers.integrator import TRAJECTORY, Integrator
 from ...solvers.no_events import without_events
-from ...solvers.problem import Batch, Problem
+from ...solvers.problem import Problem
 from ...solvers.roots import Guess, RootFinder
 from ...solvers.runs import Runs
 from ...solvers.vector_field import VectorField, without_counting
@@ -95,8 +96,8 @@ class SteadyState(IntegratingMeasure):
             first = FIRST_LEG * np.where(slowest > 0, slowest, 1)
         return self.start + first * LEG_GROWTH ** np.arange(LEGS)[:, None]
 
-    def fill(self, batch: Batch, out: Mapping[str, np.ndarray]) -> None:
-        runs = _started(self.integrator, batch)
+    def integrate(self, runs: Runs, out: Mapping[str, np.ndarray]) -> None:
+        batch = runs.batch
         p = self.vector_field.inputs(batch)
         guess = self.finder.guess(p)
         ends = self._ends(guess, p)
@@ -129,15 +130,10 @@ class SteadyState(IntegratingMeasure):
             runs.status[run[settled]] = Status.STOPPED
         if self.counting:
             wanted = self.counters.may_rest(unknowns, guess.size, p) & (runs.status == Status.STOPPED)
-            limits = self.counters.limits(_started(self.counting, batch), ends, runs.time, wanted)
+            limits = np.empty(wanted.shape)
+            for counting, at in attempts(self.counting, batch):
+                limits[:, at] = self.counters.limits(counting, ends[:, at], runs.time[at], wanted[:, at])
             self.counters.fill(unknowns, limits, p, out["steady_state"])
         unsettled = (runs.status == Status.OK) | (runs.status == Status.TOO_MANY_STEPS)
         runs.status[runs.status == Status.STOPPED] = Status.OK
         runs.status[unsettled] = Status.NOT_SETTLED
-        runs.report(out)
-
-
-def _started(integrator: Integrator, batch: Batch) -> Runs:
-    runs = Runs(integrator, batch)
-    runs.memory[memory.DUE] = np.inf  # no time is saved
-    return runs

@@ -9,9 +9,10 @@ import numpy as np
 from odesweep_kernels.status import Status
 
 from ...errors import InputError
+from ...solvers.attempts import attempts
 from ...solvers.no_events import without_events
 from ...solvers.problem import Batch, Problem
-from ...solvers.runs import WATCH, Runs
+from ...solvers.runs import WATCH
 from ..indices import INDICES
 from ..measure import Measure
 from ..summary import Summary
@@ -100,15 +101,15 @@ class Local(Measure):
             return found[self.of][..., n : 2 * n]
         # To first order an extreme changes as the quantity does at the extreme's time.
         integrator = cast(Summary, self.inner).integrator
-        runs_at = np.arange(each.count)
         # A minimum is a maximum of the negative, which is recorded after the changes.
         columns = slice(n) if self.of == "maximum" else slice(2 * n, None)
         times = integrator.direction * found["time_of_maximum"][:, columns]
         times = np.nan_to_num(times, nan=integrator.start)
-        runs = Runs(integrator, each)
-        changes = np.empty_like(times)
-        for quantity in times.argsort(axis=1).T:
-            runs.advance(times[runs_at, quantity], WATCH)
-            changes[runs_at, quantity] = runs.outputs[n + quantity, runs_at]
-        found["status"][runs.failed & (found["status"] == Status.OK)] = Status.NOT_FINITE
-        return np.where(runs.failed[:, None], np.nan, changes)
+        changes, failed = np.empty_like(times), np.empty(each.count, bool)
+        for runs, places in attempts(integrator, each):
+            for quantity in times[places].argsort(axis=1).T:
+                runs.advance(times[places, quantity], WATCH)
+                changes[places, quantity] = runs.outputs[n + quantity, np.arange(len(places))]
+            failed[places] = runs.failed
+        found["status"][failed & (found["status"] == Status.OK)] = Status.NOT_FINITE
+        return np.where(failed[:, None], np.nan, changes)

@@ -57,13 +57,12 @@ class Settler:
         columns = {name: np.full(len(places), column[run]) for name, column in batch.columns.items()}
         columns[self.parameter] = np.array([flow.span.value(place) for place in places])
         runs = Runs(self.integrator, Batch(len(places), columns, batch.cancel))
-        runs.memory[memory.DUE] = np.inf
         atol = runs.settings[records.ATOL :]
         atol[self.free] = np.minimum(atol[self.free], ATOL_SHARE * flow.floor)
 
         def advance(steps: int) -> np.ndarray:
             """[t, *x] by run after this many steps in all, or NaN for a run that has ended."""
-            runs.settings[records.MAX_STEPS] = steps
+            runs.max_steps = steps
             runs.advance(FOR_EVER)
             going = runs.status == Status.TOO_MANY_STEPS
             runs.status[going] = Status.OK

@@ -1,0 +1,1 @@
+"""The self-check: a few of a sweep's runs done again far more strictly, and the cause of any large difference."""

@@ -151,10 +151,10 @@ def slowed(**contents):
     )
 
 
-def replacing(**attributes):
+def replacing(ports="", **attributes):
     replaced = comp("listOfReplacedElements", comp("replacedElement", **attributes))
     own = lists(Parameters=[element("parameter", inner=replaced, id="k", value=1, constant="true")])
-    return composed(own + submodels(a="b"), [definition("b", lists(**DECAY))])
+    return composed(own + submodels(a="b"), [definition("b", lists(**DECAY) + ports)])
 
 
 REFUSED = {
@@ -170,6 +170,9 @@ REFUSED = {
     "cannot be flattened.*absent": replacing(submodelRef="a", idRef="absent"),
     "cannot be flattened.*nowhere": replacing(submodelRef="nowhere", idRef="k"),
     "cannot be flattened.*port": replacing(submodelRef="a", portRef="p"),
+    "cannot be flattened.*point directly": replacing(
+        comp("listOfPorts", comp("port", id="p", idRef="k")), submodelRef="a", idRef="k"
+    ),
     "algebraic rules": slowed(Rules=[element("algebraicRule", "k - 1")]),
 }
 

@@ -157,7 +157,9 @@ def flatten(document: Any, path: Path) -> None:
     options.addOption("performValidation", False)
     options.addOption("abortIfUnflattenable", "none")
     document.getErrorLog().clearLog()
-    if document.convert(options) != libsbml.LIBSBML_OPERATION_SUCCESS or complaint(document):
+    has_failed = document.convert(options) != libsbml.LIBSBML_OPERATION_SUCCESS or complaint(document)
+    if has_failed:
+        document.getErrorLog().remove(libsbml.CompModelFlatteningFailed)  # it only announces the cause
         raise InputError(
             f"its submodels cannot be flattened: {complaint(document) or 'libSBML gives no reason.'}"
         )

@@ -20,6 +20,7 @@ import libsbml
 import numpy as np
 
 import odesweep
+from odesweep.importers.sbml.composition import flatten
 
 
 def find_cases(source: Path, scratch: Path) -> dict[str, Path]:
@@ -39,6 +40,7 @@ def _read_settings(path: Path) -> dict[str, list[str]]:
 def _conversions(path: Path, settings: dict[str, list[str]]) -> dict[str, tuple[str, int]]:
     """For each species that is wanted in its other unit, the compartment and the power of its size."""
     document = libsbml.readSBMLFromFile(str(path))
+    flatten(document, path)
     model, conversions = document.getModel(), {}
     for species in model.getListOfSpecies():
         name, place = species.getId(), species.getCompartment()
@@ -57,9 +59,9 @@ def judge(settings_file: Path, method: str = "auto") -> tuple[str, str]:
         float(settings[key][0]) for key in ("start", "duration", "steps", "absolute", "relative")
     )
     times = start + np.arange(steps + 1) * duration / steps
-    conversions, names = _conversions(path, settings), settings["variables"]
-    record = list(dict.fromkeys([*names, *(place for place, _ in conversions.values())]))
     try:
+        conversions, names = _conversions(path, settings), settings["variables"]
+        record = list(dict.fromkeys([*names, *(place for place, _ in conversions.values())]))
         with warnings.catch_warnings(action="ignore"):
             result = odesweep.solve(path, times=times, record=record, method=method, rtol=1e-10, atol=1e-15)
     except odesweep.InputError as error:

@@ -131,7 +131,17 @@ def test_a_measure_that_integrates(measure, method):
 
 GAMMAS = {"vary": {"gamma": np.geomspace(0.01, 10, 19)}}
 RHOS = {"vary": {"rho": np.linspace(1, 30, 19)}}
+LATE = Model(
+    parameters={"k": 1.0},
+    states={"y": 1.0, "z": 0.0},
+    equations={"y": "-k*y", "z": "k*y - z*z"},
+    events=[
+        {"when": "mod(t, 1) == 0", "delay": "2 + z", "remember": {"dose": "z"}, "set": {"y": "y + dose"}},
+        {"when": "z > 0.6", "delay": 0.3, "priority": "y", "persistent": False, "set": {"z": 0.1}},
+    ],
+)
 OTHERS = {
+    "delayed events": partial(odesweep.solve, LATE, t_end=9, method="rk45", **RATES),
     "taylor12": partial(odesweep.solve, "lorenz", t_end=5, **RHOS),
     "taylor16": partial(odesweep.solve, "lorenz", t_end=5, rtol=1e-10, **RHOS),
     "small spectrum": partial(odesweep.lyapunov, "lorenz", **WINDOW, **RHOS),

@@ -185,7 +185,8 @@ def test_priorities_order_an_instant_and_a_tie_that_matters_is_named(load):
             event("time >= 1", priority(rank), old_values="false", order=f"10*order + {digit}")
             for digit, rank in enumerate(ranks, 1)
         ]
-        return at_the_end(load(Parameters=[parameter("order", 0)], Events=events), "order")
+        on_one_line = document(Parameters=[parameter("order", 0)], Events=events).replace("\n", "")
+        return at_the_end(load(on_one_line), "order")
 
     assert ordered("1", "3", "2") == 231
     with pytest.warns(UserWarning, match="SBML orders them at random"):

@@ -44,7 +44,9 @@ def triangle(times, lag):
     return peak - np.abs((times + peak) % (4 * peak) - 2 * peak)
 
 
-@pytest.mark.parametrize("solver", [QUICK, {"method": "rodas5p"}], ids=["rk45", "rodas5p"])
+@pytest.mark.parametrize(
+    "solver", [QUICK, {"method": "rodas5p"}, {"method": "rk4", "step": 0.37}], ids=["rk45", "rodas5p", "rk4"]
+)
 def test_a_relay_that_reacts_late_overshoots(solver):
     times, lags = np.linspace(0, 50, 101), np.linspace(0, 3, 19)
     keywords = {"vary": {"lag": lags}, "times": times, **solver}

@@ -56,18 +56,18 @@ def _on(condition: Node) -> dict[str, Any]:
     return {"when": f"{condition.value:g}" if condition.op == "number" else condition, "from_edge": True}
 
 
-def _warn_of_ties(events: dict[str, dict[str, Any]], users: dict[str, list[str]]) -> None:
+def _warn_of_ties(events: list[tuple[str, dict[str, Any]]], users: dict[str, list[str]]) -> None:
     """SBML draws lots between equal priorities. That shows where one event changes what the other uses or sets."""
     touching = defaultdict(list)
-    for place, event in events.items():
+    for index, (_, event) in enumerate(events):
         for name in {*symbols(nodes_in(event)), *event["set"]}:
-            touching[event["priority"], name].append(place)
-    for place, event in events.items():
+            touching[event["priority"], name].append(index)
+    for index, (place, event) in enumerate(events):
         for name in sorted(_reached(event["set"], users)):
-            if other := next((other for other in touching[event["priority"], name] if other != place), None):
+            if others := [events[other][0] for other in touching[event["priority"], name] if other != index]:
                 warnings.warn(
-                    f"Where {place} and {other} fall due together, SBML orders them at random, since they have "
-                    "one priority. Here they act in the order of their triggers, and then in the file's.",
+                    f"Where {place} and {others[0]} fall due together, SBML orders them at random, since they "
+                    "have one priority. Here they act in the order of their triggers, and then in the file's.",
                     stacklevel=1,
                 )
                 return
@@ -309,11 +309,11 @@ class _Conversion:
             self._event(event, self._action(event, assigned, any(timings)) | timing)
             for (event, assigned), timing in zip(events, timings, strict=True)
         ]
-        ranked = {
-            label(event): table
+        ranked = [
+            (label(event), table)
             for (event, _), table in zip(events, tables, strict=True)
             if "priority" in table
-        }
+        ]
         if len(ranked) > 1:
             _warn_of_ties(ranked, _users(self.define))
         return tables

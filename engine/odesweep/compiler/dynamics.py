@@ -142,7 +142,9 @@ class Descriptions:
     def _jacobian(self) -> Entries:
         # A stiff step does without the limits at the edge of a domain, and tangent vectors cannot.
         program = self.program
-        return jacobian(program.rates, program.y, most_entries=MOST_JACOBIAN_ENTRIES)
+        return jacobian(
+            program.rates, program.y, most_entries=MOST_JACOBIAN_ENTRIES, limits=program.tangents > 0
+        )
 
     @cached_property
     def _tangent_jacobian(self) -> Entries:
@@ -171,7 +173,8 @@ class Descriptions:
         if max(series.degrees(quantities).values(), default=0) <= 1:
             changes = along(quantities, {node: node for node in (TIME, *y)})
             return replace(own, are_affine=True, changes=self._routine(changes))
-        spread, slopes = [ZERO] * len(quantities), jacobian(quantities, y, most_entries=MOST_JACOBIAN_ENTRIES)
+        spread = [ZERO] * len(quantities)
+        slopes = jacobian(quantities, y, most_entries=MOST_JACOBIAN_ENTRIES, limits=False)
         for (i, j), slope in zip(slopes, finite_or_zero(slopes.values()), strict=True):
             spread[i] += apply("abs", slope) * symbol(Slot("y", len(y) + j))
         return replace(own, spread=self._routine(spread))

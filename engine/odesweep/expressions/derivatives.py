@@ -1,4 +1,7 @@
-"""Exact derivatives. At a kink one side is taken, and a jump counts as flat."""
+"""Exact derivatives. At a kink one side is taken, and a jump counts as flat.
+
+At the edge of a domain the limit is taken, unless `limits` is false.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -8,6 +11,7 @@ from typing import NamedTuple
 from ..errors import InputError
 from ..support.graphs import bits
 from .graph import ONE, ZERO, Node, apply, as_node, choose, walk
+from .limits import Limits
 from .operations import OPERATIONS, Smoothness, names_with
 
 SELECTING = names_with(Smoothness.KINKS) | names_with(Smoothness.CHOOSES)
@@ -42,33 +46,34 @@ def _selected(node: Node, changes: Sequence[Node]) -> Node:
     return choose(apply("<=" if node.op == "min" else ">=", *node.args), *changes)
 
 
-def _chain_rule(node: Node) -> Callable[[Sequence[Node]], Node]:
+def _chain_rule(node: Node, limits: Limits | None = None) -> Callable[[Sequence[Node]], Node]:
     """The change of a node that is not flat, as a function of those of its operands."""
     if node.op in LINEAR:
         return LINEAR[node.op]
     if partials := partial_derivatives(node):
-        return partial(_weighted, partials)
+        return partial(limits.weighted, node, partials) if limits else partial(_weighted, partials)
     return partial(_selected, node)
 
 
-def chain(node: Node, changes: Sequence[Node]) -> Node:
+def chain(node: Node, changes: Sequence[Node], limits: Limits | None = None) -> Node:
     """The change of a node, given those of its operands."""
     if changes.count(ZERO) == len(changes) or node.op not in SLOPED:
         return ZERO
-    return _chain_rule(node)(changes)
+    return _chain_rule(node, limits)(changes)
 
 
-def along(roots: Sequence[Node], direction: Mapping[Node, Node]) -> list[Node]:
+def along(roots: Sequence[Node], direction: Mapping[Node, Node], *, limits: bool = True) -> list[Node]:
     """The derivative of each root when each symbol in `direction` changes at the rate given there."""
     changes: dict[Node, Node] = {}
-    moving = changes.keys()
+    moving, edges = changes.keys(), Limits()
     for node in walk(roots):
         if not node.args:
             change = direction.get(node, ZERO)
         elif moving.isdisjoint(node.args):
             continue
         else:
-            change = chain(node, [changes.get(arg, ZERO) for arg in node.args])
+            at_edge = limits and edges.see(node, changes.get)
+            change = chain(node, [changes.get(arg, ZERO) for arg in node.args], edges if at_edge else None)
         if change is not ZERO:
             changes[node] = change
     return [changes.get(root, ZERO) for root in roots]
@@ -111,21 +116,25 @@ def _steps(
     return steps, reach
 
 
-def _gradients(steps: list[_Step], variables: Sequence[Node]) -> dict[Node, dict[int, Node]]:
+def _gradients(
+    steps: list[_Step], variables: Sequence[Node], reach: Mapping[Node, int], limits: bool = True
+) -> dict[Node, dict[int, Node]]:
     gradients = {variable: {j: ONE} for j, variable in enumerate(variables)}
     flat: dict[int, Node] = {}
+    edges = Limits()
     for node, columns, base in steps:
+        at_edge = limits and edges.see(node, reach.get)
         below = [gradients.get(arg, flat) for arg in node.args]
         gradients[node] = gradient = {} if base is None else gradients.pop(base)
         if columns:
-            rule = _chain_rule(node)
+            rule = _chain_rule(node, edges if at_edge else None)
             for j in bits(columns):
                 gradient[j] = rule([operand.get(j, ZERO) for operand in below])
     return gradients
 
 
 def jacobian(
-    roots: Sequence[Node], variables: Sequence[Node], *, most_entries: int | None = None
+    roots: Sequence[Node], variables: Sequence[Node], *, most_entries: int | None = None, limits: bool = True
 ) -> dict[tuple[int, int], Node]:
     """The entries that are not zero by their form, by (root, variable), in row order.
 
@@ -142,7 +151,7 @@ def jacobian(
                 f"the model's Jacobian takes {max(entries, work):,} derivatives, "
                 f"and the limit is {most_entries:,}."
             )
-    gradients = _gradients(steps, variables)
+    gradients = _gradients(steps, variables, reach, limits)
     return {
         (i, j): entry
         for i, root in enumerate(roots)
@@ -160,7 +169,7 @@ def jacobian_diagonal(rates: Sequence[Node], states: Sequence[Node]) -> list[Nod
     for node in reversed(order):
         for arg in node.args:
             wanted[arg] = wanted[arg] | wanted[node] if wanted[arg] else wanted[node]
-    steps, _ = _steps(order, rates, states)
+    steps, reach = _steps(order, rates, states)
     steps = [_Step(node, columns & wanted[node], base) for node, columns, base in steps]
-    gradients = _gradients(steps, states)
+    gradients = _gradients(steps, states, reach)
     return [gradients.get(rate, {}).get(i, ZERO) for i, rate in enumerate(rates)]

@@ -212,7 +212,7 @@ def _narrowed(values: Interval, first: Node, last: Node, slopes: Interval, lengt
 
 def courses(roots: Sequence[Node], start: Node, end: Node) -> list[Course]:
     """Of formulas that do not jump between those times."""
-    slopes = along(roots, {TIME: ONE})
+    slopes = along(roots, {TIME: ONE}, limits=False)
     both = [*roots, *slopes]
     bounds = enclosures(both, Interval(start, end))
     first, last = (dict(zip(both, substitute(both, {TIME: time}), strict=True)) for time in (start, end))
@@ -234,6 +234,8 @@ def term_sizes(roots: Sequence[Node]) -> list[Node]:
             return sum(below, ZERO)
         if node.op in ("*", "/"):
             return apply(node.op, below[0], below[1] if node.op == "*" else apply("abs", node.args[1]))
+        if node.op in ("sin", "cos"):
+            return ONE
         return choose(node.args[0], *below[1:]) if node.op == "if" else apply("abs", node)
 
     sizes = fold(roots, rule)

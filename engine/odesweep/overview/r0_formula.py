@@ -84,7 +84,9 @@ class _Derivation:
         states = {name: symbol(name) if name in self.stars else ZERO for name in system.states}
 
         def slopes(terms: list[Node]) -> Matrix:
-            entries = jacobian(simplified(terms, {symbol(name): ZERO for name in self.off}), seeds)
+            entries = jacobian(
+                simplified(terms, {symbol(name): ZERO for name in self.off}), seeds, limits=False
+            )
             found = dict(
                 zip(entries, converted(self.field.at([*entries.values()], states), known), strict=True)
             )

@@ -89,7 +89,7 @@ def _with_plain_switches(roots: list[Node]) -> list[Node]:
     def rule(node: Node, args: list[Node]) -> Node | None:
         if shapes[node] == LINEAR and node.op in KINKS:
             return choose(_side(node.op, args), args[0], -args[0] if node.op == "abs" else args[1])
-        if shapes[node] == CURVED and node.op == "atan2":
+        if shapes[node] >= CURVED and node.op == "atan2":
             return choose(apply("<", args[0], 0), MINUS_ONE, ONE) * apply("abs", apply("atan2", *args))
         if node.op in ("==", "!=") and max(shapes[arg] for arg in node.args) == CURVED:
             is_equal = apply("and", apply("<=", *args), apply(">=", *args))
@@ -176,9 +176,11 @@ def find(expressions: Sequence[Node], followed: int) -> tuple[list[Node], Switch
 
     A switch is a comparison, step, sign or floor of something that depends on time alone.
     """
-    if not any(node is TIME or node.op in ("ceil", "mod") for node in walk(expressions)):
-        return list(expressions), Switches(list(expressions[:followed]), [], constant(math.inf), [])
-    roots = _with_plain_switches(with_plain_jumps(rewrite(expressions, with_floors)))
+    order = walk(expressions)
+    roots = with_plain_jumps(expressions, order)
+    if not any(node is TIME or node.op in ("ceil", "mod", "atan2") for node in order):
+        return roots, Switches(roots[:followed], [], constant(math.inf), [])
+    roots = _with_plain_switches(rewrite(roots, with_floors))
     shapes = fold(roots, _shape)
     found: dict[Node, int] = {}
     written = dict.fromkeys(walk(roots[:followed]))

@@ -84,9 +84,9 @@ def _plain(node: Node, args: list[Node]) -> Node | None:
     return None
 
 
-def with_plain_jumps(roots: Sequence[Node]) -> list[Node]:
-    if not any(
-        node.op in ("abs", "min", "max") or _root_of_square(node, [*node.args]) for node in walk(roots)
-    ):
+def with_plain_jumps(roots: Sequence[Node], order: Sequence[Node] = ()) -> list[Node]:
+    """`order` is their walk, if the caller has it."""
+    suspects = [node for node in order or walk(roots) if node.op in ("abs", "min", "max", "sqrt", "^")]
+    if not any(node.op in ("abs", "min", "max") or _root_of_square(node, [*node.args]) for node in suspects):
         return list(roots)
     return rewrite(roots, _plain)

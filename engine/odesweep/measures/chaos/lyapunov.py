@@ -92,7 +92,7 @@ class Lyapunov(IntegratingMeasure):
         self.n = n = len(system.states)
         if not n:
             raise InputError("[lyapunov]: the model has no states, and so no exponents.")
-        if jump := forms.state_jump(system):
+        if jump := forms.state_jump(system, problem.given, problem.varied):
             raise InputError(
                 f"[lyapunov]: the equation for {jump[0]} jumps with the state, at {jump[1]}, and exponents "
                 "that ignore a jump are wrong. Smooth it, as with tanh, or write a kink with abs, min or max."

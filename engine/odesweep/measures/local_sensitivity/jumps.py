@@ -23,7 +23,9 @@ from ...expressions.graph import (
     symbols,
     walk,
 )
+from ...expressions.jumps import with_plain_jumps
 from ...expressions.operations import COMPARISONS
+from ...model.structure import continuity
 from ...model.structure.forms import JUMPS, KINKS, spelt
 from ...model.system import System
 from ...solvers.problem import Problem
@@ -42,8 +44,8 @@ class Switch(NamedTuple):
     after: Node
 
 
-def _corners(roots: Sequence[Node], system: System) -> Iterator[tuple[Node, tuple[Node, ...]]]:
-    """Each kink or jump that a run can meet on its way, with the operands that say where it is."""
+def _corners(roots: Sequence[Node], system: System) -> Iterator[Node]:
+    """Each kink or jump that a run can meet on its way."""
     moving = {TIME, *map(symbol, system.states)}
     moves = fold(roots, lambda node, below: node in moving or any(below))
     for node in walk(roots):
@@ -54,14 +56,16 @@ def _corners(roots: Sequence[Node], system: System) -> Iterator[tuple[Node, tupl
         else:
             continue
         if any(moves[operand] for operand in deciding):
-            yield node, deciding
-
-
-def _shifting(root: Node, system: System, direction: Direction) -> Iterator[Node]:
-    """The jumps whose time depends on a state or a factor."""
-    for node, deciding in _corners([root], system):
-        if node.op not in KINKS and any(change is not ZERO for change in along(deciding, direction)):
             yield node
+
+
+def _shifting(roots: Sequence[Node], problem: Problem, direction: Direction) -> Iterator[tuple[int, Node]]:
+    """The jumps whose time depends on a state or a factor, each with the place of its root."""
+    system = problem.system
+    free = [*problem.varied, *(name for name in system.parameters if direction[symbol(name)] is not ZERO)]
+    for place, node in continuity.jumps(system, roots, ["t", *system.states], problem.given, free):
+        if any(change is not ZERO for change in along(node.args, direction)):
+            yield place, node
 
 
 def _switch(node: Node, system: System) -> Switch | None:
@@ -97,29 +101,29 @@ def kicks(problem: Problem, direction: Direction, of: str) -> Iterator[tuple[Nod
     start, end = problem.solver.t_start, problem.solver.t_end
     # An extreme often lies on the switch, and then moves with it. And events need time to run forward.
     treatable = of not in EXTREMES and (end is None or start <= end)
-    for name, rate in zip(system.states, system.rates, strict=True):
-        for node in _shifting(rate, system, direction):
-            if not treatable or len(switches) > MOST_SWITCHES or not (switch := _switch(node, system)):
-                raise _refusal(f"the equation for {name}", node, of)
-            switches[node] = switch
+    plain = with_plain_jumps(system.rates)
+    for place, node in _shifting(plain, problem, direction):
+        if not treatable or len(switches) > MOST_SWITCHES or not (switch := _switch(node, system)):
+            raise _refusal(f"the equation for {system.states[place]}", node, of)
+        switches[node] = switch
     for i, (node, switch) in enumerate(switches.items()):
         # Those of one instant flip one after another.
         others = {
             other: choose(apply("<=" if j < i else "<", time, switch.time), after, before)
             for j, (other, (time, before, after)) in enumerate(switches.items())
         }
-        old, new = (substitute(system.rates, others | {node: side}) for side in (switch.before, switch.after))
+        old, new = (substitute(plain, others | {node: side}) for side in (switch.before, switch.after))
         [delay] = along([switch.time], direction)
         rates = zip(system.states, old, new, strict=True)
         yield switch.time, {name: (a - b) * delay for name, a, b in rates if a is not b}
 
 
-def check_recorded(system: System, quantities: Mapping[str, Node], direction: Direction, of: str) -> None:
+def check_recorded(problem: Problem, quantities: Mapping[str, Node], direction: Direction, of: str) -> None:
     for name, quantity in quantities.items():
-        if of == "time_mean" and (node := next(_shifting(quantity, system, direction), None)):
-            raise _refusal(name, node, of)
-        if of in EXTREMES and (corner := next(_corners([quantity], system), None)):
+        if of == "time_mean" and (found := next(_shifting([quantity], problem, direction), None)):
+            raise _refusal(name, found[1], of)
+        if of in EXTREMES and (corner := next(_corners([quantity], problem.system), None)):
             raise InputError(
-                f"[sensitivity]: {name} holds {spelt(corner[0])}, so its extremes have no exact derivative. "
+                f"[sensitivity]: {name} holds {spelt(corner)}, so its extremes have no exact derivative. "
                 f"{OTHER_ANALYSES}"
             )

@@ -12,6 +12,7 @@ import msgspec
 
 from ...expressions.derivatives import along
 from ...expressions.graph import ZERO, symbol
+from ...expressions.jumps import with_plain_jumps
 from ...model.system import Event, System
 from ...solvers.problem import Problem
 from . import jumps
@@ -49,7 +50,7 @@ def with_changes(problem: Problem, factors: Sequence[str], of: str) -> Problem:
         else:
             direction[symbol(name)] = change
     quantities = {name: system.quantity(name) for name in problem.recorded}
-    jumps.check_recorded(system, quantities, direction, of)
+    jumps.check_recorded(problem, quantities, direction, of)
     events = [
         Event(
             "a switch", {name + CHANGE: symbol(name + CHANGE) + kick for name, kick in kicks.items()}, (time,)
@@ -62,7 +63,7 @@ def with_changes(problem: Problem, factors: Sequence[str], of: str) -> Problem:
     system = replace(
         system,
         states=(*system.states, *(name + CHANGE for name in system.states)),
-        rates=(*system.rates, *along(system.rates, direction)),
+        rates=(*system.rates, *along(with_plain_jumps(system.rates), direction)),
         definitions=system.definitions | definitions,
         events=tuple(events),
         values=system.values | {name: 0.0 for name, change in initial.items() if change is ZERO},

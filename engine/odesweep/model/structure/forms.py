@@ -1,33 +1,28 @@
 """What the form of a model's equations says about it."""
 
+from collections.abc import Collection, Mapping
 from functools import reduce
 
 from ...expressions.derivatives import along
 from ...expressions.graph import ONE, TIME, ZERO, Node, apply, fold, symbol, walk
 from ...expressions.operations import COMPARISONS, Smoothness, names_with
 from ..system import System
+from . import continuity
 
 JUMPS, KINKS = names_with(Smoothness.JUMPS), names_with(Smoothness.KINKS)
 
 
 def spelt(node: Node) -> str:
     """Its operation, as a message names it."""
+    if node.op in ("/", "^"):
+        return "a quotient" if node.op == "/" else "a power"
     return f"the comparison {node.op}" if node.op in COMPARISONS else f"{node.op}(...)"
 
 
-def state_jump(system: System) -> tuple[str, str] | None:
+def state_jump(system: System, given: Mapping[str, float], varied: Collection[str]) -> tuple[str, str] | None:
     """The first state whose equation jumps as a state changes, and the operation at which it does."""
-    states = set(map(symbol, system.states))
-    moves = fold(system.rates, lambda node, below: node in states or any(below))
-
-    def first_jump(node: Node, below: list[Node | None]) -> Node | None:
-        jumps = (node.op in JUMPS and moves[node]) or (node.op == "if" and moves[node.args[0]])
-        return next(filter(None, below), node if jumps else None)
-
-    found = fold(system.rates, first_jump)
-    for name, rate in zip(system.states, system.rates, strict=True):
-        if jump := found[rate]:
-            return name, spelt(jump)
+    for place, node in continuity.jumps(system, system.rates, system.states, given, varied):
+        return system.states[place], spelt(node)
     return None
 
 

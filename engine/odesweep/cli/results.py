@@ -1,11 +1,14 @@
 """The commands that read a result: `info`, `plot` and `export`."""
 
-from contextlib import nullcontext
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Annotated
 
 import typer
 
 from ..errors import InputError
+from ..support.garbage import collector_paused
 from . import output, values
 
 Result = Annotated[str, typer.Argument(metavar="RESULT", help="A result file, finished or in progress.")]
@@ -29,6 +32,19 @@ def info(result: Result) -> None:
         print("", *found, sep="\n")
 
 
+@contextmanager
+def _without_dask_arrays() -> Iterator[None]:
+    """xarray imports dask.array, and SciPy with it, only to see that an array is not one. It copes without."""
+    is_hidden = sys.modules.setdefault("dask.array", None) is None  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        if is_hidden:
+            del sys.modules["dask.array"]
+
+
+@collector_paused()
+@_without_dask_arrays()
 def plot(
     result: Result,
     out: Annotated[
@@ -56,6 +72,7 @@ def plot(
     print(f"Wrote {path}.")
 
 
+@_without_dask_arrays()
 def export(
     result: Result,
     out: Annotated[

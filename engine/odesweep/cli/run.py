@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import msgspec
 import typer
 
+from ..support.garbage import collector_paused
 from .flags import Flag, keywords_given
 
 # `make interface` writes it from the options. Importing every measure here would slow each command down.
@@ -41,7 +42,8 @@ def run(
 
         print(estimate.dry_run(load_study(source, keywords), running))
     else:
-        from . import sweeping
+        with collector_paused():
+            from . import sweeping
 
         sweeping.into_file(source, keywords, running)
 

@@ -97,7 +97,7 @@ class SelfCheck:
         statuses = [self.stored_names[name]["status"] for name in self.measures]
 
         def has_succeeded(place: int) -> bool:
-            return all(store.read(name, place, place + 1)[0] <= Status.STOPPED for name in statuses)
+            return all(store.read(name, place, place + 1).item() <= Status.STOPPED for name in statuses)
 
         candidates = repeating.spread_out(self.design.size, count)
         if len(places := list(filter(has_succeeded, candidates))) == min(count, self.design.size):

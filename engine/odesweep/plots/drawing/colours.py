@@ -7,15 +7,18 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, to_rgba
+from matplotlib.colors import ListedColormap, LogNorm, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from .canvas import INK, add_legend, label_y
 from .scales import colour_norm
 from .view import View, format_value, label_of
 
 MAX_LEGEND_ENTRIES = 8
+MANY_DECADES = 100  # a log scale this long has labels at whole powers only
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 # The last tenth of viridis is too pale for a thin line on white.
 LINE_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, 256)))
 
@@ -39,9 +42,17 @@ def colour_by(figure: Figure, panels: Sequence[Axes], coordinate: xr.DataArray) 
         return palette[rank]
     scale = ScalarMappable(colour_norm(coordinate), LINE_COLOURS)
     bar = figure.colorbar(scale, ax=list(panels), pad=0.02, aspect=7 * figure.get_figheight())
+    if isinstance(scale.norm, LogNorm) and scale.norm.vmax >= MANY_DECADES * scale.norm.vmin:
+        bar.formatter = FuncFormatter(_power_of_ten)
+        bar.minorformatter = NullFormatter()
     label_y(bar.ax, label_of(coordinate))
     bar.ax.tick_params(which="both", labelsize=9)
     return scale.to_rgba(coordinate.values)
+
+
+def _power_of_ten(value: float, position: int) -> str:
+    """In plain text, since setting up Matplotlib's parser of formulas takes longer than drawing the picture."""
+    return "10" + str(round(np.log10(value))).translate(SUPERSCRIPTS)
 
 
 def distinct_labels(values: np.ndarray) -> list[str]:

@@ -25,7 +25,10 @@ def _rate(gap: Node) -> Node:
 
 
 def _flips_in_time(node: Node) -> bool:
-    return node.op in switches.JUMPS and _rate(_gap(node)) is not ZERO and switches.is_piecewise_linear(node)
+    if node.op not in switches.JUMPS:
+        return False
+    gap = _gap(node)
+    return _rate(gap) is not ZERO and switches.is_piecewise_linear(gap)
 
 
 def _rounding(gap: Node) -> Node:

@@ -52,6 +52,11 @@ def test_a_row_at_the_instant_follows_it_and_an_inequality_returns_just_after():
     np.testing.assert_array_equal(counts(model, np.arange(11) / 10).T, [range(11), [0] * 4 + [1] * 7])
 
 
+def test_an_instant_may_ask_about_a_curved_function_of_time():
+    model = counting("mod(t, 1) == 0 and 1/t > 0.3", "mod(t, 1) == 0 and sin(t) < 0")
+    assert counts(model, [10.5], t_start=0.5).tolist() == [[3, 4]]
+
+
 def test_an_instant_may_ask_about_a_state_and_move_itself():
     model = Model(
         parameters={"day": 1, "doses": 0, "lapsed": 0},

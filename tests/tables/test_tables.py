@@ -87,6 +87,7 @@ FORMS = {
     "thousands": "beta;N\n0,5;1.000,0\n-1,125;0,002\n",
     "units": "beta (1/d),N [people]\n0.5,1000\n-1.125,2e-3\n",
     "units between spaces": "beta (1/d) N [people]\n0.5 1000\n-1.125 2e-3\n",
+    "units in wide brackets": "beta（1/d）,N ［人］\n0.5,1000\n-1.125,2e-3\n",
     "a row of units": "beta;N\n1/d;-\n0,5;1000\n-1,125;0,002\n",
     "a title like a header": "beta (fast),N (all)\nbeta,N\n0.5,1000\n-1.125,2e-3\n",
     "rows": "parameter,low,high\nbeta,0.5,-1.125\nN,1000,2e-3\n",

@@ -16,7 +16,9 @@ from ..support.files import shown
 Cells = Sequence[Any] | np.ndarray
 Place = Callable[[int], str]  # names the row and column of the cell at a position
 
-_TYPESET = str.maketrans("−–－＋．０１２３４５６７８９", "---+.0123456789", "\u200b\u200e\u200f\ufeff")
+_TYPESET = str.maketrans(
+    "−–－＋．０１２３４５６７８９（）［］", "---+.0123456789()[]", "\u200b\u200e\u200f\ufeff"
+)
 _NUMBER = re.compile(r"[-+]?(?:\d++[.,]?\d*+|[.,]\d++)(?:[eE][-+]?\d++)?", re.ASCII)
 _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}([., '’\xa0\u2009\u202f])\d{3}(?:\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII

@@ -132,6 +132,7 @@ FLAT, SWAPPED = {"birth": 1, "death": 2}, {"death": 2, "birth": 1}
         (lambda t, y, p: p.birth - p.death * y, {"p": SimpleNamespace(**FLAT)}),
         (lambda t, y, p: p.birth - p.death * y, {"p": Pair(1, 2)}),
         (lambda t, y, p: p["birth"] - p.death * y, {"p": pd.Series(FLAT)}),
+        (lambda t, y, birth, death, mode: birth - death * y * (mode == "fast"), FLAT | {"mode": "fast"}),
         (lambda t, y, birth, force, death: birth + force(death * y), FLAT | {"force": np.negative}),
     ],
 )

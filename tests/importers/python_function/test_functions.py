@@ -192,6 +192,9 @@ FUNCTIONS = {
     "any": lambda t, y, k: k * y if np.any(y < -0.5) or all(x > 0 for x in y) else -y,
     "finite": lambda t, y, k: k * y if np.isfinite(y).all() and not math.isnan(y[0]) else -y,
     "sorted": lambda t, y, k: k * np.array(sorted(y)) + y[np.argmax(y)],
+    "rounded": lambda t, y, k: (
+        round(y[0], 1) + np.round(y, 2) + np.isclose(y, k, 1) * math.isclose(t, 2) + np.int32(t)
+    ),
     "caught": swallowing,
     "caught by a bare except": swallowing_all,
     "no else": without_else,
@@ -412,7 +415,7 @@ def truncating(t, y, k):
         (lambda t, y, k: None, "returns nothing"),
         (incomplete, "rate of c unset"),
         (lambda t, y, k: y + np.random.default_rng().normal(), "its trace gives"),
-        (counting, "its trace gives"),
+        (counting, "remembers"),
         (lambda t, y, k: y if type(k) is np.float64 else -y, "its trace gives"),
         (lambda t, y, k: y.astype(np.float32), "its trace gives"),
         (lambda t, y, k: np.log(-y), "no finite rates"),

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -163,6 +164,16 @@ def test_a_curve_of_a_state_has_no_jumps_and_its_own_slope_at_a_knot():
     assert not any(node.op == "if" for node in walk([rate]))
 
 
+@pytest.mark.parametrize(
+    "make", [interp1d, partial(interp1d, kind="previous", bounds_error=False, fill_value=7), CubicSpline]
+)
+def test_the_values_of_an_interpolator_may_be_parameters(make):
+    model = Model.from_function(lambda t, y, v: make(X, v)(t), {"y": 1}, {"v": np.ones(len(X))})
+    values = {f"v_{index}": value for index, value in enumerate(Y)}
+    got = [rates_at(model, t, [1], **values)[0] for t in TIMES]
+    np.testing.assert_allclose(got, [value_or_nan(make(X, Y), t) for t in TIMES], atol=1e-10)
+
+
 def test_a_whole_parameter_can_choose_an_entry():
     model = Model.from_function(lambda t, y, scenario: DAILY[int(scenario)] * y, {"y": 1}, {"scenario": 0})
     assert rates_at(model, 0, [1], scenario=17) == [DAILY[17]]
@@ -175,7 +186,7 @@ def test_a_whole_parameter_can_choose_an_entry():
         (lambda t: Y[np.where(t >= X)[0][-1]], "np.searchsorted"),
         (lambda t: Y[t >= X][-1], "np.searchsorted"),
         (interpolate.BarycentricInterpolator(X, Y), "BarycentricInterpolator.*CubicSpline"),
-        (lambda t: interp1d([0, 1], [t, 2 * t])(0.5), "np.interp"),
+        (lambda t: interp1d([0, 1 + t], [1, 2])(0.5), "np.interp"),
     ],
 )
 def test_a_lookup_with_no_formula_names_one_that_has(function, message):

@@ -2,25 +2,43 @@
 
 import dis
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
+from functools import partial
 from itertools import count, product
 from typing import Any, NamedTuple
 
 from ...expressions.compound import NAN
-from ...expressions.graph import Node, apply, check_size, choose, symbols, walk
+from ...expressions.derivatives import along
+from ...expressions.graph import ONE, TIME, Node, apply, check_size, choose, symbols, walk
 from ...expressions.operations import COMPARISONS
 from .copies import is_users
 from .declared import Declared
 from .places import untagged
-from .values import Untraceable, by_position, deciding, made, require
+from .values import LARGEST_FILLED, Untraceable, by_position, deciding, made, require
 
 MOST_PATHS = 256
-MOST_PAIRED = 16  # up to this many paths, each is tried after each other
+FEW_PATHS = 16  # past these, branches on states are merged where they can be
+MOST_PAIRS = 256  # of paths that are tried one after the other
 MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
+LINEAR = ("number", "symbol", "+", "-", "neg", "*", "/")
 EVERYWHERE = (-math.inf, math.inf)
 
-Run = Callable[[], list[Node]]
-"""Calls one copy of the function with symbols."""
+
+class Run(NamedTuple):
+    """One copy of the function."""
+
+    rates: Callable[[], list[Node]]
+    has_written: Callable[[bool], bool]
+    """Whether its calls have changed anything around it, with or without counting arrays."""
+
+
+class _TryOtherwise(BaseException):
+    """The first attempt merges nothing, and follows even those branches on the time that cannot be taken."""
+
+
+class _TooManyPaths(Untraceable):
+    pass
 
 
 class FoundSize(BaseException):
@@ -72,12 +90,6 @@ class _Path:
                 return not test.holds_inside
         return None
 
-    def answer(self, node: Node, kind: type) -> Any:
-        if (known := self.known(node, kind)) is not None:
-            return known
-        self.question = self.question or (node, kind)
-        raise _Undecided
-
     def extended(self, node: Node, answer: bool | int) -> "_Path":
         bounds = self.bounds
         if isinstance(answer, bool) and (test := _Comparison.of(node)):
@@ -91,26 +103,81 @@ class _Path:
             bounds = bounds | {test.subject: (low, high)}
         return _Path(self.answers | {(node, type(answer)): answer}, bounds)
 
+    def may_precede(self, other: "_Path", states: Collection[str]) -> bool:
+        """Within one run the parameters stay as they are, and the time goes forward."""
+        for subject in self.bounds.keys() & other.bounds.keys():
+            (low, high), (other_low, other_high) = self.bounds[subject], other.bounds[subject]
+            value = subject[0] - subject[1] if isinstance(subject, tuple) else subject
+            names, [slope] = symbols([value]), along([value], {TIME: ONE})
+            is_linear = slope.op == "number" and all(node.op in LINEAR for node in walk([value]))
+            if any(name in states for name in names) or not (is_linear or "t" not in names):
+                continue
+            if (other_high < low and slope.value >= 0) or (other_low > high and slope.value <= 0):
+                return False
+        return True
 
-class Branches:
-    """`new_run` makes a fresh copy of the function."""
 
-    def __init__(self, new_run: Callable[[], Run], declared: Declared) -> None:
+def joined_rates(new_run: Callable[[bool], Run], declared: Declared) -> list[Node]:
+    """`new_run(merges)` makes a fresh copy of the function."""
+    refusal = None
+    try:
+        return _Branches(new_run, False, declared, is_first=True).rates()
+    except _TryOtherwise:
+        pass
+    except _TooManyPaths as error:
+        refusal = error
+    # Merging has limits of its own, and the user is better told of those that plain tracing meets.
+    with suppress(Untraceable, Exception):
+        return _Branches(new_run, True, declared).rates()
+    if refusal:
+        raise refusal
+    return _Branches(new_run, False, declared).rates()
+
+
+class _Branches:
+    def __init__(
+        self, new_run: Callable[[bool], Run], merges: bool, declared: Declared, is_first: bool = False
+    ) -> None:
         self.new_run, self.declared, self.paths = new_run, declared, 1
+        self.merges, self.is_first = merges, is_first
+        self.has_needless_paths = False
         self.ends: list[tuple[_Path, list[Node]]] = []
+        self.writing: list[_Path] = []
 
     def rates(self) -> list[Node]:
-        rates = self._from(_Path({}, {}))
-        asked = {node for path, _ in self.ends for node, _ in path.answers}
-        if any(name in self.declared.states for name in symbols(asked)):
+        try:
+            rates = self._from(_Path({}, {}))
             self._check_memory()
+        except (Untraceable, Exception):
+            if self.has_needless_paths:
+                raise _TryOtherwise from None
+            raise
         return rates
 
+    def _answer(self, path: _Path, node: Node, kind: type) -> Any:
+        known = path.known(node, kind)
+        if (
+            known is not None
+            and self.is_first
+            and (node, kind) not in path.answers
+            and not self._has_state(node)
+        ):
+            # Stored studies have equations with such needless branches, and the same script must resume them.
+            known, self.has_needless_paths = None, True
+        if known is None:
+            path.question = path.question or (node, kind)
+            raise _Undecided
+        return known
+
+    def _has_state(self, node: Node) -> bool:
+        return any(name in self.declared.states for name in symbols([node]))
+
     def _from(self, path: _Path) -> list[Node]:
-        deciding.set(path.answer)
+        deciding.set(partial(self._answer, path))
         made.set(set())
         try:
-            rates = self.new_run()()
+            run = self.new_run(self.merges)
+            rates = run.rates()
         except (_Undecided, Untraceable, Exception) as error:
             if not path.question:
                 if path.answers and _is_deliberate(error):
@@ -119,8 +186,13 @@ class Branches:
                 raise
         if not path.question:
             self.ends.append((path, rates))
+            # With no branch to remember, an array is only work space, and not worth a second trace.
+            if run.has_written(self.merges or bool(path.answers)):
+                self.writing.append(path)
             return rates
         node, kind = path.question
+        if self.is_first and self.paths >= FEW_PATHS and self._has_state(node):
+            raise _TryOtherwise
         rates = self._either(path, node) if kind is bool else self._each(path, node)
         check_size(len(walk(rates)))
         return rates
@@ -149,7 +221,8 @@ class Branches:
         for value in values:
             self._count(
                 "it uses the time, a state or a parameter as an index or a size, with no end in sight. "
-                "Make a long table with np.array, and take a size from a whole number."
+                f"Make a long table with np.array, of at most {LARGEST_FILLED:,} entries, "
+                "and take a size from a whole number."
             )
             try:
                 yield self._from(path.extended(index, value))
@@ -161,20 +234,27 @@ class Branches:
     def _count(self, complaint: str) -> None:
         self.paths += 1
         if self.paths > MOST_PATHS:
-            raise Untraceable(complaint)
+            raise _TooManyPaths(complaint)
 
     def _check_memory(self) -> None:
         """A thermostat that keeps a flag between calls looks like a plain `if` to a fresh copy."""
-        ends, run = self.ends, self.new_run()
-        pairs = product(ends, ends) if len(ends) <= MOST_PAIRED else [ends, ends[::-1]]
-        for path, rates in (end for pair in pairs for end in pair):
-            deciding.set(lambda node, kind, path=path: kind(path.known(node, kind) or 0))  # type: ignore[misc]
-            made.set(set())
-            if run() != rates:
-                raise Untraceable(
-                    "it remembers which way it went in an earlier call. Make that memory a state with a rate "
-                    "of 0, and change it with events."
-                )
+        pairs = list(product(self.writing, self.ends))
+        for earlier, (later, rates) in pairs[:: 1 + len(pairs) // MOST_PAIRS]:
+            if earlier.may_precede(later, self.declared.states):
+                run = self.new_run(self.merges)
+                _along(earlier, run)
+                if _along(later, run) != rates:
+                    raise Untraceable(
+                        "it remembers something of an earlier call. Make that memory a state with a rate of 0, "
+                        "and change it with events."
+                    )
+
+
+def _along(path: _Path, run: Run) -> list[Node]:
+    """A question that only memory raises, such as whether to print again, is answered with no."""
+    deciding.set(lambda node, kind: kind(path.known(node, kind) or 0))
+    made.set(set())
+    return run.rates()
 
 
 def _is_deliberate(error: BaseException) -> bool:

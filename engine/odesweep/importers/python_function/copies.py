@@ -6,12 +6,13 @@ other caller and thread. Modules, classes and objects are copied only as far as 
 
 import builtins
 import copy
+import operator
 import sys
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from enum import Enum
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from types import (
     BuiltinFunctionType,
     CellType,
@@ -34,10 +35,11 @@ LIBRARIES = {*sys.stdlib_module_names, "numpy", "scipy", "numba", "pandas", "xar
 # The libraries' classes that only hold the user's things, and those whose state a call changes.
 HOLDERS = {"SimpleNamespace", "Namespace", "UserDict", "UserList", "ChainMap"}
 STATEFUL = {"Generator", "RandomState", "Random", "bytearray", "array", "count", "DataArray", "Dataset"}
-SET_AT_BIRTH = ("__module__", "__slots__", "__orig_bases__", "__doc__")
+SET_AT_BIRTH = ("__module__", "__name__", "__slots__", "__orig_bases__", "__doc__", "__annotations__")
 # A copy must not register itself anywhere, or close what the original still uses.
 LEFT_OUT = {*SET_AT_BIRTH, "__dict__", "__weakref__", "_abc_impl", "__init_subclass__", "__del__"}
 HEAP_TYPE = 1 << 9  # the flag of a class that was made at run time
+LONG_LIST = 1000  # such as the log of an earlier solve
 MARK = "__odesweep_copy__"
 
 
@@ -55,6 +57,7 @@ def _is_library_class(kind: type) -> bool:
     return _is_library(kind.__module__) and not is_adopted
 
 
+@lru_cache
 def _is_users_class(kind: type) -> bool:
     """One that is written in Python, and can be made a second time."""
     own = [base for base in kind.__mro__ if not _is_library_class(base)]
@@ -66,6 +69,7 @@ def _is_users_class(kind: type) -> bool:
     )
 
 
+@lru_cache
 def _library_base(kind: type) -> Any:
     bases = [base for base in kind.__mro__ if _is_library_class(base)]
     return next((base for base in bases if issubclass(base, dict | list | tuple | type)), bases[0])
@@ -77,6 +81,15 @@ def _is_users_function(thing: Any) -> bool:
         return False
     wrapped = vars(thing).get("__wrapped__")
     return not _is_library(thing.__globals__.get("__name__")) or _is_users_function(wrapped)
+
+
+def _is_record(entry: Any) -> bool:
+    """Nothing in it can change."""
+    return type(entry) is tuple and all(isinstance(part, float | int | str) for part in entry)
+
+
+def _listed(get: Callable[..., Any], *arguments: Any) -> list[Any]:
+    return [get(*arguments)]
 
 
 def _global_names(code: CodeType) -> Iterator[str]:
@@ -98,6 +111,9 @@ class Copies:
         self.scopes: dict[int, dict[str, Any]] = {}
         self.unfilled: dict[int, Any] = {}
         """By the identity of a copy, the object whose attributes it gets when it is first used."""
+        self.watched: list[tuple[Callable[[], Iterable[Any]], list[Any]]] = []
+        """A way to list what each copy holds, and what it held at first."""
+        self.watched_arrays: list[tuple[np.ndarray, bytes]] = []
         self.builtins = vars(builtins) | {
             MARK: True,
             "__import__": lambda *arguments, **options: self.of(builtins.__import__(*arguments, **options)),
@@ -109,12 +125,28 @@ class Copies:
         if id(thing) not in self.made:
             # Until it is done it stands for itself, which ends a circle of references.
             self.kept(thing, thing)
-            self.kept(thing, self.new(thing))
+            copied = self.kept(thing, self.new(thing))
+            if isinstance(copied, np.ndarray) and copied.size <= LARGEST_FILLED:
+                self.watched_arrays.append((copied, np.asarray(copied).tobytes()))
+            elif isinstance(copied, dict):
+                self._watch(partial(dict.values, copied))
+            elif isinstance(copied, list | set | deque):
+                self._watch(lambda: copied)
         return self.made[id(thing)][1]
 
     def kept(self, thing: Any, copied: Any) -> Any:
         self.made[id(thing)] = thing, copied
         return copied
+
+    def has_been_written(self, counts_arrays: bool) -> bool:
+        for contents, first in self.watched:
+            now = list(contents())
+            if len(now) != len(first) or not all(map(operator.is_, now, first)):
+                return True
+        return counts_arrays and any(np.asarray(own).tobytes() != first for own, first in self.watched_arrays)
+
+    def _watch(self, contents: Callable[[], Iterable[Any]]) -> None:
+        self.watched.append((contents, list(contents())))
 
     def member(self, holder: object, name: Any, original: Any, kind: str) -> Any:
         """The copy of what has a name, unless a parameter takes its place."""
@@ -127,7 +159,7 @@ class Copies:
         return value
 
     def new(self, thing: Any) -> Any:
-        kind = type(thing)
+        kind: Any = type(thing)
         if isinstance(thing, type):
             return self._class(thing) if _is_users_class(thing) else thing
         if isinstance(thing, ModuleType):
@@ -150,6 +182,9 @@ class Copies:
 
     def container_class(self, container: Any) -> type:
         return type(container)
+
+    def code_of(self, function: FunctionType) -> CodeType:
+        return function.__code__
 
     def whole_array(self, array: np.ndarray) -> np.ndarray:
         return array.copy("K")
@@ -177,14 +212,17 @@ class Copies:
         return copied
 
     def _container(self, thing: Any, kind: Any) -> Any:
-        base = _library_base(type(thing))
+        own: Any = type(thing)
+        base = _library_base(own)
         if isinstance(thing, tuple):
             names = getattr(thing, "_fields", [None] * len(thing))
-            entries = zip(names, tuple.__iter__(thing), strict=True)
-            return tuple.__new__(kind, [self.member(thing, *entry, ATTRIBUTE) for entry in entries])
+            fields = zip(names, tuple.__iter__(thing), strict=True)
+            return tuple.__new__(kind, [self.member(thing, *entry, ATTRIBUTE) for entry in fields])
         copied = self.kept(thing, base.__new__(kind))
         if isinstance(thing, list):
-            list.extend(copied, [self.of(entry) for entry in list.copy(thing)])
+            entries = list.copy(thing)
+            is_log = len(entries) > LONG_LIST and all(map(_is_record, entries))
+            list.extend(copied, entries if is_log else map(self.of, entries))
             return copied
         if isinstance(thing, defaultdict):
             copied.default_factory = self.of(thing.default_factory)
@@ -224,6 +262,7 @@ class Copies:
         if kind.__name__ in HOLDERS:
             copied = self.kept(thing, copy.copy(thing))
             vars(copied).update(self._attributes(thing))
+            self._watch(vars(copied).values)
             return copied
         return copy.deepcopy(thing) if kind.__name__ in STATEFUL else thing
 
@@ -246,6 +285,7 @@ class Copies:
         for name in sorted(names - scope.keys()):
             if name in module:
                 scope[name] = self.member(module, name, module[name], GLOBAL)
+                self._watch(partial(_listed, scope.get, name))
             elif name not in self.builtins and (own := self.places.parameter(module, name, None, GLOBAL)):
                 scope[name] = self.value_of(*own)
         return scope
@@ -257,18 +297,22 @@ class Copies:
             self.kept(original, CellType())
         is_decorator = _is_library(module.get("__name__"))
         scope = module if is_decorator else self.scope(module, set())
-        copied = FunctionType(code, scope, function.__name__, None, tuple(map(self.of, originals)))
+        copied = FunctionType(
+            self.code_of(function), scope, function.__name__, None, tuple(map(self.of, originals))
+        )
         self.kept(function, copied)
         copied.__defaults__ = self.of(function.__defaults__)
         defaults = function.__kwdefaults__ or {}
         copied.__kwdefaults__ = {name: self.of(value) for name, value in defaults.items()}
         vars(copied).update(self._attributes(function))
+        self._watch(vars(copied).values)
         if not is_decorator:
             self.scope(module, {*_global_names(code), "__name__", "__package__"})
         for name, original in unmade:
             with suppress(ValueError):  # a variable that is not yet bound
                 contents = original.cell_contents
                 self.of(original).cell_contents = self.member(original, name, contents, ENCLOSED)
+                self._watch(partial(_listed, getattr, self.of(original), "cell_contents", None))
         return copied
 
     def _attributes(self, thing: Any) -> dict[str, Any]:
@@ -297,6 +341,7 @@ class Copies:
             return super(copied, instance).__getattribute__(name)
 
         copied.__getattribute__ = lookup
+        self._watch(vars(copied).values)
         return copied
 
     def _object(self, thing: Any) -> Any:
@@ -322,6 +367,7 @@ class Copies:
                     value = self.member(thing, name, slot.__get__(thing), ATTRIBUTE)
                     if not hasattr(copied, name):
                         object.__setattr__(copied, name, value)
+                    self.watched.append((partial(_listed, getattr, copied, name, None), [value]))
         if not type(thing).__dictoffset__:
             return
         if vars(thing) is thing:  # a dict whose keys are its attributes
@@ -335,6 +381,7 @@ class Copies:
                 name: own for name, own in attributes.items() if name not in cached - self.places.names
             }
         vars(copied).update(attributes | vars(copied))
+        self.watched.append((vars(copied).values, list(attributes.values())))
         for name in self.places.names:
             is_settable = isinstance(members.get(name), property) and members[name].fset
             if is_settable and (own := self.places.parameter(thing, name, getattr(copied, name), ATTRIBUTE)):

@@ -33,16 +33,17 @@ class Declared:
         self.states = _flattened(checking.table(states, "[states]"), "states", self.state_shapes)
         given = checking.table(parameters, "[parameters]")
         self.listed = list(given)
+        names = {"t", "pi", *given, *self.state_shapes, *(other_tables.get("define") or ())}
         self.objects = {
             name: dict(value) if isinstance(value, Mapping) and not isinstance(value, dict) else value
             for name, value in given.items()
-            if _is_object(value) or (keep_labels and has_labels(value))
+            if _is_object(value) or _is_word(value, names) or (keep_labels and has_labels(value))
         }
         """The arguments that are no numbers, such as a function or a dict."""
         self.numbers = {name: value for name, value in given.items() if name not in self.objects}
         self.homes: dict[Key, str] = {}
         """The parameter that takes the place of each number within an object."""
-        self._add_members({*RESERVED, *given, *self.states, *(other_tables.get("define") or ())})
+        self._add_members({*RESERVED, *names, *self.states})
         self.shapes: dict[str, np.ndarray] = {}
         """The names of each parameter's entries, in its shape."""
         flat = _flattened(self.numbers, "parameters", self.shapes)
@@ -95,6 +96,12 @@ def is_numeric(value: object) -> bool:
         return np.asarray(value).dtype.kind in "biuf"
     except (ValueError, TypeError):
         return False
+
+
+def _is_word(value: object, names: set[str]) -> bool:
+    """Text that chooses a mode, and cannot be a formula."""
+    is_one = isinstance(value, str) and is_name(value)
+    return is_one and value not in names and re.sub(r"(_\d+)+$", "", str(value)) not in names
 
 
 def _is_object(value: object) -> bool:

@@ -3,6 +3,7 @@
 import traceback
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import copy_context
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from ...expressions.compound import NAN
 from ...expressions.graph import Node, symbol, symbols
 from ...expressions.writing import written
 from ...support.checking import shown
-from .branches import Branches, FoundSize, Run
+from .branches import FoundSize, Run, joined_rates
 from .calls import Signature
 from .comparison import Plain
 from .convention import Convention
@@ -29,7 +30,8 @@ REMEDIES = {
     "'TracedArray' object is not callable": "If it asks for a state at an earlier time, that is a delay equation, "
     "which a model cannot hold. Put a chain of n states in place of the delay, each following the one before "
     "at the rate n/delay.",
-    "unhashable type: 'Traced'": "Make the dict outside the function, or use a list.",
+    "unhashable type: 'Traced'": "Make the dict outside the function, or use a list. "
+    "Find the row of a pandas table with .loc[int(t)] or .iloc[int(t)].",
 }
 
 
@@ -158,7 +160,7 @@ class TracedFunction:
             [name for name in self.call.in_order if name not in self.signature.by_name]
         )
         try:
-            rates = copy_context().run(Branches(lambda: self._new_run(places), self.declared).rates)
+            rates = copy_context().run(joined_rates, partial(self._new_run, places), self.declared)
         except FoundSize:
             return self._traced(places)
         except InputError:
@@ -181,7 +183,7 @@ class TracedFunction:
             )
         return "".join([cause, *(f". {remedy}" for part, remedy in REMEDIES.items() if part in str(error))])
 
-    def _new_run(self, places: Places) -> Run:
+    def _new_run(self, places: Places, merges: bool) -> Run:
         declared, positions = self.declared, self.positions
 
         def parameter(name: str, tagged: str = "") -> Any:
@@ -206,8 +208,8 @@ class TracedFunction:
                 raise InputError(f"the function returns {len(rates)} rates for {len(y)} states.")
             return rates
 
-        stand_ins = StandIns(places, parameter)
-        return run
+        stand_ins = StandIns(places, parameter, merges)
+        return Run(run, stand_ins.has_been_written)
 
 
 def _array(entries: list[Any]) -> np.ndarray:

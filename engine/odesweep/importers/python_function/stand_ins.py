@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 from numbers import Real
-from types import BuiltinFunctionType, FunctionType, MethodWrapperType
+from types import BuiltinFunctionType, CodeType, FunctionType, MethodWrapperType
 from typing import Any
 
 import numpy as np
 
-from . import interpolators
 from .copies import Copies
-from .library import CONVERTERS, extreme_of, library_function
-from .lookups import DictOfValues, indexable_frame
+from .libraries import interpolators
+from .libraries.functions import CONVERTERS, extreme_of, library_function
+from .libraries.lookups import DictOfValues, indexable_frame
 from .matrices import Matrix
+from .merging import CHOICES, Choices, merged_code
 from .places import Places
 from .values import LARGEST_FILLED, ListOfValues, TupleOfValues, fillable, indexable
 
@@ -19,9 +20,13 @@ FUNCTION_TYPES = (FunctionType, BuiltinFunctionType, MethodWrapperType, type(np.
 
 
 class StandIns(Copies):
-    def __init__(self, places: Places, value_of: Callable[[str, str], Any]) -> None:
+    """With `merges`, a simple `if` takes both ways at once."""
+
+    def __init__(self, places: Places, value_of: Callable[[str, str], Any], merges: bool) -> None:
         super().__init__(places, value_of)
+        self.merges = merges
         self.builtins |= {
+            CHOICES: Choices,
             "min": extreme_of(min),
             "max": extreme_of(max),
             "float": CONVERTERS[float],
@@ -55,6 +60,9 @@ class StandIns(Copies):
         if kind is dict and container and all(isinstance(key, Real) for key in container):
             return DictOfValues
         return ListOfValues if kind is list else TupleOfValues if kind is tuple else kind
+
+    def code_of(self, function: FunctionType) -> CodeType:
+        return merged_code(function) if self.merges else function.__code__
 
     def whole_array(self, array: np.ndarray) -> np.ndarray:
         return indexable(super().whole_array(array))

@@ -277,7 +277,7 @@ class Traced:
     __le__, __ge__ = _operator("less_equal"), _operator("greater_equal")
     __eq__, __ne__ = _operator("equal"), _operator("not_equal")
     __neg__, __pos__, __abs__ = _operator("negative"), _operator("positive"), _operator("absolute")
-    __invert__, __round__ = _operator("invert"), _operator("rint")
+    __invert__ = _operator("invert")
     __floor__, __ceil__, __trunc__ = _operator("floor"), _operator("ceil"), _operator("trunc")
     conjugate = copy = item = __copy__ = _operator("positive")
 
@@ -286,6 +286,10 @@ class Traced:
 
     def __divmod__(self, other: Any) -> tuple[Any, Any]:
         return self // other, self % other
+
+    def __round__(self, digits: int | None = None) -> Any:
+        scale = 10.0 ** (digits or 0)
+        return np.rint(self * scale) / scale
 
     def __deepcopy__(self, memo: Any) -> "Traced":
         return self

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ...expressions.compound import BUILDERS
-from ...expressions.graph import Node, apply, choose, constant
-from . import interpolators, matrices
-from .values import (
+from ....expressions.compound import BUILDERS
+from ....expressions.graph import Node, apply, check_size, choose, constant
+from .. import matrices
+from ..values import (
     ELEMENTARY,
     LARGEST_FILLED,
     Traced,
@@ -26,6 +26,7 @@ from .values import (
     holds_symbols,
     numeric,
 )
+from . import interpolators
 
 
 class _Converter(type):
@@ -48,7 +49,7 @@ class _Converter(type):
 
 CONVERTERS: dict[type, type] = {
     kind: _Converter(kind.__name__, (), {"original": kind, "dtype": np.dtype(kind)})
-    for kind in (float, int, np.float64, np.int64)
+    for kind in (float, int, np.float64, np.int64, np.int32)
 }
 
 
@@ -94,6 +95,10 @@ def _dot(a: Any, b: Any, *others: Any, **options: Any) -> Any:
     return np.dot(a, b, *others, **options)
 
 
+def _is_close(a: Any, b: Any, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> Any:
+    return abs(a - b) <= np.maximum(rel_tol * np.maximum(abs(a), abs(b)), abs_tol)
+
+
 def _where(condition: Any, *choices: Any) -> Any:
     if not choices:
         raise Untraceable("it asks np.where for places. Find a place in a table with np.searchsorted.")
@@ -135,6 +140,23 @@ def _periodic_slope(function: Callable[..., Any], x: Any, order: int = 1, period
     return slope if period is None else slope * (2 * math.pi / period) ** order
 
 
+def _varying_curve(make: Callable[..., Any], x: Any, y: Any, *others: Any, **options: Any) -> Any:
+    """An interpolator whose values are symbols, as a sum over those through unit vectors."""
+    if holds_symbols([x, *others, *options.values()]) or np.ndim(y) != 1:
+        raise TypeError("only its values may vary")
+    check_size(len(y) ** 2)
+    through = [np.zeros(len(y)), *np.eye(len(y))]
+    base, *units = (interpolators.Interpolator(make(numeric(x), own, *others, **options)) for own in through)
+
+    def curve(*where: Any, **how: Any) -> Any:
+        offset = base(*where, **how)
+        return offset + sum(
+            value * (unit(*where, **how) - offset) for value, unit in zip(y, units, strict=True)
+        )
+
+    return curve
+
+
 def _solve(a: Any, b: Any, *hints: Any, **options: Any) -> Any:
     a, b = (np.asarray(side, object) for side in (a, b))
     if holds_symbols(a):
@@ -169,7 +191,9 @@ WITH_SYMBOLS: dict[Any, Callable[..., Any]] = {
     np.clip: lambda x, *bounds, **options: fillable(np.array(x, object)).clip(*bounds, **options),
     np.interp: _interp,
     np.nan_to_num: lambda x, nan=0.0: broadcast(_without_nan, x, nan),
-    np.round: lambda x: np.rint(x),
+    np.round: lambda x, decimals=0: np.rint(x * 10.0**decimals) / 10.0**decimals,
+    np.isclose: lambda a, b, rtol=1e-5, atol=1e-8: abs(a - b) <= atol + rtol * abs(b),
+    math.isclose: _is_close,
     math.fsum: sum,
     math.prod: math.prod,
 }
@@ -187,6 +211,10 @@ LINEAR_IN_SCIPY = {
     "linalg.solve_banded": 2,
 }
 """With the place of the argument in which each is linear."""
+LINEAR_IN_VALUES = {
+    f"interpolate.{name}"
+    for name in ("interp1d", "CubicSpline", "make_interp_spline", "InterpolatedUnivariateSpline")
+}
 REDUCTIONS = (np.min, np.max, np.amin, np.amax, np.any, np.all)
 # These write into an array or give a view of it, so a copy in plain floats will not do.
 SHARING = (np.fill_diagonal, np.copyto, np.put, np.split, np.array_split, np.reshape, np.ravel, np.transpose)
@@ -209,6 +237,8 @@ def _as_dtype(value: Any, with_symbols: bool) -> Any:
 def _from_scipy(function: Callable[..., Any]) -> Callable[..., Any] | None:
     package, *inner = str(getattr(function, "__module__", "")).split(".")
     name = f"{inner[0]}.{function.__name__}" if package == "scipy" and inner else ""
+    if name in LINEAR_IN_VALUES:
+        return partial(_varying_curve, function)
     if name == "fftpack.diff":
         return partial(_periodic_slope, function)
     return (
@@ -220,7 +250,7 @@ def _refusal(name: str) -> Untraceable:
     return Untraceable(
         f"it gives {name} a value that varies, which {name} cannot take here. Outside the function, make a linear "
         "operation into a matrix, as in np.array([operation(unit) for unit in np.eye(n)]).T, or tabulate a curve "
-        "for CubicSpline. For a table whose values vary, use np.interp."
+        "for CubicSpline. For a table whose points vary, use np.interp."
     )
 
 

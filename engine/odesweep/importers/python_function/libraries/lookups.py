@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .copies import is_users
-from .values import Traced, Untraceable, count_below, entry_at, indexable, is_among, require
+from ..copies import is_users
+from ..values import Traced, Untraceable, count_below, entry_at, indexable, is_among, require
 
 
 def _position(key: Traced, ascending: Sequence[Any]) -> Any:

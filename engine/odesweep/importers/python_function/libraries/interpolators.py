@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...expressions.graph import ZERO, Node, apply, choose, constant, symbols
-from .values import (
+from ....expressions.graph import ZERO, Node, apply, check_size, choose, constant, symbols
+from ..values import (
     Untraceable,
     as_array,
     broadcast,
@@ -38,6 +38,7 @@ class Pieces(NamedTuple):
     is_closed_on_the_right: bool = False
 
     def __call__(self, x: Any) -> Any:
+        check_size(self.coefficients.size)
         x, own_shape = np.asarray(x, object), self.coefficients.shape[2:]
         curves = np.moveaxis(self.coefficients.reshape(*self.coefficients.shape[:2], -1), -1, 0)
         values = [built(partial(self._curve, curve), entry) for entry in x.flat for curve in curves]

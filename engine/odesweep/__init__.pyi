@@ -922,7 +922,8 @@ def summarize(
 ) -> Dataset:
     """Integrate each run, and keep only its final value, extremes and mean.
 
-    They are found on the solver's dense output, so a brief peak is not missed.
+    They are found on the solver's dense output, so a brief peak is not missed. Of peaks that are equal within the
+    tolerances, `time_of_maximum` is the first. For a level that is only approached, it is the last time on that level.
 
     Parameters
     ----------

@@ -176,7 +176,7 @@ class Quantities:
     changes: Routine = UNUSED
     """If they are affine: their changes, given changes of t and y in place of the values."""
     spread: Routine = UNUSED
-    """If they are not: how far each moves with the tolerances, which follow the states in y."""
+    """How far each moves with the tolerances, which follow the states in y."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -83,7 +83,6 @@ def test_units_change_no_fit(people, time, likelihood):
             {name: np.multiply(ends, unit) for (name, ends), unit in zip(ranges.items(), units, strict=True)},
             set={"S": 1000 * people},
             likelihood=likelihood,
-            atol=1e-12 * people,
         )
         return [result[name].values / units for name in ("best", "lower", "upper")]
 
@@ -99,7 +98,7 @@ def test_a_column_in_other_units_is_heard(unit):
     )
     data = {"t": HOURS, "G": gut, "C": LEVELS * unit}
     ranges = {"ka": [0.01, 10], "ke": [0.01, 10]}
-    result = odesweep.fit(ORAL, data, ranges, set={"V": 10 / unit}, atol={"G": 1e-12, "C": 1e-12 * unit})
+    result = odesweep.fit(ORAL, data, ranges, set={"V": 10 / unit})
     np.testing.assert_allclose(result.best, expected, rtol=1e-6)
     assert 0.03 < result.fit_scatter.sel(state="C") / unit < 0.3
 

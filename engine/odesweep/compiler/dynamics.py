@@ -172,7 +172,7 @@ class Descriptions:
         y, own = self.program.y, Quantities(len(quantities), self._routine(quantities, fuses=fuses))
         if max(series.degrees(quantities).values(), default=0) <= 1:
             changes = along(quantities, {node: node for node in (TIME, *y)})
-            return replace(own, are_affine=True, changes=self._routine(changes))
+            own = replace(own, are_affine=True, changes=self._routine(changes))
         spread = [ZERO] * len(quantities)
         slopes = jacobian(quantities, y, most_entries=MOST_JACOBIAN_ENTRIES, limits=False)
         for (i, j), slope in zip(slopes, finite_or_zero(slopes.values()), strict=True):

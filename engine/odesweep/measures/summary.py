@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 
+from odesweep_kernels import records
 from odesweep_kernels.observers import memory
 from odesweep_kernels.status import Status
 
@@ -19,12 +20,16 @@ from .variables import Noise, Picture, Variable
 
 OBSERVER = ObserverSpec("summary", treats_events=True)
 BY_STATE = ("state",)
+CONSTANT = (
+    1e-11  # of its size: a quantity that changes less, such as a conserved total, only gathers rounding
+)
 
 
 class Summary(IntegratingMeasure):
     """Integrate each run, and keep only its final value, extremes and mean.
 
-    They are found on the solver's dense output, so a brief peak is not missed.
+    They are found on the solver's dense output, so a brief peak is not missed. Of peaks that are equal within the
+    tolerances, `time_of_maximum` is the first. For a level that is only approached, it is the last time on that level.
 
     Examples
     --------
@@ -63,7 +68,7 @@ class Summary(IntegratingMeasure):
             raise InputError(f"[summary]: after = {self.after:g} is outside the span [{start:g}, {end:g}].")
         watched = [problem.system.quantity(name) for name in self.recorded]
         self.integrator = Integrator(
-            problem, end, OBSERVER, memory.SUMMARY_MEMORY * len(watched), watched=watched
+            problem, end, OBSERVER, memory.SUMMARY_MEMORY * len(watched) + 1, watched=watched
         )
 
     def describe(self) -> dict[str, Any]:
@@ -75,20 +80,26 @@ class Summary(IntegratingMeasure):
     def integrate(self, runs: Runs, out: Mapping[str, np.ndarray]) -> None:
         integrator = self.integrator
         after, end = integrator.direction * self.after, integrator.end
-        integral, minimum, maximum, time_of_maximum = (
-            runs.memory[row :: memory.SUMMARY_MEMORY]
-            for row in (memory.INTEGRAL, memory.MINIMUM, memory.MAXIMUM, memory.TIME_OF_MAXIMUM)
+        integral, minimum, maximum, time_of_maximum, held = (
+            runs.memory[row : -1 : memory.SUMMARY_MEMORY]
+            for row in (memory.INTEGRAL, memory.MINIMUM, memory.MAXIMUM, memory.TIME_OF_MAXIMUM, memory.HELD)
         )
         runs.advance(after)
-        minimum[:], maximum[:], time_of_maximum[:] = runs.outputs, runs.outputs, after
+        minimum[:] = maximum[:] = held[:] = runs.outputs
+        time_of_maximum[:] = runs.memory[-1] = after
         runs.advance(end, WATCH)
         final, length = runs.outputs, runs.time - after
+        size = np.maximum(np.abs(minimum), np.abs(maximum))
+        with np.errstate(invalid="ignore"):
+            time_of_maximum[np.maximum(maximum, final) - minimum <= CONSTANT * size] = after
+            # An event at the very end may raise a quantity. Otherwise the kernel's time is only rounded.
+            is_last = final - np.maximum(held, maximum) > memory.EQUAL * runs.settings[records.RTOL] * size
+            is_last |= runs.time - time_of_maximum <= records.SAME_TIME * np.abs(runs.time)
         values = {
             "final": final,
             "minimum": np.minimum(minimum, final),
             "maximum": np.maximum(maximum, final),
-            "time_of_maximum": integrator.direction * np.where(final > maximum, runs.time, time_of_maximum)
-            + 0.0,
+            "time_of_maximum": integrator.direction * np.where(is_last, runs.time, time_of_maximum) + 0.0,
             "time_mean": np.divide(integral, length, out=final.copy(), where=length > 0),
         }
         # A recorded formula can leave its domain while the states are fine.

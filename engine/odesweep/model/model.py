@@ -253,6 +253,15 @@ def with_rates(model: Model, rates: tuple[Node, ...]) -> Model:
     return _altered(model, model._tables, replace(model._system, rates=rates))
 
 
+def with_constant_states(model: Model, names: Collection[str]) -> Model:
+    """A copy in whose system these states are parameters, which keep their initial values."""
+    system = model._system
+    rates = {name: rate for name, rate in zip(system.states, system.rates, strict=True) if name not in names}
+    parameters = (*system.parameters, *names)
+    smaller = replace(system, states=tuple(rates), rates=tuple(rates.values()), parameters=parameters)
+    return _altered(model, model._tables, smaller)
+
+
 def with_solver(model: Model, table: Mapping[str, Any]) -> Model:
     return _altered(model, model._tables | {"solver": _solver(table, model._system)}, model._system)
 

@@ -10,18 +10,18 @@ import numpy as np
 from ..algebra.polynomials import MAX_TERMS, dense_value, evaluate, hull_finder, sign_changes
 from ..interface import Dynamics, KernelBatch
 from ..methods.method import Method
-from ..records import STATE, STATUS, TIME
+from ..records import RTOL, STATE, STATUS, TIME
 from ..simd.jit import inline
 from ..simd.lanes import Lanes, Mask, bits, floor, fma, is_nan, larger, smaller, where
 from ..simd.rows import Numbers, Rows, after, first_lane, floats, rows
 from ..status import NOT_FINITE
 from . import pieces
-from .memory import BELOW, LOW, PEAK_ATOL, PEAK_RTOL, PERIODS, SAVED
+from .memory import BELOW, EQUAL, HIGH, LOW, PERIODS, SAVED
 from .observer import Observer
+from .peaks import watched_errors
 
 ORIGIN = 1  # in `given`: the time from which periods count. given[0] turns the observer on.
-ROUNDING = 1e-12  # relative; a period that ends with the span still is_wanted
-PROMINENCE = 10.0  # tolerances by which a maximum must rise to be more than noise
+ROUNDING = 1e-12  # relative; a period that ends with the span still counts
 
 
 def _saver(method: Method) -> Callable[[Dynamics, np.ndarray, int, Lanes, Lanes, Rows, Rows, int], None]:
@@ -57,16 +57,21 @@ def _crossing_visitor(method: Method, degree: int, maxima: bool) -> pieces.Visit
     terms = order + 1
 
     @inline
-    def is_wanted(lane: int, u: float, rising: bool, c: Rows, kept: Rows) -> bool:
-        """Whether the zero at u gives a point. For maxima it updates LOW."""
+    def is_wanted(lane: int, u: float, rising: bool, c: Rows, atol: Rows, rtol: float, kept: Rows) -> bool:
+        """Whether the zero at u gives a point. A maximum must stand out from the solver's errors."""
         if not maxima:
             return rising
         own = floats(MAX_TERMS)
         for j in range(degree + 1):
             own[j] = c[j, lane]
         value = evaluate(own, degree, u)
-        tolerance = kept[PEAK_ATOL, lane] + kept[PEAK_RTOL, lane] * abs(value)
-        peak = rising and value - kept[LOW, lane] > PROMINENCE * tolerance
+        prominence = EQUAL * (atol[0, lane] + rtol * abs(value))
+        peak = rising and value - kept[LOW, lane] > prominence
+        if peak:
+            if kept[HIGH, lane] - kept[LOW, lane] <= prominence:
+                # Nothing fell since the last point, so that was only a ripple on a shelf, and this replaces it.
+                kept[SAVED, lane] -= 1.0
+            kept[HIGH, lane] = value
         kept[LOW, lane] = value if peak else min(value, kept[LOW, lane])
         return peak
 
@@ -96,6 +101,9 @@ def _crossing_visitor(method: Method, degree: int, maxima: bool) -> pieces.Visit
         may_rise = below & (larger(larger(greatest, end), g[0]) >= 0.0)
         may_fall = ~below & (smaller(smaller(least, end), g[0]) < 0.0)
         lanes = bits(taken & (may_rise | may_fall) & (kept[SAVED] < out.shape[1]))
+        atol = rows(model, 1)
+        if maxima and lanes:
+            watched_errors(model, batch, 0.0, record, atol)
         while lanes:
             lane = first_lane(lanes)
             lanes &= lanes - 1
@@ -106,7 +114,7 @@ def _crossing_visitor(method: Method, degree: int, maxima: bool) -> pieces.Visit
             found[0] = 0.0
             at_start = int((own[0] < 0.0) != negative)
             for index in range(at_start + sign_changes(own, order, after(found, at_start))):
-                if is_wanted(lane, found[index], negative, c, kept):
+                if is_wanted(lane, found[index], negative, c, atol, batch.settings[RTOL], kept):
                     save(model, out, lane, fma(found[index], length, start), h, q, record, runs[lane])
                 negative = not negative
             kept[BELOW, lane] = negative

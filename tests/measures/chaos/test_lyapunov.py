@@ -165,7 +165,7 @@ def test_a_conserved_quantity_adds_a_zero():
         equations={"S": "omega*R - new", "I": "new - 0.25*I", "R": "0.25*I - omega*R"},
     )
     table = {"omega": [0.05, 0, 0.05], "season": [0, 0, 0.1]}
-    result = odesweep.lyapunov(sirs, table=table, transient=500, duration=5000, method="rk45")
+    result = odesweep.lyapunov(sirs, table=table, transient=500, duration=50_000, method="rk45")
     assert words(result.regime) == ["fixed_point", "fixed_point", "periodic"]
     np.testing.assert_allclose(result.lyapunov[0], [0, -0.0458333, -0.0458333], atol=1e-5)
 

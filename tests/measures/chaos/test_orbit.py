@@ -97,3 +97,10 @@ def test_a_stiff_cycle_has_one_maximum_in_each_period(method):
 def test_refusals(keywords, message):
     with pytest.raises(InputError, match=message):
         odesweep.orbits(DRIVEN, **keywords)
+
+
+@pytest.mark.parametrize("method", ["rk45", "dop853"])
+def test_ripples_on_a_shelf_are_no_maximum(method):
+    stairs = Model(states={"x": 0}, equations={"x": "floor(mod(t, 90)/30) - 2*x"})
+    result = odesweep.orbits(stairs, maxima_of="x", transient=0, duration=280, count=4, method=method)
+    np.testing.assert_allclose(result.orbit[:, 0], [1, 1, 1, np.nan], rtol=1e-5)

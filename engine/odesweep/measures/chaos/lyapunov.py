@@ -6,10 +6,11 @@ observer does that. Where a stiff step does not resolve a vector's decay, it int
 such vector a *share* of what is then missing from the trace of J.
 
 This file runs the window in blocks, takes the errors from their scatter, and checks a whole spectrum by Liouville's
-formula: the exponents sum to the mean divergence.
+formula: the exponents sum to the mean divergence. Counters are left out of all that: each one's exponent is zero.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
 import msgspec
@@ -21,7 +22,9 @@ from odesweep_kernels.observers import memory
 from odesweep_kernels.status import Status
 
 from ...errors import InputError
+from ...model.model import with_constant_states
 from ...model.structure import conservation, forms
+from ...model.structure.counters import counters
 from ...solvers.integrator import Integrator, ObserverSpec
 from ...solvers.long_runs import LongRuns
 from ...solvers.no_events import without_events
@@ -32,12 +35,18 @@ from ...support.options import Option
 from ..integrating import IntegratingMeasure
 from ..variables import Picture, Variable, code_words
 from . import regime
+from .balancing import Balancer
+from .frames import Frames
+from .probes import Probes
+from .rest import resting_states
 from .window import MAX_STEPS, Duration, Transient, window
 
 BLOCKS = 16
 # Uneven, so that no period of the motion can hide its swings from all of them.
 _JITTER = 0.5 * (np.arange(1, BLOCKS) * 0.618034 % 1 - 0.5)  # from multiples of the golden ratio
 BLOCK_ENDS = np.append((np.arange(1, BLOCKS) + _JITTER) / BLOCKS, 1)
+ADAPTING_BLOCKS = (0, 1)  # the states get new scales before these: a transient may be too short to show them
+LAST_QUARTER = 3 * BLOCKS // 4 - 1  # it begins at the end of this block
 LARGEST_IMBALANCE = 0.01  # of the sum of the exponents' sizes
 SOLVER_ERROR_MARGIN = 10  # so many times the solver's error is allowed on top of that
 # A return meets the point that it left within so many rtol, but within these limits.
@@ -87,20 +96,30 @@ class Lyapunov(IntegratingMeasure):
 
     def __init__(self, problem: Problem, options: Options) -> None:
         problem = without_events(problem, "lyapunov")
+        states = problem.system.states
+        if not states:
+            raise InputError("[lyapunov]: the model has no states, and so no exponents.")
+        counting = [states[i] for i in counters(problem.system)]
+        # A model of nothing but counters has no other motion to describe.
+        if 0 < len(counting) < len(states):
+            problem = replace(problem, model=with_constant_states(problem.model, counting))
         system = problem.system
         self.solver = problem.solver
         self.n = n = len(system.states)
-        if not n:
-            raise InputError("[lyapunov]: the model has no states, and so no exponents.")
+        self.counters = len(states) - n
         if jump := forms.state_jump(system, problem.given, problem.varied):
             raise InputError(
                 f"[lyapunov]: the equation for {jump[0]} jumps with the state, at {jump[1]}, and exponents "
                 "that ignore a jump are wrong. Smooth it, as with tanh, or write a kink with abs, min or max."
             )
-        self.count = n if options.count is None else checking.count(options.count, "[lyapunov]: count", n)
+        wanted = len(states) if options.count is None else options.count
+        self.wanted = checking.count(wanted, "[lyapunov]: count", len(states))
+        self.count = min(self.wanted, n)
         if n * self.count > MOST_TANGENT_ENTRIES:
             raise InputError(f"[lyapunov]: for {n} states, count can be at most {MOST_TANGENT_ENTRIES // n}.")
-        self.scratch_values = 2 * n * self.count + 4 * BLOCKS * n
+        self.probes = Probes(system)
+        self.balancer = Balancer(self.probes.pattern, n)
+        self.scratch_values = 4 * n * self.count + 4 * BLOCKS * n + 4 * len(self.probes.formulas)
         self.conserved = len(conservation.laws(system.rates, system.states))
         self.window = window(problem, "lyapunov", options.transient, options.duration)
         self.integrator = Integrator(
@@ -108,17 +127,17 @@ class Lyapunov(IntegratingMeasure):
             self.window.end,
             OBSERVER,
             memory.spectrum_memory(n, self.count),
-            recorded=[forms.forcing(system), *forms.frequencies(system)],
+            recorded=self.probes.formulas,
             tangents=self.count,
             max_steps=MAX_STEPS,
             fewest_steps=FEWEST_STEPS,
         )
 
     def describe(self) -> dict[str, Any]:
-        return {"transient": self.window.transient, "duration": self.window.duration, "count": self.count}
+        return {"transient": self.window.transient, "duration": self.window.duration, "count": self.wanted}
 
     def coordinates(self) -> dict[str, np.ndarray]:
-        return {"exponent": np.arange(self.count)}
+        return {"exponent": np.arange(self.wanted)}
 
     def integrate(self, runs: Runs, out: Mapping[str, np.ndarray]) -> None:
         duration = self.window.duration
@@ -136,14 +155,15 @@ class Lyapunov(IntegratingMeasure):
                 runs.status[~runs.failed & ~(np.abs(imbalance) <= allowed)] = Status.UNRESOLVED
             else:
                 imbalance[:] = np.nan
-            order = np.argsort(-exponents, axis=0)
-            exponents, errors = (np.take_along_axis(values, order, axis=0) for values in (exponents, errors))
+            exponents, errors = _ranked(exponents, errors)
             signs = regime.signs(exponents, errors, self.window, motion)
             dimension = regime.kaplan_yorke(exponents, signs, whole=self.count == self.n)
             kinds = regime.classify(signs, motion, whole=self.count == self.n)
+        zeros = np.zeros((self.counters, runs.batch.count))
+        exponents, errors = _ranked(np.vstack([exponents, zeros]), np.vstack([errors, zeros]))
         for name, values in (
-            ("lyapunov", exponents),
-            ("lyapunov_error", errors),
+            ("lyapunov", exponents[: self.wanted]),
+            ("lyapunov_error", errors[: self.wanted]),
             ("kaplan_yorke", dimension),
         ):
             out[name][:] = np.where(runs.failed, np.nan, values).T
@@ -154,7 +174,10 @@ class Lyapunov(IntegratingMeasure):
     def _follow(self, runs: Runs) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, regime.Motion]:
         """The growth by (block, vector, run), the mean shares and divergence, the steps, and the motion."""
         split = memory.PER_VECTOR + self.count * memory.VECTOR_MEMORY
-        vectors, returns = runs.memory[memory.PER_VECTOR : split], runs.memory[split:]
+        vectors, returns = (
+            runs.memory[memory.PER_VECTOR : split],
+            runs.memory[split : memory.metric_start(self.n, self.count)],
+        )
         mantissa, power, integral, share = (
             vectors[row :: memory.VECTOR_MEMORY]
             for row in (memory.MANTISSA, memory.BINARY_POWER, memory.RATE_INTEGRAL, memory.SHARE)
@@ -164,13 +187,17 @@ class Lyapunov(IntegratingMeasure):
             for row in (memory.ANCHOR, memory.NORMAL, memory.EXTENT)
         )
         mantissa[:] = 1
-        runs.advance(self.window.start)
+        readings = self.probes.read(runs.outputs)
+        frames = Frames(runs, self.count, self.balancer, readings.jacobian)
+        frames.advance(self.window.start)
         runs.memory[memory.DIVERGENCE] = 0
         steps_before = runs.table[records.STEPS].copy()
         shares = np.zeros_like(share)
         states: list[np.ndarray] = []
-        growths, forcings, breaks = [], [], []
+        growths, forcings, breaks, noises = [], [], [], []
         for block, fraction in enumerate(BLOCK_ENDS):
+            if block in ADAPTING_BLOCKS:
+                frames.adapt(~runs.failed)
             mantissa[:] = 1
             power[:] = integral[:] = share[:] = 0
             if block == BLOCKS // 2:
@@ -178,30 +205,41 @@ class Lyapunov(IntegratingMeasure):
                 anchor[:] = runs.states
                 extent[:] = runs.noise
                 returns[memory.CLOSEST] = np.inf
-                normal[:] = runs.slopes / (np.ptp(states, axis=0) + runs.noise) ** 2
-            runs.advance(self.window.at(fraction), WATCH if block >= BLOCKS // 2 else IGNORE)
+                swings = np.ptp(states, axis=0) + runs.noise
+                normal[:] = runs.slopes / swings / swings
+            frames.advance(self.window.at(fraction), WATCH if block >= BLOCKS // 2 else IGNORE)
             growths.append((np.log(mantissa) + np.log(2) * power) / 2 + integral + share)
             shares += share
             states.append(runs.states.copy())
-            forcings.append(runs.outputs[0].copy())
+            if block >= LAST_QUARTER:
+                noises.append(runs.noise)
+            forcings.append(np.abs(readings.forcing))
             breaks.append(runs.table[records.BREAK].copy())
         later = slice(BLOCKS // 2 - 1, None)
         return_tolerance = np.clip(RETURN_TOLERANCES * self.solver.rtol, TIGHTEST_RETURN, LOOSEST_RETURN)
         motion = regime.Motion(
             states=np.array(states),
             times=BLOCK_ENDS,
-            noise=runs.noise,
+            noise=np.max(noises, axis=0),
+            resting=resting_states(runs, np.array(states[LAST_QUARTER:]), np.array(noises)),
             returns=returns[memory.RETURNS],
             recurrent=returns[memory.CLOSEST] < return_tolerance,
-            forcing=np.max(forcings[later], axis=0) * self.window.duration,
+            forcing=np.max(forcings[later], axis=0) * self.window.duration / frames.rates(),
             switching=np.any(np.array(breaks[later]) != breaks[-1], axis=0),
-            frequencies=runs.outputs[1:],
+            frequencies=readings.frequencies,
+            radians=readings.radians,
             conserved=self.conserved,
         )
         duration = self.window.duration
         divergence = runs.memory[memory.DIVERGENCE] / duration
         steps = runs.table[records.STEPS] - steps_before
         return np.array(growths), shares / duration, divergence, steps, motion
+
+
+def _ranked(exponents: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From the largest exponent down."""
+    order = np.argsort(-exponents, axis=0, kind="stable")
+    return np.take_along_axis(exponents, order, axis=0), np.take_along_axis(errors, order, axis=0)
 
 
 def _standard_error(growths: np.ndarray, exponents: np.ndarray, duration: float) -> np.ndarray:

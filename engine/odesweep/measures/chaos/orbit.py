@@ -10,7 +10,9 @@ import numpy as np
 from odesweep_kernels.observers import memory
 
 from ...errors import InputError
-from ...expressions.graph import symbols
+from ...expressions.graph import Node, symbols
+from ...model.structure.counters import counters
+from ...model.system import System
 from ...solvers.integrator import Integrator, ObserverSpec
 from ...solvers.long_runs import LongRuns
 from ...solvers.no_events import without_events
@@ -20,6 +22,7 @@ from ...support import checking
 from ...support.options import Form, Option
 from ..integrating import IntegratingMeasure
 from ..variables import Picture, Variable
+from .rest import resting_states
 from .window import MAX_STEPS, Duration, Transient, window
 
 OBSERVER_BY_OPTION = {
@@ -90,10 +93,14 @@ class Orbit(IntegratingMeasure):
             recorded=[*map(system.quantity, self.recorded), watched],
             max_steps=MAX_STEPS,
         )
-        self.rtol = problem.solver.rtol
-        self.watched_states = [
-            system.states.index(name) for name in symbols([watched]) if name in system.states
-        ]
+        # A counter that goes on counting does not keep a run from rest, unless the points depend on it.
+        self.counters = _unwatched_counters(system, watched)
+        names = {system.states[i] for i in self.counters}
+        self.counted = {
+            column: [system.states.index(name) for name in used]
+            for column, quantity in enumerate(self.recorded if names else ())
+            if (used := names.intersection(symbols([system.quantity(quantity)])))
+        }
 
     def describe(self) -> dict[str, Any]:
         times = {"transient": self.window.transient, "duration": self.window.duration}
@@ -114,17 +121,29 @@ class Orbit(IntegratingMeasure):
         # Starting on the section, or at a maximum, is not a crossing.
         runs.memory[memory.BELOW] = (watched < 0) & (self.kind == "section")
         runs.memory[memory.LOW] = watched
-        runs.memory[memory.PEAK_ATOL] = (
-            runs.atol[self.watched_states].min(axis=0) if self.watched_states else 0
-        )
-        runs.memory[memory.PEAK_RTOL] = self.rtol
+        runs.memory[memory.HIGH] = np.inf
         given = np.array([1.0, self.origin]) if self.kind == "period" else WATCH
-        states = []
+        states, noises = [], []
         for fraction in LOOKS:
             runs.advance(self.window.at(fraction), given, points)
             states.append(runs.states.copy())
+            noises.append(runs.noise)
         with np.errstate(all="ignore"):
-            settled = (np.ptp(states, axis=0) <= runs.noise).all(axis=0) & (len(runs.states) > 0)
+            rests = resting_states(runs, np.array(states), np.array(noises), self.counters)
+        settled = np.delete(rests, self.counters, axis=0).all(axis=0) & (len(runs.states) > 0)
         points[settled | runs.failed] = np.nan
         settled &= ~runs.failed
         points[settled, 0] = runs.outputs[:-1, settled].T
+        for column, used in self.counted.items():
+            points[settled & ~rests[used].all(axis=0), 0, column] = np.nan
+
+
+def _unwatched_counters(system: System, watched: Node) -> list[int]:
+    """The counters that do not reach the watched formula. A model of nothing else has no other motion to judge."""
+    found = set(counters(system))
+    position = {name: i for i, name in enumerate(system.states)}
+    sources = [watched]
+    while needed := found.intersection(map(position.get, symbols(sources))):
+        found -= needed
+        sources = [system.rates[i] for i in needed]
+    return sorted(found) if len(found) < len(system.states) else []

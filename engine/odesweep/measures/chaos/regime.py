@@ -40,11 +40,13 @@ class Motion(NamedTuple):
     states: np.ndarray  # by (time, state, run)
     times: np.ndarray  # as fractions of the duration
     noise: np.ndarray  # the change in each state that the solver's errors could explain
+    resting: np.ndarray  # for each state, through the last quarter
     returns: np.ndarray  # to a Poincaré section, in its second half
     recurrent: np.ndarray  # whether one of those met the point that it left
-    forcing: np.ndarray  # the size of df/dt times the duration: how much time alone could change the rates
+    forcing: np.ndarray  # how far time alone could move each state over the duration
     switching: np.ndarray  # whether switches in time still flip
     frequencies: np.ndarray  # of the forcing
+    radians: np.ndarray  # the angle that one unit of each state is, or 0
     conserved: int  # linear conservation laws
 
 
@@ -98,15 +100,14 @@ def classify(signs: Signs, motion: Motion, whole: bool) -> np.ndarray:
     states, times = motion.states, motion.times
     half, late = len(times) // 2 - 1, 3 * len(times) // 4 - 1
     swing = np.ptp(states[late:], axis=0)
-    resting = (swing <= motion.noise).all(axis=0)
     early_size = np.abs(states[: half + 1]).max(axis=0) + motion.noise
     escaping = (np.abs(states[-1]) > ESCAPE * early_size).any(axis=0)
     # An angle that is not wrapped never returns, but gains turns at a steady pace.
     pace = [(states[j] - states[i]) / (times[j] - times[i]) for i, j in ((half, late), (late, -1))]
     steady = np.abs(pace[0] - pace[1]) < STEADY_PACE * np.abs(pace[1])
-    winding = (steady & (swing > LEAST_WINDING)).any(axis=0)
+    winding = (steady & (swing * motion.radians > LEAST_WINDING)).any(axis=0)
     shrinking = (swing <= SHRINKING * np.ptp(states[half : late + 1], axis=0) + motion.noise).all(axis=0)
-    forced = motion.switching | (motion.forcing > motion.noise.min(axis=0))
+    forced = motion.switching | (motion.forcing > motion.noise).any(axis=0)
     positives = signs.positive.sum(axis=0)
     unsigned = ~signs.positive & ~signs.negative
     neutral = unsigned.sum(axis=0) - motion.conserved
@@ -114,7 +115,7 @@ def classify(signs: Signs, motion: Motion, whole: bool) -> np.ndarray:
     certain = (signs.zero == unsigned).all(axis=0) & signs.balanced & (motion.returns >= ENOUGH_RETURNS)
     cycling = ((motion.returns >= 2) & ~shrinking) | winding
     cases = [
-        (resting, Regime.FIXED_POINT),
+        (motion.resting.all(axis=0), Regime.FIXED_POINT),
         (escaping, Regime.UNRESOLVED),
         (positives > 1, Regime.HYPERCHAOTIC),
         (positives > 0, Regime.CHAOTIC),

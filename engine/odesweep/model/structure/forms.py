@@ -1,10 +1,9 @@
 """What the form of a model's equations says about it."""
 
 from collections.abc import Collection, Mapping
-from functools import reduce
 
 from ...expressions.derivatives import along
-from ...expressions.graph import ONE, TIME, ZERO, Node, apply, fold, symbol, walk
+from ...expressions.graph import ONE, TIME, ZERO, Node, fold, symbol, walk
 from ...expressions.operations import COMPARISONS, Smoothness, names_with
 from ..system import System
 from . import continuity
@@ -24,11 +23,6 @@ def state_jump(system: System, given: Mapping[str, float], varied: Collection[st
     for place, node in continuity.jumps(system, system.rates, system.states, given, varied):
         return system.states[place], spelt(node)
     return None
-
-
-def forcing(system: System) -> Node:
-    """How fast time alone changes the rates, jumps apart: the sum of the sizes of df/dt."""
-    return reduce(Node.__add__, [apply("abs", slope) for slope in along(system.rates, {TIME: ONE})], ZERO)
 
 
 def frequencies(system: System) -> list[Node]:

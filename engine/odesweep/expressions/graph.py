@@ -6,6 +6,7 @@ Nothing is reordered or cancelled, so an equation is evaluated as it was written
 import operator
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, TypeVar
 from weakref import ref
 
@@ -17,6 +18,7 @@ from .operations import OPERATIONS
 Value = TypeVar("Value")
 
 MAX_OPERATIONS = 500_000
+MANY_ROOTS = 20
 
 # On Python's floats these never raise, and give NumPy's bits at a tenth of the cost.
 _ON_FLOATS: dict[str, Any] = {"+": operator.add, "-": operator.sub, "*": operator.mul, "neg": operator.neg}
@@ -180,6 +182,11 @@ def check_size(operations: int) -> None:
 
 def walk(roots: Iterable[Node]) -> list[Node]:
     """Every node once, after its operands."""
+    roots = tuple(roots)
+    return list(_remembered_walk(roots)) if len(roots) >= MANY_ROOTS else _walk(roots)
+
+
+def _walk(roots: tuple[Node, ...]) -> list[Node]:
     done: dict[Node, None] = {}
     above: list[Node] = []
     for node in roots:
@@ -197,6 +204,10 @@ def walk(roots: Iterable[Node]) -> list[Node]:
                     break
                 node = above.pop()
     return list(done)
+
+
+# A large model's equations are walked many times in a row.
+_remembered_walk = lru_cache(maxsize=2)(_walk)
 
 
 def fold(roots: Iterable[Node], rule: Callable[[Node, list[Value]], Value]) -> dict[Node, Value]:

@@ -57,6 +57,7 @@ class Layout:
     pending: int  # the queue of a model whose events have a delay or a priority
     peaks: int  # the largest size so far of each of the model's own states
     scales: int  # the size that each one's tolerance follows, unless every atol is given
+    ceilings: int  # with scales, the most that each may be
     followed: int  # with scales, 1 for each group whose scales follow it down
     events: int
     switches: int  # the present value of each switch in time; the `p` of the model's functions starts here
@@ -94,6 +95,7 @@ def layout(
         "pending": pending,
         "peaks": own_states,
         "scales": own_states * has_scales,
+        "ceilings": own_states * has_scales,
         "followed": groups * has_scales,
         "events": event_rows,
         "switches": switches,

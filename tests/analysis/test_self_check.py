@@ -102,6 +102,12 @@ def test_a_close_encounter_is_not_chaos():
         odesweep.solve(path, t_end=expected["t_end"])
 
 
+def test_nor_is_a_pendulum_that_all_but_balances():
+    pendulum = Model(states={"x": np.pi - 1e-7, "v": 0}, equations={"x": "v", "v": "-sin(x)"})
+    with pytest.warns(SweepWarning, match="amplified"):
+        odesweep.solve(pendulum, t_end=400)
+
+
 def test_the_check_changes_no_value_and_can_be_left_out():
     study = {"vary": {"k": np.linspace(0.1, 3, 100)}, "measure": ["trajectory", "summary"], "t_end": 5}
     checked, plain = odesweep.run(DECAY, **study), odesweep.run(DECAY, check=False, **study)

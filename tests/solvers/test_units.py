@@ -233,3 +233,30 @@ def test_the_reference_cases_take_hardly_more_steps_than_with_a_fixed_atol():
         )
 
     assert steps() <= 1.3 * steps(atol=1e-9)
+
+
+@pytest.mark.parametrize("method", ["auto", "rk45"])
+@pytest.mark.parametrize("load", [1, 1e9, 1e14])
+def test_a_state_that_is_held_far_below_its_peak(load, method):
+    model = Model(states={"V": load, "L": 1}, equations={"V": "30*L - 3*V", "L": "-L/20"})
+    times = np.array([20, 60])
+    result = odesweep.solve(model, times=times, record="V", method=method)
+    np.testing.assert_allclose(result.trajectory[:, 0], 30 / 2.95 * np.exp(-times / 20), rtol=1e-4)
+
+
+def test_a_small_swing_after_a_large_start():
+    model = Model(states={"y": 1e9}, equations={"y": "1e-3*sin(t) - y"})
+    result = odesweep.summarize(model, after=60, t_end=100)
+    np.testing.assert_allclose(result.maximum, 1e-3 / np.sqrt(2), rtol=1e-4)
+
+
+@pytest.mark.parametrize("size", [1e-25, 1, 1e12, 1e25])
+def test_a_state_leaves_zero_at_a_jump_or_a_kink_of_any_size(size):
+    model = Model(
+        parameters={"s": size},
+        states={"x": 1, "jumped": 0, "kinked": 0},
+        equations={"x": "0.01", "jumped": "if(x > 1.5, s, 0)", "kinked": "s*max(x - 1.2, 0)"},
+    )
+    np.testing.assert_allclose(
+        odesweep.solve(model, times=[100]).trajectory[0, 1:], [50 * size, 32 * size], rtol=1e-4
+    )

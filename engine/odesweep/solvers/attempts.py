@@ -1,7 +1,8 @@
-"""Doing a run again where the tolerances that it chose for itself prove, in hindsight, to have been too loose.
+"""Doing a run again where the tolerances that it chose for itself prove, in hindsight, to have been unfit.
 
-Two things are not known at the start: how large a state that starts at zero will become, and whether a group of
-states that dies down will grow back. A first attempt assumes what is cheapest, and usually stands.
+Three things are not known at the start: how large a state that starts at zero will become, whether one that falls will
+be held at a level far below its peak, and whether a group that dies down will grow back. A first attempt assumes what
+is cheapest, and usually stands.
 """
 
 from collections.abc import Iterator
@@ -9,8 +10,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from odesweep_kernels import records
-from odesweep_kernels.status import Status
+from odesweep_kernels.status import STEP_TOO_SMALL, UNRESOLVED
 
+from . import levels
 from .integrator import Integrator
 from .problem import Batch
 from .runs import Runs
@@ -20,16 +22,22 @@ ONE_GROUP_AT_A_TIME = 3  # attempts, after which a run that has a trough follows
 MOST_TOLERANCE = 3  # times rtol, of a state's peak
 # Of the scale assumed: a peak that may be only noise, and a scale that is lower enough to try.
 MAYBE_ROUNDING, WORTH_REPEATING = 1e-7, 0.1
+# A jump can stop a state from leaving zero if its scale is far too small. So that is raised, in the first attempts.
+RAISE, RAISING_ATTEMPTS = 1e14, 2
+# Of its scale: a level at which a state needs a ceiling, and one that is not worth it.
+LOW, LOWEST = 1e-6, 1e-18
+HEADROOM = 100.0  # of a ceiling over its level
 
 
-def _better_scales(runs: Runs, assumed: np.ndarray) -> np.ndarray | None:
-    """By (state, run), with its peak for each state that stayed far below the scale assumed. None if none did."""
+@np.errstate(all="ignore")
+def _scales_from_peaks(runs: Runs, assumed: np.ndarray) -> np.ndarray:
+    """By (state, run), with its peak for each state that stayed far below the scale assumed."""
     shares = runs.integrator.shares[:, None]
     most = MOST_TOLERANCE * runs.integrator.settings[records.RTOL]
-    is_small = most * runs.sizes < shares * assumed
+    is_small = runs.sizes < (shares / most) * assumed
     if not is_small.any():
-        return None
-    is_small &= (runs.sizes > 0) & (runs.table[records.TROUGH] * (runs.status == Status.UNRESOLVED) == 0)
+        return assumed
+    is_small &= (runs.sizes > 0) & ~_has_sunk(runs)
     scales = np.where(is_small, runs.sizes, assumed)
     doubted = np.flatnonzero((scales < MAYBE_ROUNDING * assumed).any(axis=0))
     if doubted.size:
@@ -40,6 +48,31 @@ def _better_scales(runs: Runs, assumed: np.ndarray) -> np.ndarray | None:
     return scales
 
 
+def _has_sunk(runs: Runs) -> np.ndarray:
+    """Whether the kernel gave each run up, for a trough of a group that it did not follow."""
+    return (runs.status == UNRESOLVED) & (runs.table[records.TROUGH] > 0)
+
+
+@np.errstate(all="ignore")
+def _lower_ceilings(runs: Runs) -> np.ndarray | None:
+    """Put one on the scale of each state that its inflow holds far below it. Returns the runs with a new one."""
+    rows = runs.integrator.fed_states
+    is_low = np.abs(runs.states) < LOW * runs.scales
+    if not is_low[rows].any():
+        return None
+    is_low &= runs.sizes > 0
+    chosen = np.flatnonzero(is_low[rows].any(axis=0) & (~runs.failed | _has_sunk(runs)))
+    if not chosen.size:
+        return None
+    elapsed = runs.time[chosen] - runs.integrator.start
+    found = levels.held_by_inflow(runs.integrator.system, runs.values(chosen), is_low[:, chosen], elapsed)
+    # A scale above the peak is only assumed, and is mended apart from this.
+    scales = np.minimum(runs.scales[:, chosen], runs.sizes[:, chosen]) * (runs.integrator.shares > 0)[:, None]
+    is_held = (found > LOWEST * scales) & (found < LOW * scales)
+    runs.ceilings[:, chosen] = np.where(is_held, HEADROOM * found, runs.ceilings[:, chosen])
+    return chosen[is_held.any(axis=0)]
+
+
 def attempts(
     integrator: Integrator, batch: Batch, kind: type[Runs] = Runs
 ) -> Iterator[tuple[Runs, np.ndarray]]:
@@ -48,28 +81,32 @@ def attempts(
     The caller takes each through time before it asks for the next.
     """
     runs, places = kind(integrator, batch), np.arange(batch.count)
-    if not integrator.shares.any() or integrator.step:
+    if not len(runs.scales) or integrator.step:
         yield runs, places
         return
     runs.followed[integrator.automatic_groups] = 0
-    for attempt in range(1, MOST_ATTEMPTS + 1):
-        assumed = runs.scales.copy()
+    for attempt in range(1, MOST_ATTEMPTS):
+        assumed, starts_at_zero = runs.scales.copy(), runs.sizes == 0
         yield runs, places
-        scales = _better_scales(runs, assumed)
-        sunk = runs.table[records.TROUGH].astype(int) - 1 if len(runs.followed) else None
-        is_wanting = np.zeros(len(places), bool) if scales is None else (scales < assumed).any(axis=0)
-        if sunk is not None and sunk.max() >= 0:
-            is_wanting |= (sunk >= 0) & (runs.followed[sunk, np.arange(len(sunk))] == 0)
-        if attempt == MOST_ATTEMPTS or not is_wanting.any():
-            return
+        scales = _scales_from_peaks(runs, assumed)
+        if attempt <= RAISING_ATTEMPTS and (is_stuck := runs.status == STEP_TOO_SMALL).any():
+            scales = np.where(is_stuck & starts_at_zero, RAISE * runs.scales, scales)
+        is_wanting = has_sunk = _has_sunk(runs)
+        if scales is not assumed:
+            is_wanting = has_sunk | (scales != assumed).any(axis=0)
         again = np.flatnonzero(is_wanting)
+        if (held := _lower_ceilings(runs)) is not None:
+            again = np.union1d(again, held)
+        if not again.size:
+            return
+        sunk = np.flatnonzero(has_sunk)
+        runs.followed[runs.table[records.TROUGH, sunk].astype(int) - 1, sunk] = 1
         # NumPy sums a lone column in another order, which would change its last bits.
         again = again.repeat(2) if len(again) == 1 else again
-        scales, followed = (assumed if scales is None else scales)[:, again], runs.followed[:, again]
-        if sunk is not None:
-            followed[np.arange(len(followed))[:, None] == sunk[again]] = 1
-        places = places[again]
+        earlier, places = runs, places[again]
         runs = kind(integrator, batch.subset(places))
-        runs.scales[:] = scales
+        runs.ceilings[:] = earlier.ceilings[:, again]
+        runs.scales[:] = np.minimum(scales[:, again], runs.ceilings)
         if attempt < ONE_GROUP_AT_A_TIME:
-            runs.followed[:] = followed
+            runs.followed[:] = earlier.followed[:, again]
+    yield runs, places

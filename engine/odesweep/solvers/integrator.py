@@ -123,7 +123,10 @@ class Integrator:
         self.atol[:] = [solver.atol.get(name, 0) + SMALLEST_TOLERANCE for name in system.states]
         self.shares[:] = SCALE_SHARE * solver.rtol * is_automatic
         groups = self.program.watched_groups
-        self.automatic_groups = [g for g, group in enumerate(groups) if is_automatic[list(group)].any()]
+        self.automatic_groups = [g for g, group in enumerate(groups) if any(is_automatic[i] for i in group)]
+        alone = {group[0] for group in self.program.groups if len(group) == 1}
+        self.fed_states = [i for i in np.flatnonzero(is_automatic).tolist() if i not in alone]
+        """Those with no atol into which something flows."""
 
     @property
     def atol(self) -> np.ndarray:

@@ -51,14 +51,19 @@ def _of_rates(system: System) -> list[Node]:
     ]
 
 
-def _evaluated(
-    system: System, nodes: list[Node], values: Mapping[str, Any], errors: np.ndarray
-) -> np.ndarray:
-    known: dict[Any, Any] = {**values, **dict(zip(map(_error_name, system.states), errors, strict=True))}
-    found = np.empty((len(nodes), errors.shape[1]))
-    for row, value in zip(found, evaluate(nodes, known), strict=True):
+def magnitudes(nodes: Sequence[Node], values: Mapping[Any, Any], runs: int) -> np.ndarray:
+    """By (node, run), and 0 where one is not finite."""
+    found = np.empty((len(nodes), runs))
+    for row, value in zip(found, evaluate(nodes, values), strict=True):
         row[:] = value
     return np.where(np.isfinite(found), np.abs(found), 0)
+
+
+def _evaluated(
+    system: System, nodes: list[Node], values: Mapping[Any, Any], errors: np.ndarray
+) -> np.ndarray:
+    named = dict(zip(map(_error_name, system.states), errors, strict=True))
+    return magnitudes(nodes, {**values, **named}, errors.shape[1])
 
 
 def _states(system: System, values: Mapping[str, Any], runs: int) -> np.ndarray:

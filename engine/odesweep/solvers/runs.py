@@ -38,7 +38,7 @@ BEGIN, OBSERVE = np.array([records.BEGIN]), np.array([records.OBSERVE])
 class Runs:
     """`table` has a record for each run, and the other arrays are views of it. Its times always increase.
 
-    `sizes` has the largest size of each state so far, and `records.Layout` explains `scales` and `followed`.
+    `sizes` has the largest size of each state so far, and `records.Layout` explains `scales` and what follows it.
     """
 
     def __init__(self, integrator: Integrator, batch: Batch) -> None:
@@ -58,7 +58,8 @@ class Runs:
         self.slopes = table[layout.slope :][:n]
         self.memory = table[layout.memory : layout.seeds]
         self.sizes = table[layout.peaks : layout.scales]
-        self.scales = table[layout.scales : layout.followed]
+        self.scales = table[layout.scales : layout.ceilings]
+        self.ceilings = table[layout.ceilings : layout.followed]
         self.followed = table[layout.followed : layout.events]
         self.outputs = table[layout.outputs :]
         self.padded[records.TIME], self.padded[records.END] = integrator.start, integrator.end
@@ -115,6 +116,7 @@ class Runs:
             self.status[waiting] = RUNNING
             limit *= 2
 
+    @np.errstate(all="ignore")
     def _look(self, paused: np.ndarray, doublings_left: float) -> None:
         """Let long runs forget a large start, and raise the scales of states that rounding holds back."""
         if not len(self.scales) or self.integrator.step:

@@ -1,9 +1,9 @@
 """Absolute tolerances that follow the states' own sizes, so that units do not matter.
 
-Where no atol is given, a state's is a small share of rtol times its *scale*. The scale is the largest size so far,
-with three exceptions. A state that starts at zero borrows one from the others, which the engine checks afterwards. A
-scale comes down to where the equations bend, as at a Michaelis constant. And that of a *followed* group comes down
-with the group's present size, since the group can grow back from any depth.
+Where no atol is given, a state's is a small share of rtol times its *scale*. The scale is the largest size so far, up
+to a *ceiling* that the engine may set. A state that starts at zero borrows one from the others, which the engine checks
+afterwards. A scale comes down to where the equations bend, as at a Michaelis constant. And that of a *followed* group
+comes down with the group's present size, since the group can grow back from any depth.
 """
 
 import math
@@ -26,7 +26,7 @@ PHASE_ROUNDING = 2.0**-50
 def absolute_tolerance(model: Dynamics, settings: np.ndarray, record: Rows, i: int) -> Lanes:
     layout = model.layout
     given = broadcast(settings[ATOL + i], record[TIME])
-    if i < layout.followed - layout.scales:
+    if i < layout.ceilings - layout.scales:
         return fma(settings[layout.shares + i], record[layout.scales + i], given)
     return given
 
@@ -38,7 +38,7 @@ def refresh_tolerances(model: Dynamics, settings: np.ndarray, record: Rows, atol
     It has one for each of `model.size` states, and then the most that each phase's whole tolerance may be.
     """
     layout = model.layout
-    for i in range(layout.followed - layout.scales):
+    for i in range(layout.ceilings - layout.scales):
         atol[i] = absolute_tolerance(model, settings, record, i)
     phases = model.phases.states
     if len(phases):
@@ -51,7 +51,7 @@ def refresh_tolerances(model: Dynamics, settings: np.ndarray, record: Rows, atol
 
 @inline
 def start_scales(model: Dynamics, record: Rows) -> None:
-    """Overwrite the peaks and the scales, from the initial state, and have every group followed."""
+    """Overwrite the peaks, the scales and their ceilings, from the initial state, and have every group followed."""
     layout = model.layout
     peaks, scales = after(record, layout.peaks), after(record, layout.scales)
     largest = broadcast(0.0, record[TIME])
@@ -59,11 +59,12 @@ def start_scales(model: Dynamics, record: Rows) -> None:
         peaks[i] = absolute(record[STATE + i])
         largest = larger(peaks[i], largest)
     smallest = largest
-    for i in range(layout.followed - layout.scales):
+    for i in range(layout.ceilings - layout.scales):
         smallest = where(peaks[i] > AS_ZERO * largest, smaller(peaks[i], smallest), smallest)
     borrowed = where((largest > 0.0) & (largest < math.inf), sqrt(smallest) * sqrt(largest), 1.0)
-    for i in range(layout.followed - layout.scales):
+    for i in range(layout.ceilings - layout.scales):
         scales[i] = where(peaks[i] > AS_ZERO * largest, peaks[i], borrowed)
+        record[layout.ceilings + i] = math.inf
     for row in range(layout.followed, layout.events):
         record[row] = 1.0
 
@@ -113,8 +114,9 @@ def update_scales(model: Dynamics, accepted: Mask, record: Rows) -> None:
     layout = model.layout
     for i in range(layout.scales - layout.peaks):
         record[layout.peaks + i] = larger(absolute(record[STATE + i]), record[layout.peaks + i])
-    for i in range(layout.followed - layout.scales):
-        record[layout.scales + i] = larger(absolute(record[STATE + i]), record[layout.scales + i])
+    for i in range(layout.ceilings - layout.scales):
+        size = smaller(absolute(record[STATE + i]), record[layout.ceilings + i])
+        record[layout.scales + i] = larger(size, record[layout.scales + i])
     if len(model.bends.states):
         _come_down_to_bends(model, accepted, record)
     for g in range(layout.events - layout.followed):

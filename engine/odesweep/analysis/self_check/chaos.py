@@ -10,12 +10,15 @@ import numpy as np
 from odesweep_kernels import records
 from odesweep_kernels.status import Status
 
+from ...expressions.graph import ZERO
 from ...solvers.integrator import GOLDEN_SECTION, Integrator
 from ...solvers.problem import Batch
 from ...solvers.runs import Runs
 from .survey import outputs_at
 
-DISTANCE, LOOSEST_RTOL = 1e-5, 1e-8  # of the states' peaks
+DISTANCE, LOOSEST_RTOL = 1e-5, 1e-10  # of the states' peaks
+# Of the initial values. Chaos outlasts such a change, and a regular orbit that skims a saddle does not.
+KICK = 1e-3
 LEGS_IN_SPAN, ALIGNING_LEGS = 4, 1
 # The test goes on beyond the span: for the fewest legs in any case, and for the most while the steps are few.
 FEWEST_LEGS, MOST_LEGS, FEW_STEPS = 8, 60, 200_000
@@ -42,7 +45,11 @@ def _is_chaotic(strict: Integrator, batch: Batch) -> np.ndarray:
     )
     states, slopes, sizes = runs.states[:, 0::2], runs.slopes[:, 0::2], runs.sizes[:, 0::2]
     # In no special direction, so that a symmetry cannot hide the growth.
-    gaps = DISTANCE * np.cos(2.4 * np.arange(len(states)) + 1)[:, None] * np.abs(states)
+    direction = np.cos(2.4 * np.arange(len(states)) + 1)[:, None] * np.abs(states)
+    # A state without a rate may be a count or a mode, which a condition tests for equality.
+    moves = np.array([rate is not ZERO for rate in integrator.system.rates])[:, None]
+    states += moves * KICK * direction
+    gaps = DISTANCE * direction
     slope_gaps = np.zeros_like(gaps)
     growth, growing_legs, is_chaotic = (
         np.zeros(batch.count),
@@ -52,8 +59,7 @@ def _is_chaotic(strict: Integrator, batch: Batch) -> np.ndarray:
     length = (integrator.end - integrator.start) / LEGS_IN_SPAN
     for leg in range(MOST_LEGS):
         twins[:] = own
-        # A state that stands still may be a count or a mode, which a condition tests for equality.
-        runs.states[:, 1::2] += np.where(slopes == 0, 0, gaps)
+        runs.states[:, 1::2] += moves * gaps
         runs.slopes[:, 1::2] += slope_gaps
         before = states.copy()
         runs.advance(integrator.start + (leg + 1) * length)

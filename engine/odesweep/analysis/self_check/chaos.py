@@ -5,6 +5,8 @@ the logarithms of their growing distance keep adding up (Benettin, Galgani and S
 2338-2345). It needs no other kernel than the sweep's own, and so serves a model with events too.
 """
 
+from functools import partial
+
 import numpy as np
 
 from odesweep_kernels import records
@@ -16,9 +18,9 @@ from ...solvers.problem import Batch
 from ...solvers.runs import Runs
 from .survey import outputs_at
 
-DISTANCE, LOOSEST_RTOL = 1e-5, 1e-10  # of the states' peaks
+DISTANCE, LOOSEST_RTOL = 1e-6, 1e-10  # of the states' peaks
 # Of the initial values. Chaos outlasts such a change, and a regular orbit that skims a saddle does not.
-KICK = 1e-3
+KICK = 1e-2
 LEGS_IN_SPAN, ALIGNING_LEGS = 4, 1
 # The test goes on beyond the span: for the fewest legs in any case, and for the most while the steps are few.
 FEWEST_LEGS, MOST_LEGS, FEW_STEPS = 8, 60, 200_000
@@ -35,7 +37,7 @@ def _norm(gaps: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     return np.where(sizes > 0, np.abs(gaps) / sizes, 0).max(axis=0, initial=0)
 
 
-def _is_chaotic(strict: Integrator, batch: Batch) -> np.ndarray:
+def _is_chaotic(strict: Integrator, batch: Batch, kick: float = 0.0) -> np.ndarray:
     factor = 1.0 if strict.step else min(LOOSEST_RTOL / strict.settings[records.RTOL], 1.0)
     integrator = strict.stricter(factor, strict.settings[records.MAX_STEPS] + FEW_STEPS)
     runs = Runs(integrator, batch.subset(np.arange(batch.count).repeat(2)))
@@ -48,7 +50,7 @@ def _is_chaotic(strict: Integrator, batch: Batch) -> np.ndarray:
     direction = np.cos(2.4 * np.arange(len(states)) + 1)[:, None] * np.abs(states)
     # A state without a rate may be a count or a mode, which a condition tests for equality.
     moves = np.array([rate is not ZERO for rate in integrator.system.rates])[:, None]
-    states += moves * KICK * direction
+    states += moves * kick * direction
     gaps = DISTANCE * direction
     slope_gaps = np.zeros_like(gaps)
     growth, growing_legs, is_chaotic = (
@@ -111,7 +113,11 @@ def judged(
 ) -> tuple[np.ndarray, float]:
     """Which runs are wrong through chaos, and up to what time those can be trusted. Arrays are by (run, quantity)."""
     is_chaotic = np.asarray(is_wrong.any(axis=1))
-    for test, integrator in ((_swings_often, usual), (_is_chaotic, strict)):
+    for test, integrator in (
+        (_swings_often, usual),
+        (_is_chaotic, strict),
+        (partial(_is_chaotic, kick=KICK), strict),
+    ):
         is_chaotic[is_chaotic] = test(integrator, batch.subset(np.flatnonzero(is_chaotic)))
         if not is_chaotic.any():
             return is_chaotic, np.nan

@@ -31,7 +31,9 @@ class _Extended(Problem):
 
 def _extended(problem: Problem, system: System, factors: Sequence[str]) -> _Extended:
     weights = tuple(name + WEIGHT for name in factors)
-    system = replace(system, parameters=system.parameters + weights)
+    system = replace(
+        system, parameters=system.parameters + weights, values=system.values | dict.fromkeys(weights, 0.0)
+    )
     return _Extended(**vars(replace(problem, varied=problem.varied + weights)), extended=system)
 
 

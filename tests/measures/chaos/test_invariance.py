@@ -20,7 +20,7 @@ class Case(NamedTuple):
     start: list[float]
     regime: str
     exponents: list[float]
-    """The first few, from a closed form or from Sprott (2003), Chaos and Time-Series Analysis."""
+    """The first few, from a closed form, or as published in cases/lyapunov."""
     transient: float = 100
     duration: float = 1000
 

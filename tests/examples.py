@@ -144,3 +144,20 @@ def changes_of_units(draw, model):
         draw(st.permutations(range(count))),
         draw(st.none() | st.tuples(st.sampled_from(["1", *model.states]), st.integers(0, count))),
     )
+
+
+# An endemic disease with three counters, of which `cost` counts another.
+COUNTED = Model(
+    parameters={"b": 0.5, "g": 0.2, "mu": 0.01, "v": 0},
+    states={"cases": 0, "S": 990, "doses": 0, "I": 10, "R": 0, "cost": 0},
+    define={"new": "b*S*I/1000", "is_many": "cases > 100"},
+    equations={
+        "S": "mu*1000 - new - (mu + v)*S",
+        "I": "new - (g + mu)*I",
+        "R": "g*I + v*S - mu*R",
+        "cases": "new",
+        "doses": "v*S",
+        "cost": "cases + sqrt(t)",
+    },
+    infection={"states": ["I"], "new": {"I": "new"}},
+)

@@ -131,3 +131,13 @@ def test_a_wide_table_is_split_and_keeps_every_digit():
     lines = list(layout.table(["S"], [[cell] for cell in cells]))
     assert max(map(len, lines)) <= 80
     assert [word for line in lines for word in line.split()[1:]] == cells
+
+
+def test_volumes_and_counters(cli, tmp_path):
+    (tmp_path / "volumes.toml").write_text(
+        "parameters = { V = 2, W = 5 }\nstates = { area = 0, a = 7, b = 0 }\n"
+        'equations = { area = "b", a = "(b - a)/V", b = "(a - b)/W" }'
+    )
+    printed = cli("analyze", "volumes.toml").stdout
+    assert "a + 2.5*b = 7\n" in printed and "No equilibrium fixes area" in printed
+    assert re.search(r"non-negative +yes\n +area +nan\n +a +2\n", printed)

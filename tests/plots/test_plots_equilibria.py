@@ -9,6 +9,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.contour import ContourSet
 from numpy.testing import assert_allclose, assert_array_equal
 
+import odesweep
+from examples import COUNTED, SIRS, in_units
 from odesweep.plots.choose import plot
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -193,3 +195,21 @@ def test_a_result_of_failures_says_so(design, variable):
     result = sis(*design) * NAN
     result["status"] = result["status"].fillna(4)
     assert "failed" in drawn(result, variable=variable).get_supxlabel()
+
+
+def test_counters_without_a_value_get_no_panel():
+    swept = odesweep.equilibria(COUNTED, vary={"b": [0.1, 0.5, 1]}, set={"v": 0.001})
+    diagram = odesweep.continuation(COUNTED, "b", (0.1, 1), set={"v": 0.001})
+    for result in (swept, diagram):
+        panels = plot(result).axes
+        assert [axes.get_ylabel() for axes in panels] == ["S", "I", "R"]
+        low, high = panels[1].get_ylim()
+        assert -5 < low < 0 and 35 < high < 45
+    assert plot(swept.isel(b=1)).axes[0].get_title().startswith("stable\nS")
+
+
+def test_a_small_state_in_its_own_units_is_not_on_the_boundary():
+    model = in_units(SIRS, [1e9, 1e-12, 1])
+    chart = odesweep.equilibria(model, vary={"beta": [0.1, 0.5], "gamma": [0.2, 0.3]})
+    [legend] = plot(chart).legends
+    assert [text.get_text() for text in legend.texts] == ["boundary stable", "interior stable"]

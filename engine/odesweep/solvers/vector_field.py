@@ -9,6 +9,7 @@ import numpy as np
 from ..compiler.slots import Slot, slots
 from ..errors import InputError
 from ..expressions.graph import (
+    ONE,
     TIME,
     ZERO,
     Node,
@@ -21,14 +22,19 @@ from ..expressions.graph import (
     substitute_in_turn,
     symbol,
     symbols,
+    walk,
 )
 from ..model.model import with_rates
 from ..model.structure import conservation
 from ..model.structure.counters import counters_among
+from ..model.structure.forms import JUMPS, KINKS
+from ..model.structure.terms import gross
 from .no_events import without_events
 from .problem import Batch, Problem
 
 NO_LIMIT = constant(np.nan)
+SWITCHING = JUMPS | KINKS
+ROUNDING = 4e-15  # of its terms: what is left of a conserved total is then zero
 
 Law = dict[str, Node]
 """The weight of each state in a conserved sum, as a formula of parameters. The first is 1."""
@@ -96,13 +102,20 @@ class VectorField:
         nodes = list(map(self.system.quantity, names))
         unknown = set(map(symbol, reduced.open))
         is_open = fold(nodes, lambda node, below: node in unknown or any(below))
-        return self.at(
-            [NO_LIMIT if is_open[node] else node for node in nodes], reduced.states | reduced.limits
-        )
+        states = reduced.states | reduced.limits
+        bound = [name for name, node in reduced.states.items() if node.args]
+        for name, size in zip(bound, gross([states[name] for name in bound]), strict=True):
+            states[name] = choose(apply("<", apply("abs", states[name]), ROUNDING * size), ZERO, states[name])
+        return self.at([NO_LIMIT if is_open[node] else node for node in nodes], states)
 
     def without_zeros(self, roots: Sequence[Node]) -> list[Node]:
         """Without the terms that are switched off in every run."""
-        return simplified(roots, {name: ZERO for name, node in self.fixed.items() if not node.value})
+        parts = [node for node in walk(roots) if node in self.fixed or node.op in SWITCHING]
+        values = dict(zip(parts, simplified(parts, self.fixed), strict=True))
+        zeros = {part: ZERO for part, value in values.items() if value.op == "number" and not value.value}
+        return simplified(
+            roots, zeros | {part: ONE for part in parts if part.op in JUMPS and values[part] is ONE}
+        )
 
     def _laws(self, rates: Mapping[str, Node]) -> list[Law]:
         """Every counter that can leads a law, and then the earliest of the other states."""

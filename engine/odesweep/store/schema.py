@@ -28,7 +28,7 @@ class Labels:
 
     @property
     def dtype(self) -> np.dtype:
-        return self.values(np.arange(1)).dtype
+        return self.values(np.arange(0)).dtype
 
     def fill(self, array: Any) -> Any:
         """In blocks, since touching fresh memory for large temporaries can take longer than the runs."""

@@ -129,3 +129,12 @@ def test_in_a_sweep_a_run_without_r0_is_a_status():
         result = odesweep.r0(sir(I="m*S + beta*S*I/N - gamma*I"), vary={"m": [0, 1]})
     assert words(result.status) == ["ok", "no_disease_free_state"]
     np.testing.assert_allclose(result.r0, [2.5, np.nan])
+
+
+def test_a_model_without_parameters():
+    model = Model(
+        states={"S": 0.9, "I": 0.1},
+        equations={"S": "I - 2*S*I", "I": "2*S*I - I"},
+        infection={"states": ["I"], "new": {"I": "2*S*I"}},
+    )
+    assert odesweep.r0(model).r0.item() == pytest.approx(2)

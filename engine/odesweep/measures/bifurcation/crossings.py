@@ -14,7 +14,7 @@ FRACTION_TOLERANCE = 1e-11
 MOST_ITERATIONS = 50
 SPLIT = 0.4937  # of a step: off centre, so as not to land on a special point at a round number
 SAFETY = 1.5  # times the fall that a convex function could have within a step
-FLATTENED = 0.5  # of a neighbour's slope: a zero that is crossed more slowly may be three
+BENT = 2  # where the slope changes by this factor from one step to the next, one zero may be three
 DIVIDED_STEPS = 3  # a zero is divided out over so many of the longest steps
 
 
@@ -46,12 +46,15 @@ def hiding_steps(widths: np.ndarray, values: np.ndarray, is_sure: np.ndarray) ->
         offsets = places - places[step] - widths[step] * before / (before - after)
         heights[:, test] *= np.hypot(1, DIVIDED_STEPS * widths.max() / offsets)
     rises = np.diff(heights, axis=0) / widths
-    # Beyond an end of the branch, the function is taken to be as steep as on the step's other side.
-    fall, rise = np.vstack([rises[1], -rises[:-1]]), np.vstack([rises[1:], -rises[-2]])
+    # Beyond an end of the branch or a zero, the function is taken to be as steep as on the step's other side.
+    known = np.pad(np.where(changes, np.nan, rises), [(1, 1), (0, 0)], constant_values=np.nan)
+    fall, rise = -known[:-2], known[2:]
+    fall, rise = np.where(np.isnan(fall), rise, fall), np.where(np.isnan(rise), fall, rise)
     dips = (fall > 0) & (rise > 0) & (heights[:-1] / fall + heights[1:] / rise < SAFETY * widths)
-    slopes = np.pad(np.abs(np.diff(values, axis=0)) / widths, [(1, 1), (0, 0)])
-    flattens = changes & (slopes[1:-1] < FLATTENED * np.fmax(slopes[:-2], slopes[2:]))
-    return np.flatnonzero((is_judged & (dips | flattens)).any(axis=1))
+    slopes = np.pad(np.diff(values, axis=0) / widths, [(1, 1), (0, 0)], "edge")
+    ratios = np.array([slopes[:-2], slopes[2:]]) / slopes[1:-1]
+    bends = changes & ((ratios < 1 / BENT) | (ratios > BENT)).any(axis=0)
+    return np.flatnonzero((is_judged & (dips | bends)).any(axis=1))
 
 
 def subdivided(

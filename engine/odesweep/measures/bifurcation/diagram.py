@@ -14,7 +14,7 @@ from .curve import TINY, Curve, CurvePoint
 from .following import both_ways, first_point, follow
 from .special_points import SAME_POINT, SpecialPoint, specials, with_close_points
 
-OFF_THE_FOLD = 4  # points: on a fold itself, rounding would decide each sign
+AT_FOLD, OFF_THE_FOLD = 1e-4, 4  # a seed whose place moves this slowly is left behind by so many points
 SWITCH_STEP = 1e-4  # from a branch point to the first point on another branch
 SIZING_STEP = 1e-2
 NULL = 1e-4  # of the largest singular value: a smaller one counts as zero
@@ -64,15 +64,21 @@ def explore(
     """Follow the branch through each seed z, and then through each of the `folds`, that is not on a known one."""
     diagram = Diagram()
     waiting = deque(seeds)
-    beside_folds = _beside_new_folds(curve, folds, diagram.specials)
+    new_folds = _new_folds(curve, folds, diagram.specials)
     paths: list[list[CurvePoint]] = []
     endings: list[End] = []
-    while (z := waiting.popleft() if waiting else next(beside_folds, None)) is not None:
-        if not 0 < z[-1] < 1 or any(curve.passes(path, z) for path in paths):
+
+    def is_known(z: np.ndarray) -> bool:
+        return any(curve.passes(path, z) for path in paths)
+
+    while (z := waiting.popleft() if waiting else next(new_folds, None)) is not None:
+        if not 0 < z[-1] < 1 or is_known(z) or (first := first_point(curve, z)) is None:
             continue
-        first = first_point(curve, z)
-        if first is None:
-            continue
+        if abs(first.tangent[-1]) < AT_FOLD:
+            # On a fold itself, rounding would decide each sign.
+            first = follow(curve, first, OFF_THE_FOLD)[0][-1]
+            if is_known(first.z):
+                continue
         if len(paths) == most_branches:
             endings.append(End.OUT_OF_ROOM)
             break
@@ -103,19 +109,13 @@ def explore(
     return diagram
 
 
-def _beside_new_folds(
-    curve: Curve, folds: Iterable[np.ndarray], known: list[SpecialPoint]
-) -> Iterator[np.ndarray]:
+def _new_folds(curve: Curve, folds: Iterable[np.ndarray], known: list[SpecialPoint]) -> Iterator[np.ndarray]:
     """`known` grows as the branches through the earlier ones are followed."""
     tried: list[np.ndarray] = []
     for z in folds:
-        if any(curve.distance(z, other) <= SAME_POINT for other in [*tried, *(each.z for each in known)]):
-            continue
-        tried.append(z)
-        if first := first_point(curve, z):
-            points, _ = follow(curve, first, OFF_THE_FOLD)
-            if len(points) == OFF_THE_FOLD:
-                yield points[-1].z
+        if all(curve.distance(z, other) > SAME_POINT for other in [*tried, *(each.z for each in known)]):
+            tried.append(z)
+            yield z
 
 
 def _is_new(curve: Curve, special: SpecialPoint, known: list[SpecialPoint]) -> bool:

@@ -19,6 +19,8 @@ STEP_GROWTH = 1.6
 LARGEST_TURN = 0.2  # radians in a step
 LARGEST_SHIFT = 0.5  # of Curve.eigenvalue_shift
 WATCHFUL_STEP = LONGEST_STEP / 16  # moving eigenvalues shorten the step down to this
+# Where the determinant changes by this factor in a step, the turn may be this large, down to this step.
+CROSSING_FACTOR, TURN_AT_CROSSING, CROSSING_STEP = 2, 0.02, 1e-5
 CORNER_STEP = 1e-6  # a turn that is still sharp at this step is a kink of the equations
 BEYOND_CORNER, AWAY_FROM_CORNER = 4 * CORNER_STEP, 100 * CORNER_STEP
 STRAIGHT = 0.99  # cosine of a turn that is too slight for a corner
@@ -76,6 +78,12 @@ def _may_hide_crossings(curve: Curve, a: CurvePoint, b: CurvePoint, step: float)
     return bool(is_watchful and curve.eigenvalue_shift(a, b) > LARGEST_SHIFT)
 
 
+def _may_have_strayed(a: CurvePoint, b: CurvePoint, step: float, turn: float) -> bool:
+    """Another branch may cross at an angle that would pass for a bend of this one."""
+    is_near_crossing = not 1 / CROSSING_FACTOR < b.determinant / (a.determinant or TINY) < CROSSING_FACTOR
+    return is_near_crossing and turn > TURN_AT_CROSSING and step > CROSSING_STEP
+
+
 def _why_stuck(curve: Curve, point: CurvePoint) -> End:
     if curve.margin(point.z) < AT_BOUND:
         return End.EDGE_OF_SPAN
@@ -97,7 +105,12 @@ def follow(curve: Curve, first: CurvePoint, room: int) -> tuple[list[CurvePoint]
         if found is None and step < CORNER_STEP:
             found = _around_corner(curve, point)
         sharp = step >= CORNER_STEP and turn > LARGEST_TURN
-        if found is None or sharp or _may_hide_crossings(curve, point, found, step):
+        if (
+            found is None
+            or sharp
+            or _may_hide_crossings(curve, point, found, step)
+            or _may_have_strayed(point, found, step, turn)
+        ):
             step /= 2
             if step >= SHORTEST_STEP:
                 continue

@@ -52,17 +52,20 @@ class CounterLimits:
         limits = np.full(wanted.shape, np.nan)
         runs.status[~wanted.any(axis=0)] = Status.STOPPED
         for end in ends:
-            if not (runs.status == Status.OK).any():
+            if not (going := runs.status == Status.OK).any():
                 break
             before = runs.states[self.positions]
             runs.advance(end)
             now = runs.states[self.positions]
             rests = wanted & (np.abs(now - before) <= runs.noise[self.positions])
+            limits[going & ~rests] = np.nan
             looked = (runs.status == Status.OK) & (end >= settled)
-            limits[:, looked] = np.where(rests, np.where(np.isnan(limits), now, limits), np.nan)[:, looked]
+            np.copyto(limits, now, where=looked & rests & np.isnan(limits))
             # What depends on t may start again, however long it has rested.
             if not self.is_timed:
                 runs.status[looked & (rests == wanted).all(axis=0)] = Status.STOPPED
+        if self.is_timed:
+            limits[~self.is_known & runs.failed] = np.nan
         return limits
 
     def fill(self, unknowns: np.ndarray, limits: np.ndarray, p: np.ndarray, out: np.ndarray) -> None:

@@ -24,6 +24,7 @@ from .counter_limits import CounterLimits
 
 FIRST_LEG = 10.0  # in the time scale of the slowest equation, for a model without a span
 LEG_GROWTH, LEGS = 4.0, 28  # how long it takes to settle is not known, so each leg ends this many times later
+FOR_EVER = 1e300  # each leg has an end of its own
 MAX_STEPS = 300_000
 NEAR = 1e-4  # relative distance at which a run is beside a root
 GONE = 1e-8  # of its typical size: a state this small is beside zero
@@ -65,10 +66,8 @@ class SteadyState(IntegratingMeasure):
         self.counting = self._integrator(problem) if self.counters.names else None
 
     def _integrator(self, problem: Problem) -> Integrator:
-        # Each leg has an end of its own.
-        end = self.start + (self.span or FIRST_LEG)
         return Integrator(
-            problem, end, TRAJECTORY, memory.TRAJECTORY_MEMORY, interpolates=False, max_steps=MAX_STEPS
+            problem, FOR_EVER, TRAJECTORY, memory.TRAJECTORY_MEMORY, interpolates=False, max_steps=MAX_STEPS
         )
 
     def describe(self) -> dict[str, Any]:

@@ -10,7 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...expressions.graph import ONE, TIME, ZERO, Node, constant, evaluate, simplified, symbol, symbols, walk
+from ...expressions.graph import (
+    ONE,
+    TIME,
+    ZERO,
+    Node,
+    constant,
+    evaluate,
+    fold,
+    rewrite,
+    simplified,
+    symbol,
+    symbols,
+    walk,
+)
+from ...expressions.operations import Smoothness, names_with
 from .sampled_laws import sampled_laws
 from .terms import Terms, expanded, gross
 
@@ -19,6 +33,8 @@ MOST_STATES, MOST_OPERATIONS, MOST_TERMS = 500, 50_000, 6000  # a larger model i
 # A sampled law must hold this well, at so many points, with each state up to so many decades from 1.
 HOLDS, TRIALS, DECADES = 1e-8, 256, 20
 ROUND_DIGITS = 4
+RATIONAL = {"number", "symbol", "+", "-", "*", "/", "neg"}
+JUMPS = names_with(Smoothness.JUMPS)
 
 Law = dict[int, Node]
 """The weight of each state that has one, by position. The first is 1, and its state is in no other law."""
@@ -37,27 +53,60 @@ _Row = dict[Hashable, _Entry]
 
 def laws(rates: Sequence[Node], states: Sequence[str]) -> list[Law]:
     """A law is led by the earliest state that can. `states` starts with those of the rates, and may hold more."""
-    variables = {TIME, *map(symbol, states)}
+    rates, variables = _generic(rates, states)
     is_small = len(rates) <= MOST_STATES and len(walk(rates)) <= MOST_OPERATIONS
     terms = expanded(rates, variables) if is_small else None
     if terms is None or sum(map(len, terms)) > MOST_TERMS:
-        return constant_laws(rates, states)
+        return _sampled(rates, states)
     random = np.random.RandomState(0)
     point = {name: random.uniform(0.2, 0.8) for name in symbols(rates) if symbol(name) not in variables}
     rows = _rows(terms, point)
     found = _eliminated(rows)
     is_polynomial = all(factor in variables for own in terms for monomial in own for factor, _ in monomial)
-    if not is_polynomial and (sampled := constant_laws(rates, states)):
+    if not is_polynomial and (sampled := _sampled(rates, states)):
         for law in sampled:
             first, *others = law
             rows[first] = {}
             for i in others:
                 _subtract(rows[first], rows[i], _Entry(law[i], law[i].value))
         found = max(found, _eliminated(rows), key=len)
-    return [{i: _plain(weight, point) for i, weight in law.items()} for law in found]
+    parts = {symbol(name): name for name in point if isinstance(name, Node)}
+    return [{i: simplified([_plain(weight, point)], parts)[0] for i, weight in law.items()} for law in found]
 
 
-def _rows(terms: list[Terms], point: dict[str, float]) -> list[_Row]:
+def constant_laws(rates: Sequence[Node], states: Sequence[str]) -> list[Law]:
+    """Only those with numbers as weights."""
+    return _sampled(_generic(rates, states)[0], states)
+
+
+def _generic(rates: Sequence[Node], states: Sequence[str]) -> tuple[list[Node], set[Node]]:
+    """The rates with a new symbol for each jump and each function of no state, and the symbols that change in time.
+
+    At random values such a part may be zero throughout, as step(t - 100) is, and its term would go unseen.
+    """
+    variables = set(map(symbol, states))
+    has_state = fold(rates, lambda node, below: node in variables or any(below))
+    has_time = fold(rates, lambda node, below: node is TIME or any(below))
+
+    def stand_in(node: Node) -> Node:
+        if has_state[node] or has_time[node]:
+            variables.add(symbol(node))
+        return symbol(node)
+
+    def rule(node: Node, args: list[Node]) -> Node | None:
+        is_whole_power = node.op == "^" and args[1].op == "number" and args[1].value.is_integer()
+        if node.op in RATIONAL or is_whole_power:
+            return None
+        if node.op in JUMPS or not has_state[node]:
+            return stand_in(node)
+        if node.op == "if":
+            return args[2] + stand_in(node.args[0]) * (args[1] - args[2])
+        return None
+
+    return rewrite(rates, rule), variables | {TIME}
+
+
+def _rows(terms: list[Terms], point: dict[Hashable, float]) -> list[_Row]:
     nodes = [node for own in terms for node in own.values()]
     values = evaluate([*nodes, *gross(nodes)], point)
     entries = {
@@ -98,7 +147,7 @@ def _eliminated(rows: list[_Row]) -> list[Law]:
     return found[::-1]
 
 
-def _plain(weight: Node, point: dict[str, float]) -> Node:
+def _plain(weight: Node, point: dict[Hashable, float]) -> Node:
     """Without the parameters that cancel from it: k/k would have no value where k is 0."""
     names = symbols([weight])
     # In column j, parameter j - 1 has another value.
@@ -121,14 +170,17 @@ def _agree(a: float | np.ndarray, b: float) -> bool:
     return bool(abs(a - b) <= CANCELLED * abs(b))
 
 
-def constant_laws(rates: Sequence[Node], states: Sequence[str]) -> list[Law]:
-    """Those with numbers as weights, by sampling. In odd units a term can hide there, so each is tried far away too."""
+def _sampled(rates: Sequence[Node], states: Sequence[str]) -> list[Law]:
+    """In odd units a term can hide where the rates are sampled, so each law is tried far from there too."""
     rows = sampled_laws(rates)
     if not len(rows):
         return []
     random = np.random.RandomState(0)
     points = {name: random.uniform(0.2, 0.8, TRIALS) for name in symbols(rates)}
     points |= {name: 10 ** random.uniform(-DECADES, DECADES, TRIALS) for name in states}
+    functions = [node for node in walk(rates) if node.op not in RATIONAL]
+    if not all(values.any() for values in evaluate(functions, points)):
+        return []  # one of them is zero but in a narrow window
     both = np.array([np.broadcast_to(row, TRIALS) for row in evaluate([*rates, *gross(rates)], points)])
     values, sizes = np.split(both, 2)
     found = []

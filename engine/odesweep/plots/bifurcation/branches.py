@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..drawing.canvas import INK, LITERAL, MAX_PANELS, add_legend, finish, label_y, new_panels
-from ..drawing.framing import FAINT, NEGATIVE, Framing, least_sign, without_noise
+from ..drawing.framing import FAINT, NEGATIVE, Framing, least_sign, without_counters, without_noise
 from ..drawing.view import Panel, View
 from .envelopes import ALONG, CYCLES, Envelopes
 from .parameter_plane import plot_parameter_plane
@@ -35,10 +35,10 @@ def plot_bifurcation(view: View, over: xr.Dataset | None = None) -> Figure:
     view = few_diagrams(view)
     if over is not None or ("curve_value" in view.data and not view.states):
         return plot_parameter_plane(view, over)
-    view, panels = view.state_panels(MAX_PANELS)
     values = read(view, "branch_value", "branch", "along")
     branch_count, shape = values.shape[1], (-1, values.shape[2])
     values, states = values.reshape(shape), read(view, "branch_state", "branch", "along", "state")
+    view, panels = without_counters(view, states).state_panels(MAX_PANELS)
     states = without_noise(states, states).reshape(*values.shape, -1)
     stable = read(view, "branch_stable", "branch", "along").reshape(shape) == 1
     attrs = view.data["branch_value"].attrs
@@ -113,7 +113,7 @@ def _marks(view: View, branches: np.ndarray, cycles: Envelopes) -> dict[Special,
         marks |= {
             each: cycles.top(each, periods[each.run, each.index]) for each in read_specials(view, OF_CYCLES)
         }
-    return {special: place for special, place in marks.items() if np.isfinite(place).all()}
+    return {special: place for special, place in marks.items() if np.isfinite(place).any()}
 
 
 def _draw_cycles(axes: Axes, cycles: Envelopes, faint: np.ndarray, state: int, colours: list[Any]) -> None:

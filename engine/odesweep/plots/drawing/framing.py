@@ -1,12 +1,14 @@
 """Limits for a picture of equilibria, which may run off to infinity or into states that mean nothing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from matplotlib.axes import Axes
 
-# A state this small beside the largest of its equilibrium is zero.
+from .view import View
+
+# A state is zero if it is this small beside its own largest value, and beside the largest of its equilibrium.
 ROUNDING = 1e-12
 # A point on a branch is located less exactly than a root.
 NOISE = 1e-9
@@ -17,15 +19,35 @@ FAINT = 0.3
 NEGATIVE = "a state is negative"
 
 
+def without_counters(view: View, states: np.ndarray) -> View:
+    """Without the panels of what no equilibrium fixes, unless nothing else was asked for. States are the last axis."""
+    names = [str(name) for name in view.data["state"].values]
+    has_values = dict(zip(names, np.isfinite(states).reshape(-1, len(names)).any(axis=0), strict=True))
+    chosen = view.states or names
+    kept = tuple(name for name in chosen if has_values[name])
+    if len(kept) in (0, len(chosen)):
+        return view
+    others = ", ".join(name for name in chosen if not has_values[name])
+    return replace(view, states=kept).noting(f"No equilibrium fixes {others}.")
+
+
+def without_rounding(states: np.ndarray) -> np.ndarray:
+    """States are the last axis. Each may have units of its own."""
+    sizes = np.abs(states)
+    own = np.fmax.reduce(sizes.reshape(-1, sizes.shape[-1]), initial=0)
+    return np.where(
+        sizes <= ROUNDING * np.minimum(own, np.fmax.reduce(sizes, -1, keepdims=True)), 0.0, states
+    )
+
+
 def least_sign(states: np.ndarray) -> np.ndarray:
-    """The sign of the least state, along the last axis. It is NaN for padding."""
-    least = states.min(axis=-1)
-    return np.sign(least) * (np.abs(least) > ROUNDING * np.abs(states).max(axis=-1))
+    """The sign of the least state that has a value, along the last axis. It is NaN for padding."""
+    return np.sign(np.fmin.reduce(without_rounding(states), axis=-1))
 
 
 def without_noise(states: np.ndarray, among: np.ndarray) -> np.ndarray:
     """Zero for what is tiny beside the usual size of its state. At the origin no other state gives a scale."""
-    sizes = np.abs(among[np.isfinite(among).all(axis=-1)])
+    sizes = np.abs(np.nan_to_num(among[np.isfinite(among).any(axis=-1)]))
     floor = NOISE * np.percentile(sizes, 80, axis=0) if len(sizes) else 0
     return np.where(np.abs(states) <= floor, 0.0, states)
 
@@ -50,7 +72,7 @@ class Framing:
 
     def set_limits(self, axes: Axes, values: np.ndarray, marked: np.ndarray | tuple[()] = ()) -> None:
         """Frame one state's `values`, by row and point, and all of `marked`."""
-        counted = self.weights > 0
+        counted = (self.weights > 0) & np.isfinite(values)
         ends = [
             _extent(row[kept], weights[kept])
             for row, weights, kept in zip(values, self.weights, counted, strict=True)
@@ -81,8 +103,8 @@ def _are_negatives_real(x: np.ndarray, states: np.ndarray, stable: np.ndarray, s
     covered, beyond = x[sign >= 0], x[stable & (sign < 0)]
     if not covered.size or (beyond < covered.min()).any() or (beyond > covered.max()).any():
         return True
-    low, high = np.nanmin(states, axis=(0, 1)), np.nanmax(states, axis=(0, 1))
-    return bool(((low < -ROUNDING * high.max()) & np.isclose(-low, high, rtol=1e-3, atol=0)).any())
+    low, high = np.fmin.reduce(states, axis=(0, 1)), np.fmax.reduce(states, axis=(0, 1))
+    return bool(((low < -ROUNDING * np.nanmax(high)) & np.isclose(-low, high, rtol=1e-3, atol=0)).any())
 
 
 def _extent(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]:

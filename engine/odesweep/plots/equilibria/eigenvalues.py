@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..drawing.canvas import INK, LITERAL, MAX_PANELS, finish, new_panels
-from ..drawing.framing import NEGATIVE, ROUNDING
+from ..drawing.framing import NEGATIVE, ROUNDING, without_counters, without_rounding
 from ..drawing.view import WHOLE, View, format_value
 
 UNSTABLE = "#d55e00"
@@ -17,8 +17,8 @@ MAX_DECADES = 8
 
 
 def plot_eigenvalues(view: View) -> Figure:
-    view, panels = view.state_panels(MAX_NAMED_STATES)
     states, stable = view.read(WHOLE, ["root", "state"]), view.read(WHOLE, ["root"], "stable") == 1
+    view, panels = without_counters(view, states).state_panels(MAX_NAMED_STATES)
     real, imag = (view.read(WHOLE, ["root", "eigenvalue"], f"eigenvalue_{part}") for part in ("real", "imag"))
     roots = np.flatnonzero(np.isfinite(states).any(axis=1))
     view = view.noting_first(MAX_PANELS, len(roots), "equilibria")
@@ -28,7 +28,7 @@ def plot_eigenvalues(view: View) -> Figure:
         all_axes[0].set_axis_off()
         view = view.noting("No equilibrium was found.")
     for axes, root in zip(all_axes, roots, strict=False):
-        point = np.where(np.abs(states[root]) <= ROUNDING * np.abs(states[root]).max(), 0.0, states[root])
+        point = without_rounding(states)[root]
         # No-break spaces keep a name with its value.
         where = ", ".join(f"{p.label}\xa0=\xa0{format_value(point[p.index['state']], 4)}" for p in panels)
         grows = (real[root] > ROUNDING * np.hypot(real[root], imag[root]).max()).any()

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..drawing.canvas import INK, MAX_PANELS, add_legend, finish, label_y, new_panels
-from ..drawing.framing import FAINT, NEGATIVE, Framing
+from ..drawing.framing import FAINT, NEGATIVE, Framing, without_counters
 from ..drawing.marks import MAX_SCATTER_POINTS, span_x
 from ..drawing.scales import set_axis
 from ..drawing.view import WHOLE, View
@@ -34,15 +34,17 @@ def plot_equilibria(view: View) -> Figure:
 def _plot_marks(view: View) -> Figure:
     """Roots change rank along a sweep, so no line joins them."""
     view = view.thin(view.design, MAX_SCATTER_POINTS)
-    view, panels = view.state_panels(MAX_SCATTER_SIDE if view.is_sample else MAX_PANELS)
+    dims = ["root", *view.design]
+    states, stable = view.read(WHOLE, [*dims, "state"]), view.read(WHOLE, dims, "stable") == 1
+    view, panels = without_counters(view, states).state_panels(
+        MAX_SCATTER_SIDE if view.is_sample else MAX_PANELS
+    )
     columns = [view.coordinate(view.design[0])]
     if view.is_sample:
         columns = [view.data[name] for name in view.sampled[:MAX_SCATTER_SIDE]]
         view = view.noting_first(len(columns), len(view.sampled), "sampled names")
-    dims = ["root", *view.design]
-    states, stable = view.read(WHOLE, [*dims, "state"]), view.read(WHOLE, dims, "stable") == 1
     framing = Framing.of(columns[0].values, states, stable)
-    unstable = np.isfinite(states).all(axis=-1) & ~stable & ~framing.faint
+    unstable = np.isfinite(states).any(axis=-1) & ~stable & ~framing.faint
     groups = {
         name: chosen
         for name, chosen in zip(STYLES, (stable & ~framing.faint, unstable, framing.faint), strict=True)

@@ -59,7 +59,7 @@ def _scattered(count: int, n: int, random: np.random.RandomState) -> np.ndarray:
 def starts(free: Sequence[str], bounds: Bounds) -> np.ndarray:
     """By (start, term, state): the guess, zero, and then scattered points.
 
-    The further ones fill a box around the roots found.
+    The further ones fill a box around the roots found. Some leave it, with a few states far larger and others at zero.
     """
     n = len(free)
     count = fewest_starts(n)
@@ -72,6 +72,8 @@ def starts(free: Sequence[str], bounds: Bounds) -> np.ndarray:
     table[2:count, BALANCED] = (values * balanced)[2:]
     in_box = random.uniform(-1, 1, (FURTHER_STARTS, n))
     table[count:, OWN] = in_box * random.uniform(1, 3, (FURTHER_STARTS, 1))
+    outside = table[count + 2 :: 4, OWN]
+    outside[:] = np.abs(outside) * random.choice([0, 0, 0, 1, 1, 1e2, 1e4, 1e6], outside.shape)
     for i, name in enumerate(free):
         low, high = bounds.get(name, (-np.inf, np.inf))
         if np.isfinite([low, high]).all():

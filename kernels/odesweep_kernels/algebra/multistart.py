@@ -13,13 +13,14 @@ import numpy as np
 
 from ..interface import START_TERMS, Formulas, KernelBatch
 from ..simd.jit import inline
-from ..simd.lanes import Lanes, bits, broadcast, fma, larger, where
+from ..simd.lanes import Lanes, absolute, bits, broadcast, fma, larger, where
 from ..simd.rows import Rows, after, first_lane, is_raised, load, rows
 from .newton import FLOOR, iterate, usual_rates
 
 STARTS_PER_ROOT, STARTS_PER_PAIR = 20.0, 2.0  # the more roots there are, the narrower are their basins
 # Two roots are one if they differ by this much of an unknown, plus so many times their uncertainties.
 SAME_ROOT, SAME_WITHIN = 1e-7, 8.0
+REMOTE = 1e15  # times both its sizes: so far out, rounding hides the other terms and any point may pass for a root
 GOLDEN_SECTION = 0.618034  # its multiples, modulo 1, spread evenly
 
 
@@ -135,6 +136,8 @@ def kernel(model: Formulas, batch: KernelBatch) -> None:
             positive = start % 2 == 1 and start < fewest
             approached = positive and start % 4 == 3
             lanes = wanted & iterate(model, y, p, size, usual, uncertainty, positive, approached)
+            for i in range(n):
+                lanes &= bits(absolute(y[i]) < REMOTE * larger(size[i], column[2 * n + i]))
             while lanes:
                 lane = first_lane(lanes)
                 lanes &= lanes - 1

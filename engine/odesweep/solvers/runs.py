@@ -128,7 +128,8 @@ class Runs:
         noise, _ = self._rounding(chosen, self.values(chosen))
         shares = self.integrator.shares[:, None]
         is_noisy = (noise > LEAST_ROUNDING * scales) & (shares > 0)
-        least = np.divide(noise, shares, out=np.zeros_like(noise), where=is_noisy)
+        # An infinite scale would have every step rejected, and none shortened.
+        least = np.divide(np.minimum(noise, HUGE), shares, out=np.zeros_like(noise), where=is_noisy)
         self.scales[:, chosen] = np.maximum(scales, least)
 
     def values(self, chosen: np.ndarray, at_start: bool = False) -> dict[str, Any]:

@@ -45,6 +45,7 @@ ENZYME = model_of(E="(r + k)*C - E*S", S="r*C - S*E", C="E*S - r*C - k*C", P="k*
         (model_of(x="y - x - max(0, k - 30)*x", y="x - y"), []),
         (model_of(x="y - x + (x > 50)*(x < 50.1)", y="x - y"), []),
         (model_of(x="y - x + max(0, 0.01 - (x - 50)^2)", y="x - y"), []),
+        (model_of(x="y - abs(x)", y="x - y"), []),
         (model_of(x="k*y - x", y="x - r*y"), []),
     ],
 )

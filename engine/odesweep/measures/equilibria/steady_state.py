@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from odesweep_kernels import records
 from odesweep_kernels.observers import memory
 from odesweep_kernels.status import Status
 
@@ -66,9 +67,12 @@ class SteadyState(IntegratingMeasure):
         self.counting = self._integrator(problem) if self.counters.names else None
 
     def _integrator(self, problem: Problem) -> Integrator:
-        return Integrator(
+        integrator = Integrator(
             problem, FOR_EVER, TRAJECTORY, memory.TRAJECTORY_MEMORY, interpolates=False, max_steps=MAX_STEPS
         )
+        # A group that will grow back is seen to do so in a later leg.
+        integrator.settings[records.FORESIGHT] = 1 / FOR_EVER
+        return integrator
 
     def describe(self) -> dict[str, Any]:
         return {}

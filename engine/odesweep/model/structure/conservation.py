@@ -177,9 +177,12 @@ def _sampled(rates: Sequence[Node], states: Sequence[str]) -> list[Law]:
         return []
     random = np.random.RandomState(0)
     points = {name: random.uniform(0.2, 0.8, TRIALS) for name in symbols(rates)}
-    points |= {name: 10 ** random.uniform(-DECADES, DECADES, TRIALS) for name in states}
+    for name in states:
+        # Half of the points are positive, where more functions are defined.
+        signs = np.where(np.arange(TRIALS) % 2, random.choice([-1, 1], TRIALS), 1)
+        points[name] = signs * 10 ** random.uniform(-DECADES, DECADES, TRIALS)
     functions = [node for node in walk(rates) if node.op not in RATIONAL]
-    if not all(values.any() for values in evaluate(functions, points)):
+    if not all((np.abs(values) > 0).any() for values in evaluate(functions, points)):
         return []  # one of them is zero but in a narrow window
     both = np.array([np.broadcast_to(row, TRIALS) for row in evaluate([*rates, *gross(rates)], points)])
     values, sizes = np.split(both, 2)

@@ -20,7 +20,9 @@ from .newton import FLOOR, iterate, usual_rates
 STARTS_PER_ROOT, STARTS_PER_PAIR = 20.0, 2.0  # the more roots there are, the narrower are their basins
 # Two roots are one if they differ by this much of an unknown, plus so many times their uncertainties.
 SAME_ROOT, SAME_WITHIN = 1e-7, 8.0
-REMOTE = 1e15  # times both its sizes: so far out, rounding hides the other terms and any point may pass for a root
+REMOTE = (
+    1e15  # times both its sizes: so far out, rounding hides the other terms and any point may pass for a root
+)
 GOLDEN_SECTION = 0.618034  # its multiples, modulo 1, spread evenly
 
 

@@ -40,6 +40,7 @@ from .stepping.error_norm import error_norm
 from .stepping.pulses import shorten_for_pulses
 from .stepping.scales import refresh_tolerances, update_scales
 from .stepping.stiffness import stiffness_detector
+from .stepping.surfaces import SURFACE_ROWS, approacher, cross
 from .stepping.troughs import watch_troughs
 
 IDLE = -1.0  # the status of a lane without a run
@@ -139,6 +140,9 @@ def build(variant: Variant) -> Callable[[Dynamics, KernelBatch], None]:
     choose_step = controller(method)
     should_hand_over = stiffness_detector(method)
     open_segment = segment_opener(rhs)
+    approach = approacher(rhs)
+    # Taylor's method and a spectrum take no equations that jump with a state.
+    has_surfaces = adaptive and not plans and not variant.has_tangents
     handle_events = firing.handler(rhs, adaptive)
     limit = crossings.limiter(method)
     # A model with event functions never takes Taylor's method.
@@ -161,6 +165,9 @@ def build(variant: Variant) -> Callable[[Dynamics, KernelBatch], None]:
         stop = smaller(record[BREAK], record[END]) if layout.has_switches else record[END]
         if has_events:
             stop = smaller(smaller(record[layout.events + TARGET], record[BREAK]), stop)
+        at_surfaces = rows(model, SURFACE_ROWS * model.surfaces.count)
+        if has_surfaces and model.surfaces.count:
+            approach(model, busy, settings, atol, record, at_surfaces)
         if adaptive and model.has_pulses:
             shorten_for_pulses(model, busy, stop, record)
         if plans:
@@ -172,6 +179,8 @@ def build(variant: Variant) -> Callable[[Dynamics, KernelBatch], None]:
         error += squared_norm(model, n, h, record, k, new, settings[RTOL], atol, weight)
         accepted = busy & (error <= 1.0)
         choose_step(accepted, h, error, settings[MAX_STEP], record)
+        if has_surfaces and model.surfaces.count:
+            accepted = cross(model, busy, error, t_new, new, weight, settings, record, at_surfaces)
         leaving = 0
         if adaptive and settings[DETECTS_STIFFNESS]:
             leaving = bits(busy & should_hand_over(model, accepted, h, k, new, weight, record))

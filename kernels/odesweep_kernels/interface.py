@@ -219,6 +219,17 @@ class Flips:
 
 
 @dataclass(frozen=True, eq=False)
+class Surfaces:
+    """Where the equations jump as a state changes."""
+
+    count: int = 0
+    values: Routine = UNUSED
+    """For each, the rows that `stepping.surfaces` names. The weights of the error follow the states in y."""
+    projected: Routine = UNUSED
+    """The states, moved towards each surface by its MODE times their distance from it, (n)"""
+
+
+@dataclass(frozen=True, eq=False)
 class Groups:
     """The sets of states that stay zero together."""
 
@@ -275,6 +286,7 @@ class Dynamics(Description):
     """What the observer follows."""
     tangents: Tangents = Tangents()
     events: Events = Events()
+    surfaces: Surfaces = Surfaces()
     groups: Groups = Groups()
     phases: Lengths = Lengths()
     """One turn of each."""

@@ -45,6 +45,10 @@ DUE, HELD, FIRED, EVENT_MEMORY = range(4)
 WAITING, SOONEST, OPENED, PER_EXECUTION = range(4)
 # Then, for each execution in the order in which they were triggered: its time, its event, and the values it remembers.
 EXECUTION_TIME, EVENT, REMEMBERED = range(3)
+# The last rows of the switches, for each switching surface: whether the run slides on it, how often it has met it of
+# late, and since when.
+MODE, MEETINGS, SINCE, SURFACE_MEMORY = range(4)
+MOST_MEETINGS = 1000.0  # at which they are judged, and where they stay in a run that chatters
 
 
 @dataclass(frozen=True)

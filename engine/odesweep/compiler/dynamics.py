@@ -17,12 +17,25 @@ from odesweep_kernels.interface import (
     Quantities,
     Routine,
     Series,
+    Surfaces,
     Tangents,
 )
 
 from ..errors import InputError
 from ..expressions.derivatives import along, jacobian
-from ..expressions.graph import ONE, TIME, ZERO, Node, apply, choose, constant, simplified, symbol
+from ..expressions.graph import (
+    ONE,
+    TIME,
+    ZERO,
+    Node,
+    apply,
+    choose,
+    constant,
+    simplified,
+    substitute,
+    symbol,
+    walk,
+)
 from ..model.pending import queue_of
 from . import elimination, flips, lowering, pulses, series
 from .lowering import table
@@ -33,6 +46,7 @@ from .slots import Slot, slots
 MOST_JACOBIAN_ENTRIES = 1_000_000
 MOST_GROWTH_ENTRIES = 250_000
 ASSUMED_GROWTH = 1e300
+JUST_ABOVE_ZERO = constant(1e-300)
 
 Entries = dict[tuple[int, int], Node]
 
@@ -53,7 +67,10 @@ def _minus_growth(rates: list[Node], members: list[Node], most_entries: int) -> 
     Only without such terms does a negative pivot prove growth.
     """
     block = jacobian(rates, members, most_entries=most_entries)
-    block = dict(zip(block, simplified(block.values(), dict.fromkeys(members, ZERO)), strict=True))
+    # A guard such as if(x > 0, ...) is read as it is just above zero.
+    guards = [node for node in walk(block.values()) if node.op in ("<", "<=", ">", ">=")]
+    inside = dict(zip(guards, substitute(guards, dict.fromkeys(members, JUST_ABOVE_ZERO)), strict=True))
+    block = dict(zip(block, simplified(block.values(), inside | dict.fromkeys(members, ZERO)), strict=True))
     signs = [apply(">=", entry, 0) for (i, j), entry in block.items() if i != j]
     cooperative = reduce(lambda a, b: apply("and", a, b), signs) if signs else ONE
     return {(i, j): choose(cooperative, -entry, ONE if i == j else ZERO) for (i, j), entry in block.items()}
@@ -111,9 +128,15 @@ class Descriptions:
             recorded=replace(common.recorded, is_narrow=program.saves_times),
             watched=self._quantities(program.watched) if program.watched else Quantities(),
             groups=self._groups() if program.watched_groups else Groups(),
+            surfaces=self._surfaces(),
             phases=self._lengths(program.phases),
             bends=self._lengths(program.bends),
         )
+
+    def _surfaces(self) -> Surfaces:
+        if not (sliding := self.program.sliding):
+            return Surfaces()
+        return Surfaces(len(sliding.places), self._routine(sliding.values), self._routine(sliding.projected))
 
     def _lengths(self, lengths: dict[int, Node]) -> Lengths:
         if not lengths:

@@ -16,6 +16,7 @@ from ..support.garbage import collector_paused
 from . import events, lengths, series, switches
 from .series import Series
 from .slots import slots
+from .surfaces.sliding import Sliding, with_sliding
 
 
 def _values(system: System, homes: Mapping[str, Node], time: Node) -> dict[Node, Node]:
@@ -106,6 +107,7 @@ class Program:
         self.groups = self_sustained(self.rates, self.y)
         fed_groups = nearly_self_sustained(self.rates, self.y, self.groups) if has_scales else []
         self.watched_groups = self.groups + fed_groups
+        self.sliding = None if tangents else self._let_slide()
         self.dimension, self.tangents = n, tangents
         if tangents:
             diagonal = jacobian_diagonal(self.rates, self.y)
@@ -125,6 +127,16 @@ class Program:
             outputs=len(recorded),
         )
         self._differing_rows: dict[frozenset[int], np.ndarray] = {}
+
+    def _let_slide(self) -> Sliding | None:
+        """Rewrite the expressions for the surfaces on which the rates jump with a state, if there are any."""
+        parts = {"rates": self.rates, "watched": self.watched, "recorded": self.recorded}
+        roots = [node for nodes in parts.values() for node in nodes]
+        if sliding := with_sliding(roots, self.y, len(self.switches.values)):
+            self.rates, self.watched, self.recorded = _regrouped(sliding.expressions, parts).values()
+            # A switch whose value is its own slot keeps that across a break point.
+            self.switches = self.switches._replace(values=self.switches.values + sliding.memory)
+        return sliding
 
     def differing_rows(self, varied: frozenset[int]) -> np.ndarray:
         """Which of the constants, and then of the inputs, differ between runs if the inputs `varied` do."""

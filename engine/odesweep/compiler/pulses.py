@@ -126,7 +126,7 @@ def _power_rules(node: Node, degrees: Mapping[Node, float]) -> Iterator[Rule]:
 
 
 def _rules(node: Node, degrees: Mapping[Node, float], has_states: bool) -> Iterator[Rule]:
-    """A kink or a jump without states is a switch, and so has break points."""
+    """A kink without states has break points. So has a jump, which is then a slot, unless it ends a sliding mode."""
     op, first, last = node.op, node.args[0], node.args[-1]
     if op == "exp":
         yield Rule(first, _hides_exponent)
@@ -142,7 +142,7 @@ def _rules(node: Node, degrees: Mapping[Node, float], has_states: bool) -> Itera
         yield Rule(node, partial(_hides_peak, ONE))
     elif op == "atan2":
         yield Rule(apply("abs", node), _turns_far)
-    elif has_states and op in (*COMPARISONS, "min", "max"):
+    elif op in COMPARISONS or (has_states and op in ("min", "max")):
         yield Rule(first - last, _hides_visit)
     elif has_states and op in ("abs", "step", "sign"):
         yield Rule(first, _hides_visit)

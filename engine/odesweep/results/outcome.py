@@ -25,7 +25,8 @@ ADVICE = {
     Status.NOT_ISOLATED: "The equilibria form a continuum. steady_state gives the one that a run reaches.",
     Status.OUT_OF_ROOM: "More was found than is stored. Raise count, max_branches or max_points.",
     Status.NO_DISEASE_FREE_STATE: "R0 is not defined there.",
-    Status.CHATTERING: "Events fire without end near t_last. Put a gap between conditions, or stop the run first.",
+    Status.CHATTERING: "Events fire or a switch flips without end near t_last. Put a gap between conditions, "
+    "smooth the switch with tanh, or stop the run first.",
     Status.TOO_MANY_PENDING: "More executions of events were waiting at t_last than there is room for. "
     "Raise the event's max_pending.",
     Status.BAD_SPLIT: "The split in [infection] does not meet the conditions for R0 there.",

@@ -14,6 +14,8 @@ from odesweep_kernels.status import OK, RUNNING, STOPPED, Status
 from ..compiler.backend import target
 from ..compiler.backend.packing import PackedBatch
 from ..compiler.backend.tiers import Kernel
+from ..expressions.graph import symbols
+from ..model.structure.forms import spelt
 from . import rounding
 from .integrator import TRAJECTORY, Integrator
 from .problem import Batch, CancelledError
@@ -215,6 +217,7 @@ class Runs:
                 "an event's `at`, `delay` or `priority` is NaN, its `delay` is below zero, "
                 "or its `every` is not above zero"
             )
+        self._name_chattering_switches()
         if self.lacks_stiff_method:
             self.batch.notes.append(
                 f"the model is too large for the stiff method: {integrator.descriptions.stiff}".rstrip(".")
@@ -227,3 +230,16 @@ class Runs:
             finite = np.isfinite([*self.states[:, run], *self.slopes[:, run], np.nan])
             time = integrator.direction * self.time[run] + 0.0
             self.batch.notes.append(f"{names[int(np.argmin(finite))]} is not finite at t = {time:g}")
+
+    def _name_chattering_switches(self) -> None:
+        sliding, names = self.integrator.program.sliding, self.integrator.system.states
+        if not sliding:
+            return
+        memory = self.table[: self.integrator.layout.held][-len(sliding.memory) :]
+        meetings = memory[records.MEETINGS :: records.SURFACE_MEMORY, self.status == Status.CHATTERING]
+        for surface in np.flatnonzero((meetings >= records.MOST_MEETINGS).any(axis=1)):
+            rate, jump = sliding.places[surface]
+            read = ", ".join(names[slot.row] for slot in symbols([jump]) if slot != "t" and slot.array == "y")
+            self.batch.notes.append(
+                f"the switch on {read} flips without end, at {spelt(jump)} in the equation for {names[rate]}"
+            )

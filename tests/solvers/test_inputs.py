@@ -8,6 +8,9 @@ from scipy import special
 
 import odesweep
 from odesweep import Model
+from odesweep.compiler.dynamics import Descriptions
+from odesweep.compiler.program import Program
+from odesweep.model.model import system_of
 
 ADAPTIVE = ["auto", "rk45", "dop853", "rodas5p"]
 ROOT_PI = np.sqrt(np.pi)
@@ -111,7 +114,7 @@ def test_every_pulse_of_a_train_is_found(shape, method):
 def test_neither_units_nor_the_direction_of_time_matter(shape, time_power, size_power, place, direction):
     span, size = direction * 10.0**time_power, 10.0**size_power
     values = {"a": place * span, "w": 1e-6 * abs(span), "A": size}
-    found = ends(pulse(shape), span, set=values, atol=1e-9 * size)
+    found = ends(pulse(shape), span, set=values)
     np.testing.assert_allclose(found, direction * size, rtol=1e-4)
 
 
@@ -121,6 +124,26 @@ def test_a_train_in_any_unit_of_time(shape, unit):
     np.testing.assert_allclose(
         ends(train(shape), 10 * unit, set={"T": abs(unit)}), 10 * np.sign(unit), rtol=1e-4
     )
+
+
+def test_a_window_of_hill_functions_that_overflow():
+    model = Model(states={"y": 0}, equations={"y": "1/(1 + (50/t)^5000)/(1 + (t/50)^5000)"})
+    np.testing.assert_allclose(ends(model, 100, t_start=1), 50 / 5000, rtol=1e-5)
+
+
+def test_a_run_does_not_depend_on_its_neighbours():
+    rate = "exp(-((t - T)/0.01)^2) + max(0, sin(T*t) - 0.5) - 0.2*sign(y)"
+    model = Model(parameters={"T": 1}, states={"y": 1}, equations={"y": rate})
+    periods = np.linspace(1, 9, 19)
+    alone = [ends(model, 30, set={"T": period}, check=False) for period in periods]
+    np.testing.assert_array_equal(ends(model, 30, vary={"T": periods}, check=False), alone)
+
+
+def test_sinusoidal_forcing_needs_no_guard():
+    rate = "(1 + 0.3*cos(2*pi*t/365) + sin(t)^2)*y*(1 - y)/(1 + y)"
+    system = system_of(Model(states={"y": 0.1}, equations={"y": rate}))
+    description = Descriptions(Program(system, (), (), 0, False, 0, False, True)).explicit
+    assert not (description.has_pulses or description.flips.count or description.surfaces.count)
 
 
 def test_a_meal_each_day_for_a_year():

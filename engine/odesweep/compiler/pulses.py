@@ -24,6 +24,7 @@ HIDDEN_EXPONENT = 2.0  # how far an exponent may rise above both ends of the ste
 HIDDEN_PEAK = 8.0  # the same for a power or a product, as a factor
 DIVISOR_RATIO = 8.0  # between the greatest and the least size of a divisor
 PACE_RATIO = 4.0  # between its relative rates of change at the two ends
+HUGE, OVERFLOWING = 1e150, 1e250
 ANGLE_MOVE = 1.0
 HIGHEST_PLAIN_DEGREE = 4
 
@@ -83,7 +84,9 @@ def _nears_pole(power: Node, u: Course) -> Node:
     is_uneven = _any(
         u.slopes.has_both_signs, apply(">", ratio, PACE_RATIO), apply("<", ratio, 1 / PACE_RATIO)
     )
-    return _all(apply(">", power, 0), _spreads(power, u), is_uneven)
+    # The pace is not known where the divisor overflows, so a run passes there by way of values that are only huge.
+    overflows = _all(apply(">", u.values.farthest, OVERFLOWING), apply("<", u.values.nearest, HUGE))
+    return _all(apply(">", power, 0), _spreads(power, u), _any(is_uneven, overflows))
 
 
 def _hides_visit(u: Course) -> Node:

@@ -42,7 +42,7 @@ def colour_by(figure: Figure, panels: Sequence[Axes], coordinate: xr.DataArray) 
         return palette[rank]
     scale = ScalarMappable(colour_norm(coordinate), LINE_COLOURS)
     bar = figure.colorbar(scale, ax=list(panels), pad=0.02, aspect=7 * figure.get_figheight())
-    if isinstance(scale.norm, LogNorm) and bar.vmax >= MANY_DECADES * bar.vmin:
+    if isinstance(scale.norm, LogNorm) and distinct[-1] >= MANY_DECADES * distinct[0]:
         bar.formatter = FuncFormatter(_power_of_ten)
         bar.minorformatter = NullFormatter()
     label_y(bar.ax, label_of(coordinate))

@@ -5,7 +5,7 @@ combination of the two that is tangent to the surface: Filippov (1988), Differen
 Righthand Sides, section 4. A slot for each surface, its mode, says whether a run slides on it.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -71,9 +71,45 @@ def _means(
     return found
 
 
-def _joined(op: str, empty: Node, nodes: Sequence[Node]) -> Node:
-    join: Callable[[Node, Node], Node] = partial(apply, op)
-    return reduce(join, nodes) if nodes else empty
+class _Sides:
+    """The rates on the two sides of a surface. `below` and `above` hold the nodes that differ."""
+
+    def __init__(
+        self, surface: Surface, order: Sequence[Node], states: Sequence[Node], rates: Sequence[Node]
+    ) -> None:
+        self.surface = surface
+        self.below, self.above = on_side(order, surface.below), on_side(order, surface.above)
+        low, high = ([side.get(rate, rate) for rate in rates] for side in (self.below, self.above))
+        self.jumps = {i: b - a for i, (a, b) in enumerate(zip(low, high, strict=True)) if a is not b}
+        # The gap's speed below the surface, and above it.
+        self.rise, self.fall = rise, fall = _speed(surface, states, low), _speed(surface, states, high)
+        self.kick = ZERO if rise is fall else rise - fall
+        self.pull = choose(apply("and", apply(">=", rise, 0), apply("<=", fall, 0)), self.kick, ZERO)
+        self.levels = [i for i in self.jumps if rise in (low[i], -low[i]) and fall in (high[i], -high[i])]
+        """The states of which the surface is a level."""
+
+    def mixed(self, roots: Sequence[Node], mode: Node) -> list[Node]:
+        within = choose(apply(">=", self.fall, 0), ONE, self.rise / self.kick)
+        means = _means(self.below, self.above, mode, choose(apply("<=", self.rise, 0), ZERO, within))
+        mixed = [means.get(root, root) for root in roots]
+        for i in self.levels:
+            # Its mean is zero, but for a rounding that would add up.
+            mixed[i] = choose(apply("and", mode, self.pull), ZERO, mixed[i])
+        return mixed
+
+    def values(self, weights: Sequence[Node], rival_modes: Sequence[Node]) -> list[Node]:
+        gap = self.surface.gap
+        sizes = finite_or_zero(apply("abs", jump) for jump in self.jumps.values())
+        weighted = [size * weights[i] for i, size in zip(self.jumps, sizes, strict=True)]
+        return [
+            self.surface.side,
+            gap,
+            choose(apply("<", gap, 0), self.rise, self.fall),
+            reduce(partial(apply, "max"), weighted, ZERO),
+            self.pull,
+            apply("abs", self.kick),
+            sum(rival_modes, ZERO),
+        ]
 
 
 def with_sliding(expressions: Sequence[Node], states: Sequence[Node], first_slot: int) -> Sliding | None:
@@ -81,49 +117,22 @@ def with_sliding(expressions: Sequence[Node], states: Sequence[Node], first_slot
     n, roots = len(states), list(expressions)
     if not (surfaces := find(roots[:n], states)) or not (room := MOST_WORK // len(walk(roots))):
         return None
-    found = Sliding(roots, [], [], list(states), [])
-    weights, work = slots("y", n, n), 0
-    for group in _in_turn(surfaces[:room], states, roots[:n]):
-        modes = slots("switch", SURFACE_MEMORY * len(group), first_slot + len(found.memory))[
-            MODE::SURFACE_MEMORY
-        ]
+    surfaces = surfaces[:room]
+    memory = slots("switch", SURFACE_MEMORY * len(surfaces), first_slot)
+    free_modes, weights = iter(memory[MODE::SURFACE_MEMORY]), slots("y", n, n)
+    values, projected, places, work = list[Node](), list(states), [], 0
+    for group in _in_turn(surfaces, states, roots[:n]):
+        modes = [next(free_modes) for _ in group]
         for surface, mode in zip(group, modes, strict=True):
-            order = walk(roots)
-            work += len(order)
             # Past the limit a surface keeps its place, with nothing that jumps.
-            below, above = (
-                on_side(order, side if work <= MOST_GROWN_WORK else {})
-                for side in (surface.below, surface.above)
-            )
-            low, high = ([side.get(rate, rate) for rate in roots[:n]] for side in (below, above))
-            jumps = {i: high[i] - low[i] for i in range(n) if high[i] is not low[i]}
-            sizes = finite_or_zero(apply("abs", jump) for jump in jumps.values())
-            rise, fall = _speed(surface, states, low), _speed(surface, states, high)
-            pull = ZERO
-            if rise is not fall:
-                pull = choose(apply("and", apply(">=", rise, 0), apply("<=", fall, 0)), rise - fall, ZERO)
-                share = choose(
-                    apply("<=", rise, 0), ZERO, choose(apply(">=", fall, 0), ONE, rise / (rise - fall))
-                )
-                means = _means(below, above, mode, share)
-                roots[:] = [means.get(root, root) for root in roots]
-                for i, jump in jumps.items():
-                    if rise in (low[i], -low[i]) and fall in (high[i], -high[i]):
-                        # The surface is a level of this state, which must not drift by rounding.
-                        roots[i] = choose(apply("and", mode, pull), ZERO, roots[i])
-                    found.projected[i] += choose(mode, jump / (rise - fall) * surface.gap * mode, ZERO)
-            found.values.extend(
-                [
-                    surface.side,
-                    surface.gap,
-                    choose(apply("<", surface.gap, 0), rise, fall),
-                    _joined("max", ZERO, [size * weights[i] for i, size in zip(jumps, sizes, strict=True)]),
-                    pull,
-                    ZERO if rise is fall else apply("abs", rise - fall),
-                    # Where surfaces push each other, sliding on two at once has no unique meaning.
-                    _joined("+", ZERO, [other for other in modes if other is not mode]),
-                ]
-            )
-            found.memory.extend(slots("switch", SURFACE_MEMORY, first_slot + len(found.memory)))
-            found.places.append((next(iter(jumps), 0), next(iter(surface.below))))
-    return found
+            order = walk(roots) if work <= MOST_GROWN_WORK else []
+            work += len(order)
+            sides = _Sides(surface, order, states, roots[:n])
+            if sides.kick is not ZERO:
+                roots = sides.mixed(roots, mode)
+                for i, jump in sides.jumps.items():
+                    projected[i] += choose(mode, jump / sides.kick * surface.gap * mode, ZERO)
+            # Where surfaces push each other, sliding on two at once has no unique meaning.
+            values += sides.values(weights, [other for other in modes if other is not mode])
+            places.append((next(iter(sides.jumps), 0), next(iter(surface.below))))
+    return Sliding(roots, memory, values, projected, places)

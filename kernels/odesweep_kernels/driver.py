@@ -31,10 +31,10 @@ from .records import (
     TIME,
 )
 from .simd.jit import inline
-from .simd.lanes import absolute, bits, fma, smaller, where
+from .simd.lanes import absolute, bits, fma, no_lane, smaller, where
 from .simd.rows import Numbers, Rows, after, first_lane, integers, is_raised, rows
 from .status import NOT_FINITE, OK, RUNNING, STEP_TOO_SMALL, TOO_MANY_STEPS
-from .stepping.breaks import segment_opener
+from .stepping.breaks import break_passer, keep_waiting
 from .stepping.control import controller
 from .stepping.error_norm import error_norm
 from .stepping.pulses import shorten_for_pulses
@@ -139,7 +139,7 @@ def build(variant: Variant) -> Callable[[Dynamics, KernelBatch], None]:
     observe = OBSERVERS[variant.observer](method)
     choose_step = controller(method)
     should_hand_over = stiffness_detector(method)
-    open_segment = segment_opener(rhs)
+    pass_breaks = break_passer(rhs)
     approach = approacher(rhs)
     # Taylor's method and a spectrum take no equations that jump with a state.
     has_surfaces = adaptive and not plans and not variant.has_tangents
@@ -149,19 +149,25 @@ def build(variant: Variant) -> Callable[[Dynamics, KernelBatch], None]:
     locates_roots = has_events and not plans
 
     @inline
-    def try_step(model: Dynamics, batch: KernelBatch, record: Rows, atol: Rows, runs: Numbers) -> int:
+    def try_step(
+        model: Dynamics, batch: KernelBatch, record: Rows, atol: Rows, runs: Numbers, rounds: int
+    ) -> int:
         """Try one step in every lane, and update the record. Returns the bits of the lanes whose runs are leaving.
 
-        atol is as in `refresh_tolerances`, and runs[lane] is the lane's column of the table.
+        atol is as in `refresh_tolerances`, and runs[lane] is the lane's column of the table. `rounds` counts the calls.
         """
         layout = model.layout
         settings = batch.settings
         n = model.size
         y, f, p = after(record, STATE), after(record, layout.slope), after(record, layout.switches)
         k, new, weight = rows(model, scratch(model)), rows(model, n), rows(model, n)
-        refresh_tolerances(model, settings, record, atol)
         t = record[TIME]
         busy = record[STATUS] == RUNNING
+        waiting, controls = no_lane(t), rows(model, STATE)
+        if layout.has_switches and not has_events:
+            waiting = pass_breaks(model, busy, rounds, record, controls)
+            busy &= ~waiting
+        refresh_tolerances(model, settings, record, atol)
         stop = smaller(record[BREAK], record[END]) if layout.has_switches else record[END]
         if has_events:
             stop = smaller(smaller(record[layout.events + TARGET], record[BREAK]), stop)
@@ -196,8 +202,8 @@ def build(variant: Variant) -> Callable[[Dynamics, KernelBatch], None]:
             record[STIFF_STEPS] += where(accepted, 1.0, 0.0)
         if has_events:
             handle_events(model, accepted, record, settings[MAX_STEPS])
-        elif layout.has_switches and bits(accepted & (t_new == record[BREAK])):
-            open_segment(model, accepted & (t_new == record[BREAK]), record)
+        elif model.flips.count:
+            keep_waiting(waiting, controls, record)
         update_scales(model, accepted, record)
         if model.groups.count:
             watch_troughs(model, accepted, settings, record)
@@ -232,7 +238,7 @@ def build(variant: Variant) -> Callable[[Dynamics, KernelBatch], None]:
                 next_run = runs[lane] + 1
             if not busy or not rounds or is_raised(batch.cancel):
                 break
-            leaving = try_step(model, batch, record, atol, runs)
+            leaving = try_step(model, batch, record, atol, runs, rounds)
             rounds -= 1
         if busy:
             for lane in range(width):

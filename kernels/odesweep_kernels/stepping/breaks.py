@@ -1,14 +1,19 @@
 """Switches in time. Between two break points each one is a constant, so no step ever sees a jump."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 from ..interface import Dynamics
 from ..methods.method import RightHandSide
 from ..records import BREAK, END, RESOLUTION, STATE, TIME
 from ..simd.jit import inline
-from ..simd.lanes import Lanes, Mask, absolute, fma, larger, smaller, where
+from ..simd.lanes import Lanes, Mask, absolute, bits, fma, larger, no_lane, smaller, where
 from ..simd.rows import Rows, after, rows
 from .flips import first_flip
+
+SEARCH_EVERY = (
+    8  # rounds. A search for flips costs about as many steps, and no more for all lanes than for one
+)
 
 
 class LaneUpdate(Protocol):
@@ -49,3 +54,32 @@ def segment_opener(rhs: RightHandSide) -> LaneUpdate:
             slope[i] = where(chosen, f[i], slope[i])
 
     return open_segment
+
+
+def break_passer(rhs: RightHandSide) -> Callable[[Dynamics, Mask, int, Rows, Rows], Mask]:
+    open_segment = segment_opener(rhs)
+
+    @inline
+    def pass_breaks(model: Dynamics, busy: Mask, rounds: int, record: Rows, controls: Rows) -> Mask:
+        """Before a step, open the next segment of the runs at a break point. Returns those that wait for that.
+
+        For them it overwrites `controls`, (STATE), with the first rows of the record.
+        """
+        arrived = busy & (record[TIME] == record[BREAK])
+        if model.flips.count and rounds % SEARCH_EVERY and bits(busy & ~arrived):
+            for row in range(STATE):
+                controls[row] = record[row]
+            return arrived
+        if bits(arrived):
+            open_segment(model, arrived, record)
+        return no_lane(record[TIME])
+
+    return pass_breaks
+
+
+@inline
+def keep_waiting(waiting: Mask, controls: Rows, record: Rows) -> None:
+    """Undo what step control made of the lanes that took no step, so that waiting changes no run."""
+    if bits(waiting):
+        for row in range(STATE):
+            record[row] = where(waiting, controls[row], record[row])

@@ -15,7 +15,7 @@ from odesweep_kernels.status import STEP_TOO_SMALL, UNRESOLVED
 from . import levels
 from .integrator import Integrator
 from .problem import Batch
-from .runs import Runs
+from .runs import HUGE, Runs
 
 MOST_ATTEMPTS = 8
 ONE_GROUP_AT_A_TIME = 3  # attempts, after which a run that has a trough follows all its groups
@@ -90,7 +90,7 @@ def attempts(
         yield runs, places
         scales = _scales_from_peaks(runs, assumed)
         if attempt <= RAISING_ATTEMPTS and (is_stuck := runs.status == STEP_TOO_SMALL).any():
-            scales = np.where(is_stuck & starts_at_zero, RAISE * runs.scales, scales)
+            scales = np.where(is_stuck & starts_at_zero, RAISE * np.minimum(runs.scales, HUGE), scales)
         is_wanting = has_sunk = _has_sunk(runs)
         if scales is not assumed:
             is_wanting = has_sunk | (scales != assumed).any(axis=0)

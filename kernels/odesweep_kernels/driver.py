@@ -38,7 +38,7 @@ from .stepping.breaks import break_passer, keep_waiting
 from .stepping.control import controller
 from .stepping.error_norm import error_norm
 from .stepping.pulses import shorten_for_pulses
-from .stepping.scales import refresh_tolerances, update_scales
+from .stepping.scales import come_down_with_events, refresh_tolerances, update_scales
 from .stepping.stiffness import stiffness_detector
 from .stepping.surfaces import SURFACE_ROWS, approacher, cross
 from .stepping.troughs import watch_troughs
@@ -202,11 +202,12 @@ def build(variant: Variant) -> Callable[[Dynamics, KernelBatch], None]:
             record[STIFF_STEPS] += where(accepted, 1.0, 0.0)
         if has_events:
             handle_events(model, accepted, record, settings[MAX_STEPS])
+            come_down_with_events(model, accepted, new, record)
         elif model.flips.count:
             keep_waiting(waiting, controls, record)
         update_scales(model, accepted, record)
         if model.groups.count:
-            watch_troughs(model, accepted, settings, record)
+            watch_troughs(model, accepted, h, settings, record)
 
         done = record[TIME] == record[END]
         exhausted = record[STEPS] >= settings[PAUSE]

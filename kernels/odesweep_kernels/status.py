@@ -23,6 +23,7 @@ class Status(IntEnum):
 
 
 # A kernel keeps a status in a row of floats.
+DIVERGED = float(Status.DIVERGED)
 RUNNING, OK = float(Status.NOT_RUN), float(Status.OK)
 NOT_FINITE, TOO_MANY_STEPS = float(Status.NOT_FINITE), float(Status.TOO_MANY_STEPS)
 STEP_TOO_SMALL, UNRESOLVED = float(Status.STEP_TOO_SMALL), float(Status.UNRESOLVED)

@@ -74,6 +74,16 @@ def test_a_small_difference_of_large_states_is_named_and_rounding_is_not():
     assert result.error_estimate.isnull().values.tolist() == [False, False, True]
 
 
+def test_rounding_that_drifts_and_jumps_at_saved_times_give_no_warning():
+    model = Model(
+        states={"x": 0.1, "y": 0.3, "drift": 0, "clock": 0},
+        define={"day": "floor(clock)"},
+        equations={"x": "0.3 - 3*x", "y": "3*x - y", "drift": "y - 3*x", "clock": "1"},
+    )
+    result = odesweep.solve(model, t_end=50, record=["drift", "day"])
+    assert not (result.error_estimate > 1e-12).any()
+
+
 def test_a_formula_that_has_died_away_is_judged_by_its_peak():
     model = Model(states={"G": 1, "A": 0}, define={"C": "A/5"}, equations={"G": "-G", "A": "G - A/2"})
     assert odesweep.solve(model, times=[100], record="C").error_estimate < 1e-6

@@ -260,3 +260,44 @@ def test_a_state_leaves_zero_at_a_jump_or_a_kink_of_any_size(size):
     np.testing.assert_allclose(
         odesweep.solve(model, times=[100]).trajectory[0, 1:], [50 * size, 32 * size], rtol=1e-4
     )
+
+
+@pytest.mark.parametrize("start", [1e3, 1e7, 1e9, 1e12])
+def test_a_large_start_that_falls_ever_more_slowly(start):
+    pairs = Model(states={"A": start, "B": 0}, equations={"A": "-2*A^2", "B": "A^2"})
+    assert odesweep.solve(pairs, times=[100]).trajectory[0, 0].item() == pytest.approx(
+        1 / (200 + 1 / start), rel=2e-3
+    )
+    bistable = Model(states={"x": start}, equations={"x": "x*(x - 1)*(1 - x/10)"})
+    assert odesweep.summarize(bistable, t_end=100).final.item() == pytest.approx(10, rel=1e-5)
+
+
+def test_a_state_that_an_event_dilutes():
+    model = Model(states={"x": 1e9}, equations={"x": "-x"}, events=[{"at": 1, "set": {"x": 1}}])
+    assert odesweep.solve(model, times=[11]).trajectory.item() == pytest.approx(np.exp(-10), rel=1e-4)
+
+
+def test_an_oscillation_that_dies_down_and_returns():
+    model = Model(
+        states={"x": 1, "y": 0},
+        define={"growth": "0.01*(t - 100)"},
+        equations={"x": "growth*x - y - x*(x^2 + y^2)", "y": "x + growth*y - y*(x^2 + y^2)"},
+    )
+    logarithm = solve_ivp(lambda t, u: 0.01 * (t - 100) - np.exp(2 * u), (0, 205), [0.0], **EXACT).y[0, -1]
+    exact = np.exp(logarithm) * np.array([np.cos(205), np.sin(205)])
+    np.testing.assert_allclose(odesweep.solve(model, times=[205]).trajectory[0], exact, atol=1e-4)
+
+
+def test_a_clone_that_a_dying_population_seeded():
+    model = Model(
+        parameters={"k": -1},
+        states={"S": 1e9, "R": 0},
+        equations={"S": "-2*S", "R": "1e-6*S + k*R"},
+        events=[{"at": 40, "set": {"k": 1}}],
+    )
+    assert odesweep.solve(model, times=[80], record="R").trajectory.item() == pytest.approx(1000, rel=1e-4)
+
+
+def test_a_lightly_damped_oscillation_that_has_died_away_goes_to_the_stiff_method():
+    model = Model(states={"x": 1, "v": 0}, equations={"x": "v", "v": "-100*x - v - x^3"})
+    assert odesweep.solve(model, t_end=5000).steps < 500

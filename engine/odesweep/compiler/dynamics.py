@@ -62,9 +62,9 @@ def _frame(n: int, m: int) -> np.ndarray:
 
 
 def _minus_growth(rates: list[Node], members: list[Node], most_entries: int) -> Entries:
-    """Minus a group's Jacobian at zero, or the identity while one member holds another back.
+    """Minus a group's Jacobian at zero, in which a negative pivot proves growth unless one member holds another back.
 
-    Only without such terms does a negative pivot prove growth.
+    While one does, as in an oscillation, minus the mean of the eigenvalues stands down the diagonal instead.
     """
     block = jacobian(rates, members, most_entries=most_entries)
     # A guard such as if(x > 0, ...) is read as it is just above zero.
@@ -73,7 +73,8 @@ def _minus_growth(rates: list[Node], members: list[Node], most_entries: int) -> 
     block = dict(zip(block, simplified(block.values(), inside | dict.fromkeys(members, ZERO)), strict=True))
     signs = [apply(">=", entry, 0) for (i, j), entry in block.items() if i != j]
     cooperative = reduce(lambda a, b: apply("and", a, b), signs) if signs else ONE
-    return {(i, j): choose(cooperative, -entry, ONE if i == j else ZERO) for (i, j), entry in block.items()}
+    mean = sum((entry for (i, j), entry in block.items() if i == j), ZERO) / len(members)
+    return {(i, j): choose(cooperative, -entry, -mean if i == j else ZERO) for (i, j), entry in block.items()}
 
 
 class Descriptions:

@@ -10,7 +10,8 @@ from odesweep_kernels import records
 from ..expressions.derivatives import jacobian_diagonal
 from ..expressions.graph import TIME, ZERO, Node, apply, choose, fold, substitute, symbol, walk
 from ..model.pending import queue_of
-from ..model.structure.extinction import nearly_self_sustained, self_sustained
+from ..model.structure.extinction import self_sustained
+from ..model.structure.regrowth import fed_groups
 from ..model.system import System
 from ..support.garbage import collector_paused
 from . import events, lengths, series, switches
@@ -105,8 +106,10 @@ class Program:
         self.recorded = roots[len(self.switches.frozen) :]
         self.event_parts = {name: nodes for name, nodes in parts.items() if name not in (*own, *followed)}
         self.groups = self_sustained(self.rates, self.y)
-        fed_groups = nearly_self_sustained(self.rates, self.y, self.groups) if has_scales else []
-        self.watched_groups = self.groups + fed_groups
+        self.watched_groups = list(self.groups)
+        if has_scales:
+            formulas = dict(zip(slots("constant", len(self.constants)), self.constants, strict=True))
+            self.watched_groups += fed_groups(self.rates, self.y, self.groups, formulas, set(held.values()))
         self.sliding = None if tangents else self._let_slide()
         self.dimension, self.tangents = n, tangents
         if tangents:

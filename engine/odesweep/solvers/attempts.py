@@ -1,7 +1,7 @@
 """Doing a run again where the tolerances that it chose for itself prove, in hindsight, to have been unfit.
 
 Three things are not known at the start: how large a state that starts at zero will become, whether one that falls will
-be held at a level far below its peak, and whether a group that dies down will grow back. A first attempt assumes what
+live on far below its peak, and whether a group that dies down will grow back. A first attempt assumes what
 is cheapest, and usually stands.
 """
 
@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from odesweep_kernels import records
-from odesweep_kernels.status import STEP_TOO_SMALL, UNRESOLVED
+from odesweep_kernels.status import DIVERGED, STEP_TOO_SMALL, UNRESOLVED
 
 from . import levels
 from .integrator import Integrator
@@ -54,23 +54,31 @@ def _has_sunk(runs: Runs) -> np.ndarray:
 
 
 @np.errstate(all="ignore")
-def _lower_ceilings(runs: Runs) -> np.ndarray | None:
-    """Put one on the scale of each state that its inflow holds far below it. Returns the runs with a new one."""
-    rows = runs.integrator.fed_states
+def _lower_ceilings(runs: Runs, assumed: np.ndarray) -> np.ndarray | None:
+    """Put one on the scale of each state that lives on far below it. Returns the runs with a new one."""
     is_low = np.abs(runs.states) < LOW * runs.scales
-    if not is_low[rows].any():
+    # Noise may have taken a low state across zero, and from there to infinity.
+    has_diverged = runs.status == DIVERGED
+    is_low |= has_diverged
+    if not is_low.any():
         return None
-    is_low &= runs.sizes > 0
-    chosen = np.flatnonzero(is_low[rows].any(axis=0) & (~runs.failed | _has_sunk(runs)))
+    is_low &= (runs.sizes > 0) & (runs.integrator.shares > 0)[:, None]
+    chosen = np.flatnonzero(is_low.any(axis=0) & (~runs.failed | has_diverged | _has_sunk(runs)))
     if not chosen.size:
         return None
+    system, values, is_low = runs.integrator.system, runs.values(chosen), is_low[:, chosen]
     elapsed = runs.time[chosen] - runs.integrator.start
-    found = levels.held_by_inflow(runs.integrator.system, runs.values(chosen), is_low[:, chosen], elapsed)
     # A scale above the peak is only assumed, and is mended apart from this.
-    scales = np.minimum(runs.scales[:, chosen], runs.sizes[:, chosen]) * (runs.integrator.shares > 0)[:, None]
-    is_held = (found > LOWEST * scales) & (found < LOW * scales)
-    runs.ceilings[:, chosen] = np.where(is_held, HEADROOM * found, runs.ceilings[:, chosen])
-    return chosen[is_held.any(axis=0)]
+    peaks = np.where(has_diverged, np.minimum(assumed, runs.sizes), runs.sizes)[:, chosen]
+    scales, ceilings = np.minimum(runs.scales[:, chosen], peaks), runs.ceilings[:, chosen]
+    probes = np.where(is_low & (scales > LOWEST * peaks), LOW * scales, 0)
+    lowered = np.where(levels.fall_nonlinearly(system, values, probes, elapsed), probes, ceilings)
+    if is_low[runs.integrator.fed_states].any():
+        found = levels.held_by_inflow(system, values, is_low, elapsed)
+        is_held = (found > LOWEST * peaks) & (found < LOW * scales) & ~has_diverged[chosen]
+        lowered = np.where(is_held, np.minimum(HEADROOM * found, lowered), lowered)
+    runs.ceilings[:, chosen] = lowered
+    return chosen[(lowered < ceilings).any(axis=0)]
 
 
 def attempts(
@@ -95,12 +103,15 @@ def attempts(
         if scales is not assumed:
             is_wanting = has_sunk | (scales != assumed).any(axis=0)
         again = np.flatnonzero(is_wanting)
-        if (held := _lower_ceilings(runs)) is not None:
+        if (held := _lower_ceilings(runs, assumed)) is not None:
             again = np.union1d(again, held)
         if not again.size:
             return
         sunk = np.flatnonzero(has_sunk)
-        runs.followed[runs.table[records.TROUGH, sunk].astype(int) - 1, sunk] = 1
+        groups = runs.table[records.TROUGH, sunk].astype(int) - 1
+        runs.followed[groups, sunk] = 1
+        # What feeds a group may be dying too, and then its noise would be the seed.
+        runs.followed[:, sunk[groups >= len(integrator.program.groups)]] = 1
         # NumPy sums a lone column in another order, which would change its last bits.
         again = again.repeat(2) if len(again) == 1 else again
         earlier, places = runs, places[again]

@@ -26,9 +26,8 @@ from .methods import methods
 from .problem import Problem
 
 SCALE_SHARE = 1e-3  # a state with no atol is controlled relatively down to this share of its scale
-FORESIGHT_SPANS = (
-    10  # a group that has sunk is still resolved if it looks set to grow back within so many spans
-)
+# A group that has sunk is still resolved if it looks set to grow back within so many spans.
+FORESIGHT_SPANS = 10
 FEWEST_STRICT_STEPS = 10
 GOLDEN_SECTION = (math.sqrt(5) - 1) / 2
 FIXED_STEP_ORDER = 4

@@ -24,9 +24,8 @@ MOST_FLAGGED_GROUPS = 127  # the codes of a byte
 # A failed run has diverged if a state would double within this share of the time, or is beyond this size.
 INSTANT, HUGE = 1e-9, 1e150
 NOISE = 20  # tolerances: the global error is some multiple of the local one
-SIZES = (
-    "sizes"  # `report` also fills an array of this name, by (run, state), which is no variable of a result
-)
+# `report` also fills arrays of these names, by (run, state), which are no variables of a result.
+SIZES, LAST_STATES = "sizes", "last states"
 FIRST_LOOK = 1024  # steps; a run is looked at whenever its count has doubled
 # At a look, a scale comes down by at most this factor, and stays so far above the state.
 FORGETTING = 1e-3
@@ -196,7 +195,7 @@ class Runs:
         if "state_last" in out:
             out["state_last"][:] = self.outputs.T
         if SIZES in out:
-            out[SIZES][:] = self.sizes.T
+            out[SIZES][:], out[LAST_STATES][:] = self.sizes.T, self.states.T
         if "below_atol" in out:
             group, known = self.table[records.TROUGH], len(self.integrator.program.groups)
             out["below_atol"][:] = np.where(group <= known, np.minimum(group, MOST_FLAGGED_GROUPS), 0)

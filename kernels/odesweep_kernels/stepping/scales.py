@@ -2,7 +2,8 @@
 
 Where no atol is given, a state's is a small share of rtol times its *scale*. The scale is the largest size so far, up
 to a *ceiling* that the engine may set. A state that starts at zero borrows one from the others, which the engine checks
-afterwards. A scale comes down to where the equations bend, as at a Michaelis constant. And that of a *followed* group
+afterwards. A scale comes down to where the equations bend, as at a Michaelis constant, and with an event that
+dilutes the state. And that of a *followed* group
 comes down with the group's present size, since the group can grow back from any depth.
 """
 
@@ -16,8 +17,11 @@ from ..simd.jit import inline
 from ..simd.lanes import Lanes, Mask, absolute, bits, broadcast, fma, larger, no_lane, smaller, sqrt, where
 from ..simd.rows import Rows, after, rows
 
-AS_ZERO = 1e-13  # of the largest initial value: a smaller one may be only rounding, as sin(pi) is
+AS_ZERO = 1e-13  # of another value: a smaller one may be only its rounding, as sin(pi) is
 NEAR_BENDS = 1e-2  # of its scale: above this a state's relative tolerance is the larger part anyway
+DEEPEST_BEND = (
+    1e-100  # of its peak: a ratio of dying states bends at every depth, and its powers would overflow
+)
 DESCENT = 0.1  # a followed group's scales come down by this factor at a time
 PHASE_ROUNDING = 2.0**-50
 
@@ -72,7 +76,9 @@ def start_scales(model: Dynamics, record: Rows) -> None:
 @inline
 def _is_near_bend(model: Dynamics, record: Rows, i: int) -> Mask:
     size = absolute(record[STATE + i])
-    return (size > 0.0) & (size < NEAR_BENDS * record[model.layout.scales + i])
+    return (size > DEEPEST_BEND * record[model.layout.peaks + i]) & (
+        size < NEAR_BENDS * record[model.layout.scales + i]
+    )
 
 
 @inline
@@ -106,6 +112,17 @@ def _come_down_with_group(model: Dynamics, g: int, accepted: Mask, record: Rows)
         lower &= is_alive
         for m in range(starts[g], starts[g + 1]):
             scales[members[m]] *= where(lower, DESCENT, 1.0)
+
+
+@inline
+def come_down_with_events(model: Dynamics, accepted: Mask, before: Rows, record: Rows) -> None:
+    """Lower the scale of each state that events have diluted, as far. `before`, (n), is the state ahead of them."""
+    layout = model.layout
+    for i in range(layout.ceilings - layout.scales):
+        size, earlier = absolute(record[STATE + i]), absolute(before[i])
+        is_diluted = accepted & (size < DESCENT * earlier) & (size > AS_ZERO * earlier)
+        if bits(is_diluted):
+            record[layout.scales + i] *= where(is_diluted, size / earlier, 1.0)
 
 
 @inline

@@ -10,12 +10,13 @@ from ..algebra.sparse import factor
 from ..interface import Dynamics
 from ..records import ATOL, END, FORESIGHT, RTOL, STATE, STATUS, TIME, TROUGH
 from ..simd.jit import inline
-from ..simd.lanes import Mask, absolute, bits, broadcast, fma, larger, no_lane, where
+from ..simd.lanes import Lanes, Mask, absolute, bits, broadcast, fma, larger, no_lane, where
 from ..simd.rows import Rows, after, rows
 from ..status import UNRESOLVED
 
 SUNK_BELOW = 10.0  # at ten times a given atol, one digit is left
 MOST_DILUTION = 10.0  # of rtol, by the tolerance that comes from a scale
+PASSING = 1e-3  # of a scale, in one step
 
 
 @inline
@@ -40,7 +41,7 @@ def _has_sunk(model: Dynamics, g: int, settings: np.ndarray, record: Rows) -> Ma
 
 
 @inline
-def watch_troughs(model: Dynamics, accepted: Mask, settings: np.ndarray, record: Rows) -> None:
+def watch_troughs(model: Dynamics, accepted: Mask, h: Lanes, settings: np.ndarray, record: Rows) -> None:
     """Set TROUGH, and STATUS if the group is not followed.
 
     A group can grow when the elimination of minus its Jacobian at zero meets a negative pivot. That is the test for an
@@ -71,6 +72,12 @@ def watch_troughs(model: Dynamics, accepted: Mask, settings: np.ndarray, record:
             grows |= w[diagonal[m]] < 0.0
         if layout.followed > layout.scales:
             is_let_go = record[layout.followed + g] == 0.0
+            for m in range(starts[g], starts[g + 1]):
+                # A state that only passes through zero has not sunk.
+                i = groups.members[m]
+                grows &= ~is_let_go | (
+                    absolute(record[layout.slope + i]) * h < PASSING * record[layout.scales + i]
+                )
         marked = grows & _has_sunk(model, g, settings, record) & unmarked & (is_let_go | ~has_ended)
         record[TROUGH] = where(marked, g + 1.0, record[TROUGH])
         record[STATUS] = where(marked & is_let_go, UNRESOLVED, record[STATUS])

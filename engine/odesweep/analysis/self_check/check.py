@@ -9,13 +9,15 @@ import numpy as np
 
 from odesweep_kernels.status import Status
 
+from ...expressions.graph import symbols, walk
 from ...measures.integrating import IntegratingMeasure
 from ...measures.variables import Noise, Variable, code_words
+from ...model.structure.forms import JUMPS
 from ...results import accuracy
 from ...results.accuracy import CAUSE, ESTIMATE, HORIZON, Cause
 from ...solvers.problem import Batch
 from ...solvers.rounding import EPSILON
-from ...solvers.runs import SIZES
+from ...solvers.runs import LAST_STATES, SIZES
 from ...store.schema import Buffers, Store
 from ...study.study import Study
 from .. import repeating
@@ -51,6 +53,14 @@ class Finding(NamedTuple):
 
 def _compared(measure: IntegratingMeasure) -> list[str]:
     return [variable.name for variable in measure.variables() if variable.noise is Noise.TOLERANCES]
+
+
+def _with_states(measure: IntegratingMeasure, batch: Batch) -> Buffers:
+    """Its variables, and each state's peak and last value."""
+    shape = (batch.count, len(measure.integrator.system.states))
+    out = measure.allocated(batch.count) | {SIZES: np.empty(shape), LAST_STATES: np.empty(shape)}
+    measure.fill(batch, out)
+    return out
 
 
 def _rounding_of_arrays(names: Sequence[str], peaks: np.ndarray) -> np.ndarray:
@@ -113,8 +123,7 @@ class SelfCheck:
     def _finding(self, measure: IntegratingMeasure, batch: Batch, stored: Buffers) -> Finding:
         problem = self.problem
         strict = repeating.strict(measure, problem.solver, stored["steps"].max())
-        again = strict.allocated(batch.count) | {SIZES: np.empty((batch.count, len(problem.system.states)))}
-        strict.fill(batch, again)
+        again = _with_states(strict, batch)
         differences, peaks = self._differences(measure, stored, again)
         is_formula = np.ones(len(problem.recorded), bool)
         positions = {name: i for i, name in enumerate(problem.system.states)}
@@ -135,6 +144,7 @@ class SelfCheck:
             peaks <= np.fmax(seen.rounding.T, _rounding_of_arrays(problem.recorded, peaks))
         )
         errors[is_noise], causes[is_noise] = np.nan, Cause.ROUNDING
+        self._judge_jumps_by_their_states(measure, batch, again, errors)
         is_wrong = errors > self.limit
         if "below_atol" in stored:
             # Such a run has a warning of its own.
@@ -154,6 +164,21 @@ class SelfCheck:
         )
         causes[is_wrong & is_chaotic[:, None]] = Cause.CHAOS
         return Finding(errors, causes, horizon)
+
+    def _judge_jumps_by_their_states(
+        self, measure: IntegratingMeasure, batch: Batch, again: Buffers, errors: np.ndarray
+    ) -> None:
+        """A formula that jumps with the states differs by its whole jump wherever a saved time falls on one."""
+        system, usual = self.problem.system, None
+        for column in np.flatnonzero((errors > self.limit).any(axis=0)):
+            nodes = walk([system.quantity(self.problem.recorded[column])])
+            jumping = set(symbols(node for node in nodes if node.op in JUMPS))
+            if read := [i for i, name in enumerate(system.states) if name in jumping]:
+                usual = usual or _with_states(measure, batch)
+                gaps = np.abs(usual[LAST_STATES] - again[LAST_STATES]) / again[SIZES]
+                errors[:, column] = np.minimum(
+                    errors[:, column], np.fmax.reduce(gaps[:, read], axis=1, initial=0)
+                )
 
     def _differences(
         self, measure: IntegratingMeasure, stored: Buffers, again: Buffers

@@ -69,10 +69,9 @@ def survey(integrator: Integrator, batch: Batch) -> Survey:
         is_rounding |= runs.sizes <= np.minimum(
             NEAR_TOLERANCE * np.maximum(runs.atol, noise), CANCELLED * noise
         )
-        share = np.where(is_rounding, 1, rounding.EPSILON * np.sqrt(runs.table[records.STEPS] + 1))
+        errors = np.maximum(rounding.EPSILON * runs.sizes, noise) * np.sqrt(runs.table[records.STEPS] + 1)
+        errors = np.where(is_rounding, np.maximum(runs.sizes, errors), errors)
         found.sizes[:, places], found.is_rounding[:, places] = runs.sizes, is_rounding
         found.terms[:, places] = rounding.in_formulas(system, formulas, values, runs.sizes)
-        found.rounding[:, places] = rounding.MARGIN * rounding.in_formulas(
-            system, formulas, values, share * runs.sizes
-        )
+        found.rounding[:, places] = rounding.MARGIN * rounding.in_formulas(system, formulas, values, errors)
     return found

@@ -9,14 +9,13 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from ...expressions.graph import ZERO, Node, fold, rewrite, walk
+from ...expressions.graph import ZERO, Node, walk
 from ...expressions.operations import OPERATIONS
 from ...support.graphs import bits, strong_components
 
 ZERO_AT_ZERO = {name for name, operation in OPERATIONS.items() if operation.keeps_zero}
 ZERO_WITH_EITHER = {"*", "min"}
 ZERO_WITH_BOTH = {"+", "-", "max", "if"}
-MOST_STATES_WITH_SOURCES = 100  # in a larger model, a group with a source is seldom less than the whole
 
 Causes = Mapping[Node, Sequence[Node]]
 """For each node that can be zero, what makes it so: one factor of a product, and for the rest all of them."""
@@ -127,24 +126,3 @@ def self_sustained(rates: Sequence[Node], states: Sequence[Node]) -> list[tuple[
         taken = {states[i] for group in smallest for i in group}
         left = {state: left[state] for state in positions if state not in taken}
     return sorted(groups)
-
-
-def nearly_self_sustained(
-    rates: Sequence[Node], states: Sequence[Node], groups: Sequence[tuple[int, ...]]
-) -> list[tuple[int, ...]]:
-    """The further groups that there would be without sources, such as a trickle of imported cases."""
-    if len(states) > MOST_STATES_WITH_SOURCES:
-        return []
-    bit = {state: 1 << i for i, state in enumerate(states)}
-    reads = fold(rates, lambda node, below: bit.get(node, 0) | (below[0] | below[-1] if below else 0))
-
-    def without_source(node: Node, args: list[Node]) -> Node | None:
-        if node.op in ("+", "-") and bool(reads[node.args[0]]) != bool(reads[node.args[1]]):
-            return args[0] if reads[node.args[0]] else args[1]
-        return None
-
-    closed = rewrite(rates, without_source)
-    if closed == list(rates):
-        return []
-    taken = {i for group in groups for i in group}
-    return [group for group in self_sustained(closed, states) if taken.isdisjoint(group)]

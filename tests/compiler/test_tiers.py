@@ -228,7 +228,7 @@ def test_work_adds_up_over_processes_until_it_repays_a_kernel_that_is_then_kept(
     while Tier.SPECIALISED not in forms():
         assert len(seen) < 100
         new_process()
-        result = odesweep.solve(decay(2), times=[1], method="rk45")
+        result = odesweep.solve(decay(2), times=[1], method="rk45", check=False)
         assert result.trajectory.item() == pytest.approx(np.exp(-2), rel=1e-5)
         seen.append(max(forms()))
     assert seen == sorted(seen)

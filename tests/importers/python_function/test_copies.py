@@ -171,6 +171,7 @@ IMPORTING = module_with(
     "def f(t, y): return [-(other.loss(y[0]) + k*other.math.exp(y[0]))/2]", k=CONSTANTS.k, other=CONSTANTS
 )
 VECTORISED = np.vectorize(loss)
+COPIED = copy.copy(Decay())
 FUNCTIONS = {
     "global": lambda t, y: [-k * math.exp(y[0])],
     "global of a helper": lambda t, y: [-loss(y[0])],
@@ -188,7 +189,7 @@ FUNCTIONS = {
     "attribute": Decay().rhs,
     "attribute left as None": Decay(None).rhs,
     "object built inside": lambda t, y, k: Decay(k).rhs(t, y),
-    "object copied inside": lambda t, y, *, own=Decay(): copy.deepcopy(own).rhs(t, y),  # noqa: B008
+    "object copied inside": lambda t, y, *, own=COPIED: copy.deepcopy(own).rhs(t, y),
     "dataclass replaced inside": lambda t, y, k: replace(Frozen(), k=k).rhs(t, y),
     "attribute of a class": Hare(),
     "properties and super": with_cache_filled(),

@@ -232,7 +232,8 @@ class Fit(Measure):
 
     def _solved(self, trajectory: Trajectory, run: Batch, points: np.ndarray) -> dict[str, np.ndarray]:
         columns = dict(zip(self.box.ranges, self.box.values(points).T, strict=True))
-        return trajectory.computed(Batch(len(points), {**run.columns, **columns}, run.cancel))
+        shared = {name: np.full(len(points), value) for name, value in run.columns.items()}
+        return trajectory.computed(Batch(len(points), shared | columns, run.cancel))
 
     def _objective(self, trajectory: Trajectory, run: Batch, used: np.ndarray) -> Objective:
         """For the observations `used`."""

@@ -38,6 +38,9 @@ STATEFUL = {"Generator", "RandomState", "Random", "bytearray", "array", "count",
 SET_AT_BIRTH = ("__module__", "__name__", "__slots__", "__orig_bases__", "__doc__", "__annotations__")
 # A copy must not register itself anywhere, or close what the original still uses.
 LEFT_OUT = {*SET_AT_BIRTH, "__dict__", "__weakref__", "_abc_impl", "__init_subclass__", "__del__"}
+LEFT_OUT.add(
+    "__slotnames__"
+)  # a cache that copying or pickling leaves in a class, and reads past any descriptor
 HEAP_TYPE = 1 << 9  # the flag of a class that was made at run time
 LONG_LIST = 1000  # such as the log of an earlier solve
 MARK = "__odesweep_copy__"

@@ -205,7 +205,7 @@ def build(variant: Variant) -> Callable[[Dynamics, KernelBatch], None]:
             come_down_with_events(model, accepted, new, record)
         elif model.flips.count:
             keep_waiting(waiting, controls, record)
-        update_scales(model, accepted, record)
+        update_scales(model, accepted, settings, record)
         if model.groups.count:
             watch_troughs(model, accepted, h, settings, record)
 

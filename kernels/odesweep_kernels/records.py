@@ -27,7 +27,7 @@ STATE = 13
 
 # Positions in `settings`. A run leaves the driver after PAUSE steps, which are at most MAX_STEPS. `troughs` explains
 # FORESIGHT. The atol given for each state follows from ATOL on, and then `Layout.shares` and `Layout.flags`.
-RTOL, MAX_STEP, MAX_STEPS, PAUSE, DETECTS_STIFFNESS, FORESIGHT, ATOL = range(7)
+RTOL, MAX_STEP, MAX_STEPS, PAUSE, DETECTS_STIFFNESS, FORESIGHT, KEEPS_PEAKS, ATOL = range(8)
 
 # given[0] for the starting kernel: set a batch up, or only bring its outputs up to date.
 BEGIN, OBSERVE = 0.0, 1.0
@@ -59,7 +59,7 @@ class Layout:
     memory: int  # the measure's own
     seeds: int  # the largest size so far of each group of states that grows only from itself
     pending: int  # the queue of a model whose events have a delay or a priority
-    peaks: int  # the largest size so far of each of the model's own states
+    peaks: int  # the largest size so far of each of the model's own states, if the settings ask for it
     scales: int  # the size that each one's tolerance follows, unless every atol is given
     ceilings: int  # with scales, the most that each may be
     followed: int  # with scales, 1 for each group whose scales follow it down

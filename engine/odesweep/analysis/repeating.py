@@ -6,11 +6,13 @@ from typing import TypeVar
 import numpy as np
 
 from ..measures.measure import Measure
-from ..model.solver import Solver
 from ..solvers.integrator import GOLDEN_SECTION
+from ..solvers.problem import Problem
 from ..store.schema import Store
 
 STRICTER = 0.01  # times the tolerances
+# A large model has few runs, so that doing them again is much of the wait. Twenty times still shows the error.
+MANY_STATES, STRICTER_IF_LARGE = 1000, 0.05
 LOOSEST_RTOL, TIGHTEST_RTOL = 1e-6, 1e-14
 LEAST_CHANGE = 0.7  # of a tolerance that is as tight as it can be, so that the steps still differ
 # The steps allowed for a stricter run: so many times those that were taken, and some more.
@@ -31,8 +33,11 @@ def read(store: Store, name: str, places: Sequence[int]) -> np.ndarray:
     return np.concatenate([store.read(name, place, place + 1) for place in places])
 
 
-def strict(measure: Own, solver: Solver, steps: float) -> Own:
+def strict(measure: Own, problem: Problem, steps: float) -> Own:
     """`steps` is the most that one of those runs took."""
-    factor = STRICTER if solver.step else min(STRICTER, LOOSEST_RTOL / solver.rtol)
+    solver = problem.solver
+    factor = STRICTER if len(problem.system.states) < MANY_STATES else STRICTER_IF_LARGE
+    if not solver.step:
+        factor = min(factor, LOOSEST_RTOL / solver.rtol)
     factor = min(max(factor, TIGHTEST_RTOL / solver.rtol), LEAST_CHANGE)
     return measure.stricter(factor, STEPS_FACTOR * steps + EXTRA_STEPS)

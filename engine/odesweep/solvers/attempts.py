@@ -26,7 +26,7 @@ MAYBE_ROUNDING, WORTH_REPEATING = 1e-7, 0.1
 RAISE, RAISING_ATTEMPTS = 1e14, 2
 # Of its scale: a level at which a state needs a ceiling, and one that is not worth it.
 LOW, LOWEST = 1e-6, 1e-18
-HEADROOM = 100.0  # of a ceiling over its level
+HEADROOM = 100.0  # of a ceiling over its level, and of a state that can hold another up over LOW
 
 
 @np.errstate(all="ignore")
@@ -74,7 +74,8 @@ def _lower_ceilings(runs: Runs, assumed: np.ndarray) -> np.ndarray | None:
     probes = np.where(is_low & (scales > LOWEST * peaks), LOW * scales, 0)
     lowered = np.where(levels.fall_nonlinearly(system, values, probes, elapsed), probes, ceilings)
     if is_low[runs.integrator.fed_states].any():
-        found = levels.held_by_inflow(system, values, is_low, elapsed)
+        is_dying = np.abs(runs.states[:, chosen]) < HEADROOM * LOW * runs.scales[:, chosen]
+        found = is_low * levels.held_by_inflow(system, values, is_dying, elapsed)
         is_held = (found > LOWEST * peaks) & (found < LOW * scales) & ~has_diverged[chosen]
         lowered = np.where(is_held, np.minimum(HEADROOM * found, lowered), lowered)
     runs.ceilings[:, chosen] = lowered

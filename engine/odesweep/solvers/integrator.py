@@ -118,6 +118,8 @@ class Integrator:
         self.settings[records.MAX_STEP] = min(solver.max_step or np.inf, longest)
         self.settings[records.MAX_STEPS] = solver.max_steps or max_steps
         self.settings[records.DETECTS_STIFFNESS] = len(self.methods) > 1
+        # Without scales, a plain trajectory has no use for them.
+        self.settings[records.KEEPS_PEAKS] = observer is not TRAJECTORY
         self.settings[records.FORESIGHT] = FORESIGHT_SPANS * span
         self.atol[:] = [solver.atol.get(name, 0) + SMALLEST_TOLERANCE for name in system.states]
         self.shares[:] = SCALE_SHARE * solver.rtol * is_automatic
@@ -141,7 +143,7 @@ class Integrator:
         """A twin on the same kernels, whose errors are about `factor` times as large, and whose steps end elsewhere."""
         twin = copy.copy(self)
         twin.settings = settings = self.settings.copy()
-        settings[records.MAX_STEPS] = max_steps
+        settings[records.MAX_STEPS], settings[records.KEEPS_PEAKS] = max_steps, True
         settings[records.RTOL] *= factor
         settings[records.ATOL :] *= factor
         twin.atol[:] = np.maximum(twin.atol, SMALLEST_TOLERANCE)

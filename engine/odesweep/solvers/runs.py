@@ -9,7 +9,7 @@ from odesweep_kernels import interface, records
 from odesweep_kernels.interface import EMPTY
 from odesweep_kernels.methods.catalog import STIFF
 from odesweep_kernels.observers import memory
-from odesweep_kernels.status import OK, RUNNING, STOPPED, Status
+from odesweep_kernels.status import OK, RUNNING, STOPPED, TOO_MANY_STEPS, Status
 
 from ..compiler.backend import target
 from ..compiler.backend.packing import PackedBatch
@@ -101,19 +101,22 @@ class Runs:
         self._call(self.integrator.starter, OBSERVE)
 
     def _step_all(self, given: np.ndarray) -> None:
+        """A run pauses, as if it had too many steps, whenever it is due for a look."""
         steps, limit = self.table[records.STEPS], FIRST_LOOK
         waiting = self.status == RUNNING
         while True:
             limit = self.settings[records.PAUSE] = min(limit, self.max_steps)
-            going = waiting & (steps < limit) if limit < self.max_steps else waiting
-            self.status[waiting ^ going] = Status.TOO_MANY_STEPS
+            going = waiting
+            if limit < self.max_steps and steps.max() >= limit:
+                going = waiting & (steps < limit)
+                self.status[waiting ^ going] = TOO_MANY_STEPS
             self._step_waiting(given)
-            paused = self.status == Status.TOO_MANY_STEPS
+            paused = self.status == TOO_MANY_STEPS
             if limit == self.max_steps or not np.count_nonzero(waiting := waiting & paused):
                 return
             if np.count_nonzero(going & paused):
                 self._look(going & paused, np.log2(self.max_steps / limit))
-                waiting &= self.status == Status.TOO_MANY_STEPS
+                waiting &= self.status == TOO_MANY_STEPS
             self.status[waiting] = RUNNING
             limit *= 2
 

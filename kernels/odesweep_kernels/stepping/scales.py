@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ..interface import Dynamics
-from ..records import ATOL, RTOL, STATE, TIME
+from ..records import ATOL, KEEPS_PEAKS, RTOL, STATE, TIME
 from ..simd.jit import inline
 from ..simd.lanes import Lanes, Mask, absolute, bits, broadcast, fma, larger, no_lane, smaller, sqrt, where
 from ..simd.rows import Rows, after, rows
@@ -126,11 +126,12 @@ def come_down_with_events(model: Dynamics, accepted: Mask, before: Rows, record:
 
 
 @inline
-def update_scales(model: Dynamics, accepted: Mask, record: Rows) -> None:
+def update_scales(model: Dynamics, accepted: Mask, settings: np.ndarray, record: Rows) -> None:
     """Bring the peaks and the scales up to date with the state in the record."""
     layout = model.layout
-    for i in range(layout.scales - layout.peaks):
-        record[layout.peaks + i] = larger(absolute(record[STATE + i]), record[layout.peaks + i])
+    if layout.ceilings > layout.scales or settings[KEEPS_PEAKS]:
+        for i in range(layout.scales - layout.peaks):
+            record[layout.peaks + i] = larger(absolute(record[STATE + i]), record[layout.peaks + i])
     for i in range(layout.ceilings - layout.scales):
         size = smaller(absolute(record[STATE + i]), record[layout.ceilings + i])
         record[layout.scales + i] = larger(size, record[layout.scales + i])

@@ -122,7 +122,7 @@ class SelfCheck:
 
     def _finding(self, measure: IntegratingMeasure, batch: Batch, stored: Buffers) -> Finding:
         problem = self.problem
-        strict = repeating.strict(measure, problem.solver, stored["steps"].max())
+        strict = repeating.strict(measure, problem, stored["steps"].max())
         again = _with_states(strict, batch)
         differences, peaks = self._differences(measure, stored, again)
         is_formula = np.ones(len(problem.recorded), bool)

@@ -70,7 +70,7 @@ class Indices:
         self.stored, self.status = (stored_names[table.measure][name] for name in (table.of, "status"))
         self.error = stored_names[table.measure].get(f"{table.of}_error")
         self.steps = stored_names[table.measure].get("steps")
-        self.measure, self.solver = study.measures[table.measure], study.problem.solver
+        self.measure, self.problem = study.measures[table.measure], study.problem
         labels = study.measures[table.measure].coordinates()
         self.shape = tuple(len(labels[dim]) for dim in self.of.dims)
         if 0 in self.shape:
@@ -108,7 +108,7 @@ class Indices:
         """The outputs of these runs, done again as `noise` says. They took at most so many steps."""
         columns = self.design.columns_at(np.array(places))
         columns |= {name: columns[name] * noise.NUDGE for name in self.scheme.ranges}
-        strict = repeating.strict(self.measure, self.solver, steps)
+        strict = repeating.strict(self.measure, self.problem, steps)
         return strict.computed(Batch(len(places), columns, cancel))[self.of.name]
 
     def _at(self, outputs: Outputs, repeat: Repeat) -> dict[str, np.ndarray]:

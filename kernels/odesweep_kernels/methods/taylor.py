@@ -26,7 +26,7 @@ from .tolerances import tolerances
 
 TINY, HUGE = 1e-300, 1e300  # within the range of a float, with room to spare
 # Of the stability limit: a step this near it counts as stiff. For a lightly damped oscillation the limit is that low.
-BOUNDARY_SHARE = 0.7
+BOUNDARY_SHARE = 0.8
 # k holds n rows for the new slope, and n for the series' own slope there. These rows follow, and then the terms.
 # LAST and BEFORE_LAST are the squared norms of the last two terms.
 INVERSE_UNIT, LAST, BEFORE_LAST, TERMS = range(4)

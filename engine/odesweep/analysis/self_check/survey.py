@@ -69,8 +69,11 @@ def survey(integrator: Integrator, batch: Batch) -> Survey:
         is_rounding |= runs.sizes <= np.minimum(
             NEAR_TOLERANCE * np.maximum(runs.atol, noise), CANCELLED * noise
         )
-        errors = np.maximum(rounding.EPSILON * runs.sizes, noise) * np.sqrt(runs.table[records.STEPS] + 1)
-        errors = np.where(is_rounding, np.maximum(runs.sizes, errors), errors)
+        walk = np.sqrt(runs.table[records.STEPS] + 1)  # how the rounding of single steps adds up
+        is_rounding |= runs.sizes <= walk * noise
+        errors = np.where(
+            is_rounding, np.maximum(runs.sizes, walk * noise), walk * rounding.EPSILON * runs.sizes
+        )
         found.sizes[:, places], found.is_rounding[:, places] = runs.sizes, is_rounding
         found.terms[:, places] = rounding.in_formulas(system, formulas, values, runs.sizes)
         found.rounding[:, places] = rounding.MARGIN * rounding.in_formulas(system, formulas, values, errors)

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..expressions.derivatives import jacobian_diagonal
-from ..expressions.graph import Node, evaluate, symbol
+from ..expressions.graph import Node, evaluate
 from ..model.structure.terms import gross
 from ..model.system import System
-from .rounding import magnitudes
+from .rounding import magnitudes, own_slopes
 
 CANCELLING = 1e-3  # of its terms: a smaller inflow may be only the solver's error in them
 NONLINEAR = 0.1  # of the linear part of a rate
@@ -19,7 +18,7 @@ ROUNDING = 1e-12
 
 @lru_cache(maxsize=8)
 def _terms_and_damping(system: System) -> list[Node]:
-    return [*gross(system.rates), *jacobian_diagonal(system.rates, list(map(symbol, system.states)))]
+    return [*gross(system.rates), *own_slopes(system)]
 
 
 def held_by_inflow(

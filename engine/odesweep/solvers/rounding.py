@@ -44,11 +44,14 @@ def _bounds(system: System, roots: Sequence[Node]) -> list[Node]:
 
 
 @lru_cache(maxsize=8)
+def own_slopes(system: System) -> list[Node]:
+    """The derivative of each rate by its own state, whose size is how fast that state forgets a change."""
+    return jacobian_diagonal(system.rates, list(map(symbol, system.states)))
+
+
+@lru_cache(maxsize=8)
 def _of_rates(system: System) -> list[Node]:
-    return [
-        *_bounds(system, system.rates),
-        *jacobian_diagonal(system.rates, list(map(symbol, system.states))),
-    ]
+    return [*_bounds(system, system.rates), *own_slopes(system)]
 
 
 def magnitudes(nodes: Sequence[Node], values: Mapping[Any, Any], runs: int) -> np.ndarray:

@@ -45,13 +45,8 @@ def dry_run(study: Study, running: Running) -> str:
     job, spec = Job(study), study.cluster
     compile_job(job, Progress(running.progress))
     each, timed = _seconds_per_run(job)
-    cores = (
-        spec.jobs * spec.cores
-        if spec.jobs
-        else spec.cores
-        if spec.kind in QUEUES
-        else threads.count(running.workers)
-    )
+    has_jobs = spec.jobs or spec.kind in QUEUES
+    cores = (spec.jobs or 1) * spec.cores if has_jobs else threads.count(running.workers)
     seconds = each * job.schema.runs / min(cores, job.schema.runs)
     wait = f"{seconds:.2g} s" if seconds < 60 else str(timedelta(seconds=min(round(seconds), 10**13)))
     lines = [
